@@ -1,0 +1,1 @@
+"""Acoustic waves through curved interfaces, at high order, on a Cartesian grid."""
