@@ -1,0 +1,27 @@
+# Each target creates .venv if need be: see scripts/create_venv.py.
+
+PYTHON ?= python3
+BIN := .venv/bin
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+
+.PHONY: demo test lint docs
+.PRECIOUS: .venv/installed-%
+
+demo: .venv/installed-base
+	$(ONE_THREAD) $(BIN)/python demos/cylinder.py
+
+test: .venv/installed-test
+	$(ONE_THREAD) $(BIN)/python -m pytest -n 2 --dist worksteal $(PYTEST_ARGS)
+
+lint: .venv/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: .venv/installed-docs
+	$(BIN)/python -m sphinx -W --keep-going -b html docs docs/_build/html
+
+.venv/installed-%: pyproject.toml
+	$(PYTHON) scripts/create_venv.py $(filter-out base,$*)
+	touch $@

@@ -1,0 +1,75 @@
+"""Fixtures shared by all tests."""
+
+import contextlib
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+
+# Tests start more ranks than there may be cores: ask MPICH and Open MPI to put up with it.
+ENVIRONMENT = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MPLBACKEND": "Agg",
+    "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
+
+
+def stop(process):
+    """End a launcher's process group, first giving it the chance to end its ranks."""
+    for number in (signal.SIGTERM, signal.SIGKILL):
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, number)
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            return process.communicate(timeout=2)
+    return "", ""
+
+
+@pytest.fixture(scope="session")
+def mpirun():
+    """Run Python on several ranks: ``mpirun(2, script, "--flag")`` or ``mpirun(3, "-c", code)``.
+
+    Returns the ``subprocess.CompletedProcess``, with text output. The test fails after
+    ``timeout`` seconds, and on a non-zero exit unless ``check=False``. The ranks can import the
+    package and the modules in ``demos`` and ``tests``.
+    """
+    search = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
+    launcher = shutil.which("mpirun", path=search)
+    if launcher is None:
+        pytest.fail(f"there is no mpirun beside {sys.executable} or on PATH")
+
+    def run(ranks, *arguments, timeout=180, check=True, cwd=None, env=None):
+        command = [launcher, "-n", str(ranks), sys.executable, *map(str, arguments)]
+        folders = [ROOT, ROOT / "demos", ROOT / "tests", os.environ.get("PYTHONPATH")]
+        python_path = os.pathsep.join(str(folder) for folder in folders if folder)
+        process = subprocess.Popen(
+            command,
+            cwd=cwd,
+            env={**os.environ, **ENVIRONMENT, "PYTHONPATH": python_path, **(env or {})},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            start_new_session=True,
+        )
+        try:
+            stdout, stderr = process.communicate(timeout=timeout)
+        except subprocess.TimeoutExpired:
+            stdout, stderr = stop(process)
+            pytest.fail(f"{command} still ran after {timeout} s\n{stdout}\n{stderr}")
+        except BaseException:  # Ctrl-C does not reach a session of its own
+            stop(process)
+            raise
+        if check and process.returncode:
+            pytest.fail(f"{command} exited with {process.returncode}\n{stdout}\n{stderr}")
+        return subprocess.CompletedProcess(command, process.returncode, stdout, stderr)
+
+    return run
