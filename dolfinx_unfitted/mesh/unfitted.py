@@ -1,0 +1,259 @@
+"""The mesh that users make."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Any
+
+from mpi4py import MPI
+
+import basix.ufl
+import dolfinx
+import numpy as np
+import ufl
+from numpy.typing import ArrayLike
+
+from dolfinx_unfitted._parallel import collective
+from dolfinx_unfitted.geometry import arrange
+from dolfinx_unfitted.mesh.background import read_grid, to_dolfinx
+from dolfinx_unfitted.mesh.grid import MAX_LEVEL, Grid
+from dolfinx_unfitted.mesh.induced import DEFAULT_DEVIATION, induce
+from dolfinx_unfitted.mesh.partition import partition
+from dolfinx_unfitted.mesh.quadtree import CHILDREN
+
+__all__ = ["UnfittedMesh", "create_mesh"]
+
+# Every rank holds the whole induced mesh, at some 100 bytes a cell, and numbers it in 32 bits.
+_MOST_CELLS = 2**28
+_MOST_REGION_LEVELS = 10
+# The macro-elements at a corner are made of cells a few levels finer than they are.
+_MOST_CORNER_LEVELS = MAX_LEVEL - 4
+
+
+class UnfittedMesh:
+    """A Cartesian mesh, refined and merged along the outlines of some regions. Collective.
+
+    Args:
+        background: A DOLFINx mesh of equal, axis-aligned rectangles. They need not be square, and
+            may form any union of rectangles.
+        regions: Shapes by name. Later ones paint over earlier ones; the rest is "background".
+        refine: Quadtree levels inside regions, by name. Each level halves the cells.
+        refine_corners: Quadtree levels at corners, junctions and the re-entrant corners of the
+            background. The cells grow geometrically away from them.
+        max_deviation: Bound on the interface deviation eta, at most 0.5. The default is 0.15.
+
+    Attributes:
+        comm: The communicator.
+        induced: All cells, the same on every rank.
+        owner: The rank of each cell of ``induced``.
+
+    Raises:
+        ValueError: On every rank, for a bad option or geometry that cannot be meshed.
+    """
+
+    def __init__(
+        self,
+        background: dolfinx.mesh.Mesh,
+        regions: Mapping[str, Any] | None = None,
+        *,
+        refine: Mapping[str, int] | None = None,
+        refine_corners: int = 0,
+        max_deviation: float | None = None,
+    ) -> None:
+        if not isinstance(background, dolfinx.mesh.Mesh):
+            raise ValueError(
+                f"The background must be a dolfinx.mesh.Mesh, not {type(background).__name__}. "
+                "To mesh a box, call create_mesh."
+            )
+        grid = read_grid(background)
+        self._build(background.comm, grid, regions, refine, refine_corners, max_deviation)
+        self.background = background
+
+    def _build(
+        self,
+        comm: MPI.Comm,
+        grid: Grid,
+        regions: Mapping[str, Any] | None,
+        refine: Mapping[str, int] | None,
+        refine_corners: int,
+        max_deviation: float | None,
+    ) -> None:
+        self.comm = comm
+        with collective(comm):
+            _check_level("refine_corners", refine_corners, _MOST_CORNER_LEVELS)
+            deviation = _deviation_bound(max_deviation)
+            arrangement = arrange(
+                {} if regions is None else regions, grid.outline(), grid.spacing.min()
+            )
+            levels = _region_levels(arrangement.names, refine)
+            self.induced = induce(grid, arrangement, levels, deviation, int(refine_corners))
+        self.owner = partition(self.induced, comm.size)
+        self._domain = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)))
+
+    def ufl_domain(self) -> ufl.Mesh:
+        """The symbolic domain that forms on this mesh are written over."""
+        return self._domain
+
+    @property
+    def smallest_delta(self) -> float:
+        """The least fraction that an interface cuts off a side of a macro-element; 0.5 if none."""
+        return float(self.induced.deltas.min(initial=0.5))
+
+    @property
+    def largest_deviation(self) -> float:
+        """The largest interface deviation eta; 0 without interfaces."""
+        return float(self.induced.deviations.max(initial=0.0))
+
+    @property
+    def cell_counts(self) -> dict[str, int]:
+        """Numbers of "base" and "refined" quadrilaterals, "triangles" and "macro_elements"."""
+        mesh = self.induced
+        refined = int(np.count_nonzero(mesh.levels))
+        return {
+            "base": len(mesh.levels) - refined,
+            "refined": refined,
+            "triangles": len(mesh.triangles),
+            "macro_elements": len(mesh.macro_boxes),
+        }
+
+    @cached_property
+    def background(self) -> dolfinx.mesh.Mesh:
+        """The base grid as a DOLFINx mesh. Collective when first used."""
+        grid = self.induced.grid
+        vertices = np.indices(np.add(grid.shape, 1)).reshape(2, -1).T
+        cells = (np.argwhere(grid.active)[:, None] + CHILDREN) @ (grid.shape[1] + 1, 1)
+        owners = np.arange(len(cells)) * self.comm.size // len(cells)
+        return to_dolfinx(self.comm, "quadrilateral", cells, grid.to_physical(vertices), owners)
+
+    @cached_property
+    def quadrilateral_mesh(self) -> dolfinx.mesh.Mesh | None:
+        """The uncut cells as a DOLFINx mesh with hanging nodes. Collective when first used.
+
+        Its ``topology.original_cell_index`` numbers the rows of ``induced.quadrilaterals``. It is
+        None if there are none.
+        """
+        return self._to_dolfinx("quadrilateral", self.induced.quadrilaterals, 0)
+
+    @cached_property
+    def triangle_mesh(self) -> dolfinx.mesh.Mesh | None:
+        """The sub-triangles, with chords for arcs, as a DOLFINx mesh. Collective when first used.
+
+        Its ``topology.original_cell_index`` numbers the rows of ``induced.triangles``. It is None
+        if there are none.
+        """
+        return self._to_dolfinx("triangle", self.induced.triangles, len(self.induced.levels))
+
+    def _to_dolfinx(self, shape: str, cells: np.ndarray, first: int) -> dolfinx.mesh.Mesh | None:
+        if not len(cells):
+            return None
+        points = self.induced.grid.to_physical(self.induced.vertices)
+        return to_dolfinx(self.comm, shape, cells, points, self.owner[first:][: len(cells)])
+
+    def __repr__(self) -> str:
+        mesh, counts = self.induced, self.cell_counts
+        finest = max(mesh.levels.max(initial=0), mesh.macro_levels.max(initial=0))
+        text = (
+            f"{mesh.grid.shape[0]} x {mesh.grid.shape[1]} grid, {len(mesh.names)} region(s): "
+            f"{counts['base']} base and {counts['refined']} refined quadrilaterals"
+        )
+        if counts["triangles"]:
+            text += (
+                f", {counts['triangles']} triangles in {counts['macro_elements']} macro-elements, "
+                f"delta >= {self.smallest_delta:.3f}, eta <= {self.largest_deviation:.3f}"
+            )
+        return f"<UnfittedMesh on a {text}, finest level {finest}>"
+
+
+def create_mesh(
+    comm: MPI.Comm,
+    corners: ArrayLike,
+    cells: Sequence[int],
+    regions: Mapping[str, Any] | None = None,
+    *,
+    refine: Mapping[str, int] | None = None,
+    refine_corners: int = 0,
+    max_deviation: float | None = None,
+) -> UnfittedMesh:
+    """Mesh a box with some regions in it. Collective.
+
+    Args:
+        comm: The communicator.
+        corners: The lower left and the upper right corner.
+        cells: The number of base cells along x and y.
+        regions: Shapes by name. Later ones paint over earlier ones; the rest is "background".
+        refine: Quadtree levels inside regions, by name. Each level halves the cells.
+        refine_corners: Quadtree levels at corners and junctions.
+        max_deviation: Bound on the interface deviation eta, at most 0.5. The default is 0.15.
+
+    Raises:
+        ValueError: On every rank, for a bad argument or geometry that cannot be meshed.
+    """
+    if not isinstance(comm, MPI.Comm):
+        raise ValueError(
+            f"The first argument must be a communicator, such as MPI.COMM_WORLD, not {comm!r}."
+        )
+    with collective(comm):
+        grid = _box_grid(corners, cells)
+    # The DOLFINx background is slow to make and seldom wanted, so it is left until it is.
+    mesh = UnfittedMesh.__new__(UnfittedMesh)
+    mesh._build(comm, grid, regions, refine, refine_corners, max_deviation)
+    return mesh
+
+
+def _box_grid(corners: ArrayLike, cells: Sequence[int]) -> Grid:
+    try:
+        box = np.array(corners, dtype=float)
+    except (TypeError, ValueError):
+        box = np.empty(0)
+    if box.shape != (2, 2) or not np.isfinite(box).all() or not np.all(box[0] < box[1]):
+        raise ValueError(
+            f"corners must be [(x_min, y_min), (x_max, y_max)], finite and in that order, "
+            f"not {corners!r}."
+        )
+    counts = list(cells) if np.iterable(cells) else []
+    if len(counts) != 2 or not all(_is_integer(n) and n > 0 for n in counts):
+        raise ValueError(f"cells must be two positive integers, such as (32, 32), not {cells!r}.")
+    if int(counts[0]) * int(counts[1]) > _MOST_CELLS:
+        raise ValueError(f"cells={cells!r} is more than {_MOST_CELLS} cells. Use fewer.")
+    grid = Grid(box[0], (box[1] - box[0]) / counts, np.ones(counts, dtype=bool))
+    if grid.round_off > 1e-5:
+        raise ValueError(
+            f"Cells of size {grid.spacing.min():g} are lost in the round-off of corners "
+            f"{corners!r}. Move the origin nearer to the box."
+        )
+    return grid
+
+
+def _region_levels(names: Sequence[str], refine: Mapping[str, int] | None) -> np.ndarray:
+    if refine is not None and not isinstance(refine, Mapping):
+        raise ValueError(
+            f"refine must map region names to levels, such as {{{names[-1]!r}: 1}}, not {refine!r}."
+        )
+    levels = dict.fromkeys(names, 0)
+    for name, level in (refine or {}).items():
+        if name not in levels:
+            raise ValueError(
+                f"refine names {name!r}, which is not a region. Use one of {list(names)}."
+            )
+        _check_level(f"refine[{name!r}]", level, _MOST_REGION_LEVELS)
+        levels[name] = level
+    return np.array(list(levels.values()), dtype=int)
+
+
+def _check_level(name: str, level: object, most: int) -> None:
+    if not (_is_integer(level) and level in range(most + 1)):
+        raise ValueError(
+            f"{name} must be a whole number of levels from 0 to {most}, not {level!r}."
+        )
+
+
+def _deviation_bound(bound: float | None) -> float:
+    if bound is None:
+        return DEFAULT_DEVIATION
+    if not (isinstance(bound, Real) and 0 < bound <= 0.5):
+        raise ValueError(f"max_deviation must be above 0 and at most 0.5, not {bound!r}.")
+    return float(bound)
+
+
+def _is_integer(value: object) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)

@@ -1,0 +1,194 @@
+"""An independent check of the paper's hypotheses H1 to H4, and of the mesh's own promises.
+
+It reads only the arrays that the finite elements read, and shares no code with the mesher.
+"""
+
+import numpy as np
+import shapely
+from scipy import sparse
+from scipy.sparse import csgraph
+
+LEAST_DELTA = 0.15
+MOST_CELLS = 3
+MOST_CORNER_CELLS = 6
+LEVEL_JUMP = 2
+# H3: a vertex's basis function spreads through constraints over at most this many edges in a row.
+LONGEST_CONSTRAINT_CHAIN = 24
+
+
+def cross(a, b):
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+def measures(mesh, points=24):
+    """Area of each region by name, and the total length of the interfaces."""
+    m = mesh.induced
+    cell = m.grid.spacing.prod()
+    v = m.vertices[m.triangles]
+    areas = np.append(4.0**-m.levels, cross(v[:, 1] - v[:, 0], v[:, 2] - v[:, 0]) / 2) * cell
+    x, dx = m.arc_rule(np.arange(len(m.arcs)), points)
+    for side, sign in ((0, 1), (1, -1)):
+        triangles = m.arcs[:, side]
+        rays = x - m.grid.origin - m.grid.spacing * v[triangles, :1]
+        areas[len(m.levels) + triangles] = sign * cross(rays, dx).sum(axis=1) / 2
+    totals = np.bincount(m.regions, areas, minlength=len(m.names))
+    return dict(zip(m.names, totals, strict=True)), np.linalg.norm(dx, axis=2).sum()
+
+
+def check(mesh, max_deviation=0.15):
+    """Assert everything, and return the smallest delta and the largest deviation."""
+    m = mesh.induced
+    assert len(np.unique(m.vertices, axis=0)) == len(m.vertices), "a vertex is repeated"
+    boxes = check_tiling(m)
+    delta = check_large_elements(m, boxes)
+    check_constraints(m, check_nested_edges(m))
+    check_level_jumps(m, boxes)
+    return delta, check_arcs(m, max_deviation)
+
+
+def check_tiling(m):
+    """Squares and macro-elements tile the domain, and triangles tile the macro-elements."""
+    quadrilaterals, v = m.vertices[m.quadrilaterals], m.vertices[m.triangles]
+    side = 2.0 ** -m.levels[:, None, None]
+    square = np.array([(0, 0), (1, 0), (0, 1), (1, 1)])
+    assert np.array_equal(quadrilaterals, quadrilaterals[:, :1] + side * square)
+    assert np.all(quadrilaterals % side == 0)
+
+    count = len(m.macro_levels)
+    low, high = np.full((count, 2), np.inf), np.full((count, 2), -np.inf)
+    np.minimum.at(low, m.macro_elements, v.min(axis=1))
+    np.maximum.at(high, m.macro_elements, v.max(axis=1))
+    areas = cross(v[:, 1] - v[:, 0], v[:, 2] - v[:, 0]) / 2
+    assert np.all(areas > 0), "a triangle is inverted"
+    filled = np.bincount(m.macro_elements, areas, minlength=count)
+    assert np.allclose(filled, (high - low).prod(axis=1), rtol=1e-7, atol=0)
+
+    low, high = np.vstack([quadrilaterals[:, 0], low]), np.vstack([quadrilaterals[:, 3], high])
+    assert abs((high - low).prod(axis=1).sum() - m.grid.active.sum()) < 1e-9
+    assert low.min() >= 0
+    for corner in (low, high - 1e-8):
+        assert m.grid.active[*corner.astype(int).T].all(), "a cell lies outside the domain"
+    polygons = shapely.box(*low.T, *high.T)
+    i, j = shapely.STRtree(polygons).query(polygons)
+    overlap = (np.minimum(high[i], high[j]) > np.maximum(low[i], low[j])).all(axis=1)
+    assert not np.any(overlap & (i != j)), "cells overlap"
+    return low[len(m.levels) :], high[len(m.levels) :], (i, j)
+
+
+def check_large_elements(m, boxes):
+    """H1: macro-elements are small unions of cells, cut well away from their corners."""
+    low, high, _ = boxes
+    scale = 2.0 ** m.macro_levels[:, None]
+    assert np.all(low * scale % 1 == 0) and np.all(high * scale % 1 == 0)
+    assert np.all(high - low <= 1), "a macro-element is larger than a base cell"
+
+    owner = m.macro_elements[m.arcs[:, 0]]
+    assert np.array_equal(owner, m.macro_elements[m.arcs[:, 1]])
+    ends = m.triangles[m.arcs[:, 0], 1:]
+    # An end that no other macro-element shares is a corner, a junction or on the outer boundary.
+    pairs = np.unique(np.column_stack([ends.ravel(), owner.repeat(2)]), axis=0)
+    is_node = (np.bincount(pairs[:, 0], minlength=len(m.vertices)) == 1)[ends]
+    has_node = np.bincount(owner, is_node.any(axis=1), minlength=len(low)) > 0
+    assert np.all(np.bincount(owner, minlength=len(low))[~has_node] == 1)
+    most = np.where(has_node, MOST_CORNER_CELLS, MOST_CELLS)
+    assert np.all((high - low) * scale <= most[:, None]), "too many cells are merged"
+
+    fractions = (m.vertices[ends] - low[owner, None]) / (high - low)[owner, None]
+    margins = np.minimum(fractions, 1 - fractions)
+    assert np.all((margins[~is_node] == 0).sum(axis=1) == 1), "a crossing is not on one side"
+    same_side = (fractions[:, 0] == fractions[:, 1]) & (margins[:, 0] == 0)
+    assert not same_side.any(), "the curve enters and leaves through one side"
+    delta = margins[margins != 0].min(initial=0.5)
+    assert delta >= LEAST_DELTA - 1e-12, f"delta = {delta}"
+    return delta
+
+
+def check_nested_edges(m):
+    """H2: across every edge lies its twin, the outer boundary, or edges nested with it.
+
+    Returns the hanging vertices with the two ends of the edge that each hangs on.
+    """
+    nq = len(m.levels)
+    straight = np.ones(m.triangles.shape, dtype=bool)
+    straight[m.triangle_arcs >= 0, 1] = False
+    loops = (m.quadrilaterals[:, [0, 1, 3, 2]], m.triangles)
+    keep = np.append(np.ones(4 * nq, dtype=bool), straight)
+    a = np.concatenate([loop.ravel() for loop in loops])[keep]
+    b = np.concatenate([np.roll(loop, -1, axis=1).ravel() for loop in loops])[keep]
+    region = np.append(m.regions[:nq].repeat(4), m.regions[nq:].repeat(3))[keep]
+    edges = set(zip(a.tolist(), b.tolist(), region.tolist(), strict=True))
+
+    lines, active, vertices = {}, np.pad(m.grid.active, 1), m.vertices.tolist()
+    for a, b, region in edges:
+        if (b, a, region) in edges:
+            continue
+        p, q = vertices[a], vertices[b]
+        assert p[0] == q[0] or p[1] == q[1], "a slanted edge has no twin"
+        axis = int(p[0] == q[0])
+        forward = q[axis] > p[axis]
+        beyond = np.array([p, q]) + np.outer([1e-8, -1e-8], np.sign(np.subtract(q, p)))
+        beyond[:, 1 - axis] += 1e-8 if forward == axis else -1e-8
+        inside = active[*(np.floor(beyond).astype(int) + 1).T]
+        assert inside[0] == inside[1], "an edge is partly on the outer boundary"
+        if inside[0]:
+            (start, a), (end, b) = sorted([(p[axis], a), (q[axis], b)])
+            lines.setdefault((axis, p[1 - axis], region), []).append((start, -end, forward, a, b))
+
+    hanging = []
+    for line in lines.values():
+        reached = master_end = None
+        for start, minus_end, forward, a, b in sorted(line):
+            if reached == master_end:
+                reached, master_end, master = start, -minus_end, (forward, a, b)
+                continue
+            assert start == reached and -minus_end <= master_end, "edges are not nested"
+            assert forward != master[0]
+            reached = -minus_end
+            if reached != master_end:
+                hanging.append((b, *master[1:]))
+        assert reached == master_end, "an edge borders another region or a hole"
+    return np.array(hanging, dtype=int).reshape(-1, 3)
+
+
+def check_constraints(m, hanging):
+    """H3: chains of hanging vertices end, and soon."""
+    count = len(m.vertices)
+    rows, columns = hanging[:, 0].repeat(2), hanging[:, 1:].ravel()
+    graph = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(count, count))
+    assert csgraph.connected_components(graph, connection="strong")[0] == count, "a cycle hangs"
+    reach = np.ones(count)
+    for _ in range(LONGEST_CONSTRAINT_CHAIN + 1):
+        reach = graph @ reach
+    assert not reach.any(), "a chain of constraints is too long"
+
+
+def check_level_jumps(m, boxes):
+    """H3: cells and macro-elements that touch are of like level."""
+    i, j = boxes[2]
+    levels = np.append(m.levels, m.macro_levels)
+    assert abs(levels[i] - levels[j]).max() <= LEVEL_JUMP, "the level jumps too far"
+
+
+def check_arcs(m, max_deviation):
+    """H4: arcs join their triangles' vertices, keep near their chords and are star-shaped."""
+    arcs, nq = np.arange(len(m.arcs)), len(m.levels)
+    left, right = m.triangles[m.arcs.T]
+    assert np.array_equal(left[:, 1:], right[:, :0:-1])
+    assert np.array_equal(m.triangle_arcs[m.arcs], np.column_stack([arcs, arcs]))
+    assert np.count_nonzero(m.triangle_arcs >= 0) == 2 * len(arcs)
+    assert np.all(m.regions[nq + m.arcs[:, 0]] != m.regions[nq + m.arcs[:, 1]])
+
+    h = m.grid.spacing
+    x, curve = m.vertices * h, m.arc_points(arcs, np.linspace(0, 1, 101)) - m.grid.origin
+    tolerance = 2e-9 * h.max() + 1e-13 * abs(m.grid.origin).max()
+    assert np.all(abs(curve[:, [0, -1]] - x[left[:, 1:]]) <= tolerance), "an arc misses its ends"
+    chords = shapely.linestrings(x[left[:, 1:]])
+    stray = shapely.distance(shapely.points(curve), chords[:, None]).max(axis=1)
+    deviation = 0.0
+    for apex, sign in ((x[left[:, 0]], 1), (x[right[:, 0]], -1)):
+        rays = curve - apex[:, None]
+        assert np.all(sign * cross(rays[:, :-1], rays[:, 1:]) > 0), "not star-shaped"
+        heights = shapely.distance(shapely.points(apex), chords)
+        deviation = (stray / heights).max(initial=deviation)
+    assert deviation <= min(max_deviation, 0.5), f"eta = {deviation}"
+    return deviation
