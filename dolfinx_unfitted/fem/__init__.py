@@ -1,0 +1,1 @@
+"""Unfitted finite element spaces, and the assembly of UFL forms on them."""

@@ -1,0 +1,96 @@
+"""Sums of element tensors: on one rank as NumPy and SciPy arrays, across ranks in PETSc."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+from scipy import sparse
+
+from dolfinx_unfitted._parallel import collective
+from dolfinx_unfitted.fem.cells import Cells, by_shape
+from dolfinx_unfitted.fem.form import Blocks, Form, chunks
+from dolfinx_unfitted.fem.space import FunctionSpace
+
+__all__ = ["assemble_scalar", "distribute", "local_matrix", "local_vector", "sum_blocks"]
+
+# Relative size below which an entry is the round-off left where a nodal rule gives zero.
+_ROUND_OFF = 2e-14
+
+
+def assemble_scalar(form: Form) -> float:
+    """The value of a form with no argument. Collective."""
+    comm = form.mesh.comm
+    with collective(comm):
+        total = sum(blocks.tensors[blocks.index].sum() for blocks in _blocks(form, None))
+    return comm.allreduce(float(total))
+
+
+def local_vector(form: Form, cells: Sequence[Cells] | None = None) -> np.ndarray:
+    """What this rank's cells, or some of them, add to a linear form at its local unknowns."""
+    (space,) = form.spaces
+    dofmap = space.dofmap
+    total = np.zeros(dofmap.num_nodes)
+    for blocks in _blocks(form, cells):
+        np.add.at(total, space.nodes(blocks.cells[0]).ravel(), blocks.tensors[blocks.index].ravel())
+    vector = total[: dofmap.num_local]
+    if dofmap.constraints.nnz:
+        vector += total[dofmap.num_local :] @ dofmap.constraints
+    return vector
+
+
+def local_matrix(form: Form, cells: Sequence[Cells] | None = None) -> sparse.csr_array:
+    """What this rank's cells, or some of them, add to a bilinear form at its local unknowns."""
+    test, trial = form.spaces
+    return sum_blocks(_blocks(form, cells), test, trial)
+
+
+def sum_blocks(
+    blocks: Iterable[Blocks], test: FunctionSpace, trial: FunctionSpace
+) -> sparse.csr_array:
+    """Add element matrices into a matrix of the local unknowns, eliminating hanging nodes."""
+    rows, columns, values = [np.zeros(0, np.int32)], [np.zeros(0, np.int32)], [np.zeros(0)]
+    for part in blocks:
+        size = np.abs(part.tensors)
+        i, j = np.nonzero((size > _ROUND_OFF * size.max(axis=(1, 2), keepdims=True)).any(axis=0))
+        rows.append(test.nodes(part.cells[0])[:, i].ravel())
+        columns.append(trial.nodes(part.cells[1])[:, j].ravel())
+        values.append(part.tensors[:, i, j][part.index].ravel())
+    shape = test.dofmap.num_nodes, trial.dofmap.num_nodes
+    where = np.concatenate(rows), np.concatenate(columns)
+    matrix = trial.dofmap.constrain(sparse.coo_array((np.concatenate(values), where), shape))
+    return test.dofmap.constrain(matrix.T).T.tocsr()
+
+
+def distribute(
+    comm: MPI.Comm,
+    matrix: sparse.sparray,
+    indices: tuple[np.ndarray, np.ndarray],
+    owned: tuple[int, int],
+) -> PETSc.Mat:
+    """The sum of all ranks' local matrices. Collective.
+
+    Args:
+        comm: The communicator.
+        matrix: This rank's part.
+        indices: Global index of each of its rows, and of each of its columns.
+        owned: Number of rows and of columns that this rank owns.
+    """
+    entries = sparse.coo_array(matrix)
+    result = PETSc.Mat().create(comm)
+    result.setSizes([(n, None) for n in owned])
+    result.setType(PETSc.Mat.Type.AIJ)
+    result.setPreallocationCOO(
+        *(i[local].astype(PETSc.IntType) for i, local in zip(indices, entries.coords, strict=True))
+    )
+    result.setValuesCOO(entries.data)
+    return result
+
+
+def _blocks(form: Form, groups: Sequence[Cells] | None) -> Iterator[Blocks]:
+    if groups is None:
+        mesh = form.mesh
+        groups = by_shape(mesh.induced, np.flatnonzero(mesh.owner == mesh.comm.rank))
+    for cells in groups:
+        for chunk in chunks(cells):
+            yield from form.blocks(chunk)

@@ -1,0 +1,162 @@
+"""Geometry of sets of cells of one shape, and quadrature on them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import basix
+import numpy as np
+
+from dolfinx_unfitted.fem.elements import QUADRILATERAL, SHAPES, TRIANGLE, gauss
+from dolfinx_unfitted.mesh import InducedMesh
+
+__all__ = ["Cells", "Quadrature", "by_shape", "cell_rule", "curved_rule", "edge_rule", "seam_rule"]
+
+# Gauss points along an arc beyond those that a straight edge would need. The integrand is not a
+# polynomial in the curve's parameter, but close to one.
+_EXTRA_ARC_POINTS = 6
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Cells of one shape, each the affine image of the reference cell.
+
+    A curved triangle has the map of the straight triangle through its vertices: its polynomials
+    are extended to the true curve, not mapped to it.
+    """
+
+    mesh: InducedMesh
+    shape: basix.CellType
+    indices: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    def __getitem__(self, selection: np.ndarray | slice) -> "Cells":
+        return Cells(self.mesh, self.shape, self.indices[selection])
+
+    @property
+    def regions(self) -> np.ndarray:
+        """Region of each cell."""
+        return self.mesh.regions[self.indices]
+
+    @property
+    def vertices(self) -> np.ndarray:
+        """Vertex numbers, shape (cells, 3 or 4)."""
+        if self.shape == QUADRILATERAL:
+            return self.mesh.quadrilaterals[self.indices]
+        return self.mesh.triangles[self.indices - len(self.mesh.quadrilaterals)]
+
+    @cached_property
+    def offsets(self) -> np.ndarray:
+        """Vertices relative to the first, shape (cells, 3 or 4, 2); exact far from the origin."""
+        corners = self.mesh.vertices[self.vertices]
+        return (corners - corners[:, :1]) * self.mesh.grid.spacing
+
+    @cached_property
+    def origins(self) -> np.ndarray:
+        """Position of the first vertex, shape (cells, 1, 2)."""
+        grid = self.mesh.grid
+        return grid.origin + grid.spacing * self.mesh.vertices[self.vertices[:, :1]]
+
+    @cached_property
+    def inverse_jacobians(self) -> np.ndarray:
+        """Derivative of reference coordinate j by physical coordinate i, indexed [cell, i, j]."""
+        return np.linalg.inv(self.offsets[:, 1:3])
+
+    @cached_property
+    def arcs(self) -> np.ndarray:
+        """The arc that bounds each cell, or -1."""
+        if self.shape == QUADRILATERAL:
+            return np.full(len(self), -1)
+        return self.mesh.triangle_arcs[self.indices - len(self.mesh.quadrilaterals)]
+
+    def push_forward(self, reference: np.ndarray) -> np.ndarray:
+        """Physical points, shape (cells, k, 2), of reference points ([cells,] k, 2)."""
+        return self.origins + reference @ self.offsets[:, 1:3]
+
+    def pull_back(self, points: np.ndarray) -> np.ndarray:
+        """Reference coordinates of physical points of shape (cells, k, 2)."""
+        return (points - self.origins) @ self.inverse_jacobians
+
+
+def by_shape(mesh: InducedMesh, indices: np.ndarray) -> list[Cells]:
+    """The quadrilaterals and the triangles among some cells."""
+    uncut = indices < len(mesh.quadrilaterals)
+    return [Cells(mesh, s, indices[mask]) for s, mask in zip(SHAPES, (uncut, ~uncut), strict=True)]
+
+
+@dataclass(frozen=True)
+class Quadrature:
+    """The same number k of points on each of m cells, edges or arcs.
+
+    Attributes:
+        points: Physical points, shape (m, k, 2).
+        weights: Physical weights, shape (m, k).
+        sides: For each side (None, or "+" and "-" on an interface), the m cells there and the
+            points in their reference coordinates, shape (m or 1, k, 2).
+        normals: Unit normals out of the first side, shape (m, k or 1, 2); None inside cells.
+    """
+
+    points: np.ndarray
+    weights: np.ndarray
+    sides: dict[str | None, tuple[Cells, np.ndarray]]
+    normals: np.ndarray | None = None
+
+
+def cell_rule(cells: Cells, points: np.ndarray, weights: np.ndarray) -> Quadrature:
+    """A rule of the reference cell on straight cells."""
+    scale = np.abs(_cross(cells.offsets[:, 1], cells.offsets[:, 2]))
+    sides: dict[str | None, tuple[Cells, np.ndarray]] = {None: (cells, points[None])}
+    return Quadrature(cells.push_forward(points), scale[:, None] * weights, sides)
+
+
+def curved_rule(cells: Cells, degree: int) -> Quadrature:
+    """A positive rule on triangles bounded by the true curve.
+
+    The triangle is swept by rays from its apex A: x = A + s (curve(t) - A), with the area
+    element s |(curve - A) x curve'| ds dt and Gauss points in both s and t.
+    """
+    ends, tangents = cells.mesh.arc_rule(cells.arcs, degree // 2 + _EXTRA_ARC_POINTS)
+    rays = ends - cells.origins
+    s, w = gauss((degree + 3) // 2)
+    offsets = (rays[:, :, None] * s[:, None]).reshape(len(cells), -1, 2)
+    weights = (np.abs(_cross(rays, tangents))[:, :, None] * (s * w)).reshape(len(cells), -1)
+    reference = offsets @ cells.inverse_jacobians
+    return Quadrature(cells.origins + offsets, weights, {None: (cells, reference)})
+
+
+def edge_rule(cells: Cells, edges: np.ndarray, s: np.ndarray, w: np.ndarray) -> Quadrature:
+    """The rule (s, w) of [0, 1] on one straight edge of each cell, in Basix's numbering."""
+    corners = np.asarray(basix.geometry(cells.shape))
+    start, end = corners[np.array(basix.topology(cells.shape)[1])[edges].T, None]
+    reference = start + s[:, None] * (end - start)
+    jacobians = cells.offsets[:, 1:3]
+    tangents, inward = (end - start) @ jacobians, (corners.mean(axis=0) - start) @ jacobians
+    lengths, normals = _lengths_and_normals(tangents * np.sign(_cross(tangents, inward))[..., None])
+    sides: dict[str | None, tuple[Cells, np.ndarray]] = {None: (cells, reference)}
+    return Quadrature(cells.push_forward(reference), lengths * w, sides, normals)
+
+
+def seam_rule(plus: Cells, degree: int) -> Quadrature:
+    """A rule on the arcs of some curved triangles, which are the "+" side."""
+    mesh, first = plus.mesh, len(plus.mesh.quadrilaterals)
+    left, right = mesh.arcs[plus.arcs].T + first
+    minus = Cells(mesh, TRIANGLE, left + right - plus.indices)
+    points, tangents = mesh.arc_rule(plus.arcs, degree // 2 + _EXTRA_ARC_POINTS)
+    direction = np.where(plus.indices == left, 1.0, -1.0)[:, None, None]
+    weights, normals = _lengths_and_normals(direction * tangents)
+    sides: dict[str | None, tuple[Cells, np.ndarray]] = {
+        "+": (plus, plus.pull_back(points)),
+        "-": (minus, minus.pull_back(points)),
+    }
+    return Quadrature(points, weights, sides, normals)
+
+
+def _lengths_and_normals(tangents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Lengths of vectors, which may be zero, and the unit normals to their right."""
+    lengths = np.hypot(tangents[..., 0], tangents[..., 1])
+    return lengths, tangents[..., ::-1] * (1, -1) / np.where(lengths > 0, lengths, 1)[..., None]
+
+
+def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]

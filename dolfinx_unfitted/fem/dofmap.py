@@ -1,0 +1,211 @@
+"""Numbering of the unknowns on one rank.
+
+A rank numbers the unknowns it owns, then the other unknowns its cells depend on (ghosts), then
+its hanging nodes, which are no unknowns. Together these are its *nodes*.
+"""
+
+from dataclasses import dataclass
+
+import basix
+import numpy as np
+from scipy import sparse
+
+from dolfinx_unfitted.fem.cells import Cells
+from dolfinx_unfitted.fem.elements import element, lagrange_basis, lobatto
+from dolfinx_unfitted.fem.topology import Topology
+from dolfinx_unfitted.mesh import UnfittedMesh
+
+__all__ = ["DofMap", "conforming_dofmap", "discontinuous_dofmap"]
+
+
+@dataclass(frozen=True)
+class _Runs:
+    """A sequence of integers stored as runs: each start is followed by its successors."""
+
+    starts: np.ndarray
+    lengths: np.ndarray
+
+    def expand(self) -> np.ndarray:
+        before = np.cumsum(self.lengths) - self.lengths
+        values = np.repeat(self.starts - before, self.lengths)
+        values += np.arange(len(values))
+        return values
+
+
+@dataclass(frozen=True)
+class DofMap:
+    """The nodes of one rank.
+
+    Attributes:
+        cell_nodes: For each shape, the nodes of the rank's cells in Basix's order.
+        num_owned: Number of unknowns that the rank owns.
+        num_local: Number of owned and ghost unknowns.
+        num_global: Number of unknowns on all ranks.
+        constraints: Hanging nodes in terms of local unknowns, shape (hanging nodes, num_local).
+        shared: The local unknowns that another rank holds too.
+    """
+
+    cell_nodes: list[np.ndarray]
+    num_owned: int
+    num_local: int
+    num_global: int
+    constraints: sparse.csr_array
+    shared: np.ndarray
+    _global: _Runs
+    _labels: _Runs
+
+    @property
+    def num_nodes(self) -> int:
+        """Number of local unknowns and hanging nodes."""
+        return self.num_local + self.constraints.shape[0]
+
+    def global_indices(self) -> np.ndarray:
+        """Index in a PETSc vector of each local unknown."""
+        return self._global.expand()
+
+    def labels(self) -> np.ndarray:
+        """A distinct integer for each local unknown that is the same for any partition."""
+        return self._labels.expand()
+
+    def at_nodes(self, values: np.ndarray) -> np.ndarray:
+        """Values at all nodes from those of the local unknowns."""
+        return np.concatenate([values, self.constraints @ values])
+
+    def constrain(self, matrix: sparse.sparray) -> sparse.csr_array:
+        """Turn a matrix that acts on nodes into one that acts on local unknowns."""
+        entries = sparse.coo_array(matrix)
+        (rows, columns), n, m = entries.coords, self.num_local, entries.shape[0]
+        free, hangs = columns < n, columns >= n
+        direct = sparse.csr_array((entries.data[free], (rows[free], columns[free])), (m, n))
+        if not hangs.any():
+            return direct
+        where, shape = (rows[hangs], columns[hangs] - n), (m, self.constraints.shape[0])
+        return direct + sparse.csr_array((entries.data[hangs], where), shape) @ self.constraints
+
+
+def discontinuous_dofmap(mesh: UnfittedMesh, groups: list[Cells], sizes: list[int]) -> DofMap:
+    """Number `sizes` unknowns in each quadrilateral and triangle of `groups`, shared by none."""
+    rank = mesh.comm.rank
+    counts = sum(
+        size * np.bincount(mesh.owner[cells.indices], minlength=mesh.comm.size)
+        for cells, size in zip(groups, sizes, strict=True)
+    )
+    assert isinstance(counts, np.ndarray)
+    mine = [cells.indices[mesh.owner[cells.indices] == rank] for cells in groups]
+    n = int(counts[rank])
+    nodes = np.split(np.arange(n, dtype=np.int32), [len(mine[0]) * sizes[0]])
+    return DofMap(
+        [part.reshape(-1, size) for part, size in zip(nodes, sizes, strict=True)],
+        n,
+        n,
+        int(counts.sum()),
+        sparse.csr_array((0, n)),
+        np.zeros(0, dtype=int),
+        _Runs(counts[:rank].sum(keepdims=True), np.array([n])),
+        _Runs(np.concatenate(mine) * np.int64(max(sizes)), np.repeat(sizes, list(map(len, mine)))),
+    )
+
+
+def conforming_dofmap(
+    mesh: UnfittedMesh, groups: list[Cells], topology: Topology, degree: int
+) -> DofMap:
+    """Number the pressure unknowns. The lowest rank that needs an unknown owns it."""
+    rank, inner = mesh.comm.rank, degree - 1
+    counts = [*np.diff(topology.starts[:3]), *map(len, groups)]
+    sizes = np.repeat([1, inner, inner**2, inner * (inner - 1) // 2], counts)
+    hangs = np.zeros(len(sizes), dtype=bool)
+    for hanging in topology.hanging:
+        hangs[hanging.entities] = True
+    needed, owner, shared = _needs(mesh, groups, topology)
+
+    free = np.flatnonzero(~hangs)
+    free = free[np.argsort(owner[free], kind="stable")]
+    first_global = np.zeros(len(sizes), dtype=np.int64)
+    first_global[free] = np.cumsum(sizes[free]) - sizes[free]
+
+    owned = np.flatnonzero(~hangs & (owner == rank))
+    local = np.concatenate([owned, np.flatnonzero(needed & ~hangs & (owner != rank))])
+    listed = np.concatenate([local, np.flatnonzero(needed & hangs)])
+    first_node = np.full(len(sizes), -1, dtype=np.int32)
+    first_node[listed] = np.cumsum(sizes[listed]) - sizes[listed]
+    num_local, num_nodes = int(sizes[local].sum()), int(sizes[listed].sum())
+
+    cell_nodes = [
+        _cell_nodes(cells.shape, entities[mesh.owner[cells.indices] == rank], first_node, degree)
+        for cells, entities in zip(groups, topology.cell_entities, strict=True)
+    ]
+    joints = local[shared[local]]
+    return DofMap(
+        cell_nodes,
+        int(sizes[owned].sum()),
+        num_local,
+        int(sizes[free].sum()),
+        _constraints(topology, first_node, num_local, num_nodes, degree),
+        _Runs(first_node[joints], sizes[joints]).expand(),
+        _Runs(first_global[local], sizes[local]),
+        _Runs((np.cumsum(sizes) - sizes)[local], sizes[local]),
+    )
+
+
+def _needs(
+    mesh: UnfittedMesh, groups: list[Cells], topology: Topology
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each entity: whether this rank needs it, the lowest that does, and whether several do."""
+    size = topology.starts[-1]
+    needed = np.zeros(size, dtype=bool)
+    lowest, highest = np.full(size, mesh.comm.size, np.int32), np.full(size, -1, np.int32)
+    for cells, entities in zip(groups, topology.cell_entities, strict=True):
+        ranks = mesh.owner[cells.indices].astype(np.int32)
+        needed[entities[ranks == mesh.comm.rank]] = True
+        for column in entities.T:
+            np.minimum.at(lowest, column, ranks)
+            np.maximum.at(highest, column, ranks)
+
+    # Whoever needs a hanging entity needs its masters, and theirs.
+    slaves, masters = topology.dependencies().nonzero()
+    for marks, merge in ((needed, np.logical_or), (lowest, np.minimum), (highest, np.maximum)):
+        while np.any(merge(marks[masters], marks[slaves]) != marks[masters]):
+            merge.at(marks, masters, marks[slaves])
+    return needed, lowest, lowest != highest
+
+
+def _cell_nodes(
+    shape: basix.CellType, entities: np.ndarray, first_node: np.ndarray, degree: int
+) -> np.ndarray:
+    lagrange = element("pressure", shape, degree)
+    vertex_dofs, edge_dofs, (interior_dofs,) = lagrange.entity_dofs
+    first = first_node[entities]
+    nodes = np.empty((len(entities), lagrange.dim), dtype=np.int32)
+    nodes[:, np.ravel(vertex_dofs)] = first[:, : len(vertex_dofs)]
+    forward = np.arange(degree - 1, dtype=np.int32)
+    for edge, (a, b) in enumerate(basix.topology(shape)[1]):
+        steps = np.where((entities[:, a] < entities[:, b])[:, None], forward, forward[::-1])
+        nodes[:, edge_dofs[edge]] = first[:, len(vertex_dofs) + edge, None] + steps
+    nodes[:, interior_dofs] = first[:, -1:] + np.arange(len(interior_dofs), dtype=np.int32)
+    return nodes
+
+
+def _constraints(
+    topology: Topology, first_node: np.ndarray, num_local: int, num_nodes: int, degree: int
+) -> sparse.csr_array:
+    """A hanging node has the value of its master edge's polynomial. Masters may hang in turn."""
+    matrix = sparse.csr_array((num_nodes - num_local, num_nodes))
+    inside = lobatto(degree + 1)[0][1:-1]
+    for hanging, s in zip(topology.hanging, (np.zeros(1), inside), strict=True):
+        mine = first_node[hanging.entities] >= 0
+        if not (mine.any() and len(s)):
+            continue
+        start, end = hanging.spans[mine].T[..., None]
+        weights = lagrange_basis(degree, start + s * (end - start))
+        a, edge, b = first_node[hanging.masters[mine]].T[..., None]
+        columns = np.hstack([a, edge + np.arange(degree - 1), b])[:, None]
+        rows = first_node[hanging.entities[mine], None] - num_local + np.arange(len(s))
+        where = [np.broadcast_to(i, weights.shape).ravel() for i in (rows[..., None], columns)]
+        matrix += sparse.csr_array((weights.ravel(), where), shape=matrix.shape)
+
+    resolved, chained = matrix[:, :num_local], matrix[:, num_local:]
+    for _ in range(16):  # each pass doubles the length of the chains that are resolved
+        if chained.nnz == 0:
+            return resolved
+        resolved, chained = resolved + chained @ resolved, chained @ chained
+    raise RuntimeError("The hanging nodes of the mesh depend on each other in a cycle.")

@@ -1,0 +1,134 @@
+"""UFL measures over regions, interfaces and the outer boundary of an unfitted mesh.
+
+A measure carries a selection as its subdomain data. The selection says which part of each cell
+belongs to the domain of integration.
+"""
+
+import difflib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import basix
+import numpy as np
+import ufl
+from scipy import ndimage
+
+from dolfinx_unfitted.fem.cells import Cells, by_shape
+from dolfinx_unfitted.fem.elements import Rule
+from dolfinx_unfitted.mesh import UnfittedMesh
+
+__all__ = [
+    "SIDES",
+    "Boundary",
+    "Edges",
+    "Seam",
+    "Volume",
+    "boundary_edges",
+    "measure",
+    "region_index",
+    "region_mask",
+]
+
+SIDES = ("left", "right", "bottom", "top")
+
+
+class Edges(NamedTuple):
+    """One straight edge, in Basix's numbering, of each of some cells."""
+
+    cells: Cells
+    numbers: np.ndarray
+
+    def select(self, mask: np.ndarray | slice) -> "Edges":
+        """Some of the edges."""
+        return Edges(self.cells[mask], self.numbers[mask])
+
+    def ends(self) -> np.ndarray:
+        """End points in grid units, shape (2, edges, 2)."""
+        corners = np.array(basix.topology(self.cells.shape)[1])[self.numbers]
+        return self.cells.mesh.vertices[np.take_along_axis(self.cells.vertices, corners, 1).T]
+
+    def sides(self) -> np.ndarray:
+        """Index in `SIDES` of the way that each edge faces; -1 if off the outer boundary."""
+        return self.cells.mesh.on_boundary(*self.ends())
+
+    def marked(self, marker: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """Whether a function of position, as in DOLFINx, is true at both ends of each edge."""
+        grid = self.cells.mesh.grid
+        x = np.zeros((3, 2 * len(self.cells)))
+        x[:2] = (grid.origin + grid.spacing * self.ends()).reshape(-1, 2).T
+        return np.broadcast_to(marker(x), x.shape[1:]).reshape(2, -1).all(axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    """The cells of some regions.
+
+    Attributes:
+        regions: Whether each region is included.
+        rule: A rule of the unit square that replaces the exact one on uncut cells.
+    """
+
+    mesh: UnfittedMesh
+    regions: np.ndarray
+    rule: Rule | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Seam:
+    """Interfaces. `pairs[a, b]` includes those with region a on the "+" side and b on the "-"."""
+
+    mesh: UnfittedMesh
+    pairs: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Boundary:
+    """Straight edges of this rank's cells.
+
+    Attributes:
+        rule: A rule of [0, 1] that replaces the exact one on uncut cells.
+    """
+
+    mesh: UnfittedMesh
+    edges: list[Edges]
+    rule: Rule | None = None
+
+
+def measure(selection: Volume | Seam | Boundary) -> ufl.Measure:
+    """The UFL measure over a selection."""
+    kind = {Volume: "dx", Seam: "dS", Boundary: "ds"}[type(selection)]
+    return ufl.Measure(kind, domain=selection.mesh.ufl_domain(), subdomain_data=selection)
+
+
+def region_index(mesh: UnfittedMesh, name: str) -> int:
+    """Position of a region in the mesh's list, or an error that suggests the nearest name."""
+    names = mesh.induced.names
+    if name in names:
+        return names.index(name)
+    nearest = difflib.get_close_matches(str(name), names, n=1)
+    remedy = f"did you mean {nearest[0]!r}?" if nearest else f"choose among {list(names[:10])}."
+    raise ValueError(f"The mesh has no region {name!r}: {remedy}")
+
+
+def region_mask(mesh: UnfittedMesh, names: Iterable[str] | None) -> np.ndarray:
+    """Whether each region is among `names`. None stands for all."""
+    mask = np.full(len(mesh.induced.names), names is None)
+    names = [names] if isinstance(names, str) else names or ()
+    mask[[region_index(mesh, name) for name in names]] = True
+    return mask
+
+
+def boundary_edges(mesh: UnfittedMesh) -> list[Edges]:
+    """The edges of this rank's quadrilaterals and triangles that lie on the outer boundary."""
+    induced = mesh.induced
+    quadrilaterals, triangles = by_shape(induced, np.flatnonzero(mesh.owner == mesh.comm.rank))
+    inland = ndimage.binary_erosion(induced.grid.active)
+    i, j = induced.vertices[quadrilaterals.vertices[:, 0]].astype(int).T
+    result = []
+    for cells in (quadrilaterals[~inland[i, j]], triangles):
+        count = len(basix.topology(cells.shape)[1])
+        rows, numbers = np.divmod(np.arange(count * len(cells)), count)
+        edges = Edges(cells[rows], numbers)
+        result.append(edges.select(edges.sides() >= 0))
+    return result

@@ -1,0 +1,95 @@
+"""The unfitted finite element spaces."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from numbers import Integral
+
+import basix
+import numpy as np
+import ufl
+
+from dolfinx_unfitted.fem import elements
+from dolfinx_unfitted.fem.cells import Cells, by_shape
+from dolfinx_unfitted.fem.dofmap import DofMap, conforming_dofmap, discontinuous_dofmap
+from dolfinx_unfitted.fem.elements import MAX_DEGREE, SHAPES, TRIANGLE, Element, Family
+from dolfinx_unfitted.fem.measures import Edges, region_mask
+from dolfinx_unfitted.fem.topology import Topology
+from dolfinx_unfitted.mesh import UnfittedMesh
+
+__all__ = ["FunctionSpace"]
+
+
+class FunctionSpace(ufl.FunctionSpace):
+    """The pressure space X_p or the flux space W_p.
+
+    Functions of X_p are continuous within each region, hanging nodes included, and may jump
+    between regions. Functions of W_p are vectors with no continuity at all. To UFL the space
+    looks like one on triangles; a form is moved to each shape of cell when it is compiled.
+
+    Args:
+        mesh: The mesh.
+        degree: The degree p.
+        family: "pressure" or "flux".
+        regions: Names of the regions that the space covers; all by default. It is zero elsewhere.
+
+    Attributes:
+        cells: This rank's quadrilaterals and triangles.
+    """
+
+    def __init__(
+        self,
+        mesh: UnfittedMesh,
+        degree: int,
+        family: Family = "pressure",
+        *,
+        regions: Iterable[str] | None = None,
+    ) -> None:
+        whole = isinstance(degree, Integral) and not isinstance(degree, bool)
+        if not (whole and 1 <= degree <= MAX_DEGREE):
+            raise ValueError(f"degree is {degree!r}: choose an integer from 1 to {MAX_DEGREE}.")
+        self.mesh, self.degree, self.family = mesh, int(degree), family
+        super().__init__(mesh.ufl_domain(), self.element(TRIANGLE))
+        self.covers = region_mask(mesh, regions)
+
+        induced = mesh.induced
+        covered = self.covers[induced.regions]
+        mine = np.flatnonzero(covered & (mesh.owner == mesh.comm.rank))
+        self.cells = by_shape(induced, mine)
+        self._rows = np.full(len(covered), -1, dtype=np.int32)
+        for cells in self.cells:
+            self._rows[cells.indices] = np.arange(len(cells))
+
+    @cached_property
+    def dofmap(self) -> DofMap:
+        """The numbering of this rank's unknowns."""
+        induced = self.mesh.induced
+        groups = by_shape(induced, np.flatnonzero(self.covers[induced.regions]))
+        if self.family == "pressure":
+            return conforming_dofmap(self.mesh, groups, Topology(induced, groups), self.degree)
+        return discontinuous_dofmap(self.mesh, groups, [self.element(s).dim for s in SHAPES])
+
+    def element(self, shape: basix.CellType) -> Element:
+        """The Basix element on one shape of cell."""
+        return elements.element(self.family, shape, self.degree)
+
+    def rows(self, cells: Cells) -> np.ndarray:
+        """Position of some cells among this rank's cells of their shape; -1 if not among them."""
+        return self._rows[cells.indices]
+
+    def nodes(self, cells: Cells) -> np.ndarray:
+        """Nodes of some of this rank's cells, shape (cells, basis functions)."""
+        return self.dofmap.cell_nodes[SHAPES.index(cells.shape)][self.rows(cells)]
+
+    def edge_dofs(self, edges: Iterable[Edges]) -> np.ndarray:
+        """The local unknowns on edges of the outer boundary, whichever rank has them. Collective."""
+        marked = np.zeros(self.dofmap.num_local, dtype=bool)
+        for cells, numbers in edges:
+            covered = self.rows(cells) >= 0
+            on_edge = np.array(self.element(cells.shape).entity_closure_dofs[1])[numbers[covered]]
+            marked[np.take_along_axis(self.nodes(cells[covered]), on_edge, axis=1)] = True
+        shared = self.dofmap.shared
+        if self.mesh.comm.size > 1:
+            labels = self.dofmap.labels()[shared]
+            elsewhere = np.concatenate(self.mesh.comm.allgather(labels[marked[shared]]))
+            marked[shared] = np.isin(labels, elsewhere)
+        return np.flatnonzero(marked)
