@@ -1,0 +1,1 @@
+"""Case files, tables, field output, checkpoints and plots."""
