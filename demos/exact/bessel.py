@@ -1,0 +1,48 @@
+"""Modified Bessel functions of all orders at once, as ratios that neither overflow nor vanish."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ive, kve
+
+__all__ = ["Bessel", "bessel_i", "bessel_k"]
+
+
+class Bessel(NamedTuple):
+    """Z_m(z) = exp(exponent) factors[0] ... factors[m], with the order m on the last axis."""
+
+    exponent: np.ndarray
+    factors: np.ndarray
+    slope: np.ndarray  # Z_m' / Z_m
+
+    def __mul__(self, other):
+        scale = np.exp(self.exponent + other.exponent)
+        return scale * np.cumprod(self.factors * other.factors, axis=-1)
+
+    def __truediv__(self, other):
+        scale = np.exp(self.exponent - other.exponent)
+        return scale * np.cumprod(self.factors / other.factors, axis=-1)
+
+
+def bessel_i(z, count):
+    """I_m(z) for m < count and Re z > 0, by the recurrence that is stable downwards."""
+    top = count + 30
+    above, below = ive(top + 1, z), ive(top, z)
+    # Where I underflows, z is so far below the order that any start is soon forgotten.
+    known = np.abs(above) > 1e-280
+    ratios = [np.divide(above, below, out=z / (2 * top + 2), where=known)]
+    for m in range(top, 0, -1):
+        ratios.append(z / (2 * m + z * ratios[-1]))
+    factors = np.stack([ive(0, z), *ratios[::-1][:count]], axis=-1)
+    z = z[..., None]
+    return Bessel(z.real, factors[..., :-1], np.arange(count) / z + factors[..., 1:])
+
+
+def bessel_k(z, count):
+    """K_m(z) for m < count and Re z > 0, by the recurrence that is stable upwards."""
+    ratios = [kve(1, z) / kve(0, z)]
+    for m in range(1, count):
+        ratios.append(2 * m / z + 1 / ratios[-1])
+    factors = np.stack([kve(0, z), *ratios], axis=-1)
+    z = z[..., None]
+    return Bessel(-z, factors[..., :-1], np.arange(count) / z - factors[..., 1:])
