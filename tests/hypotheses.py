@@ -6,14 +6,12 @@ It reads only the arrays that the finite elements read, and shares no code with 
 import numpy as np
 import shapely
 from scipy import sparse
-from scipy.sparse import csgraph
 
 LEAST_DELTA = 0.15
 MOST_CELLS = 3
 MOST_CORNER_CELLS = 6
 LEVEL_JUMP = 2
-# H3: a vertex's basis function spreads through constraints over at most this many edges in a row.
-LONGEST_CONSTRAINT_CHAIN = 24
+SUPPORT_RATIO = 128
 
 
 def cross(a, b):
@@ -36,14 +34,14 @@ def measures(mesh, points=24):
 
 
 def check(mesh, max_deviation=0.15):
-    """Assert everything, and return the smallest delta and the largest deviation."""
+    """Assert everything, and return the worst delta, deviation and constant of H3."""
     m = mesh.induced
     assert len(np.unique(m.vertices, axis=0)) == len(m.vertices), "a vertex is repeated"
     boxes = check_tiling(m)
     delta = check_large_elements(m, boxes)
-    check_constraints(m, check_nested_edges(m))
+    support = check_supports(m, check_nested_edges(m), boxes)
     check_level_jumps(m, boxes)
-    return delta, check_arcs(m, max_deviation)
+    return delta, check_arcs(m, max_deviation), support
 
 
 def check_tiling(m):
@@ -150,16 +148,29 @@ def check_nested_edges(m):
     return np.array(hanging, dtype=int).reshape(-1, 3)
 
 
-def check_constraints(m, hanging):
-    """H3: chains of hanging vertices end, and soon."""
-    count = len(m.vertices)
+def check_supports(m, hanging, boxes):
+    """H3: a vertex's basis function spreads over no more than a few of the cells it lives on."""
+    count, low, high = len(m.vertices), *boxes[:2]
     rows, columns = hanging[:, 0].repeat(2), hanging[:, 1:].ravel()
-    graph = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(count, count))
-    assert csgraph.connected_components(graph, connection="strong")[0] == count, "a cycle hangs"
-    reach = np.ones(count)
-    for _ in range(LONGEST_CONSTRAINT_CHAIN + 1):
-        reach = graph @ reach
-    assert not reach.any(), "a chain of constraints is too long"
+    hangs_on = sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), shape=(count, count))
+    depends = sparse.eye_array(count, dtype=bool, format="csr") + hangs_on
+    while (wider := depends @ depends).nnz > depends.nnz:
+        depends = wider
+
+    elements = np.append(
+        np.arange(len(m.levels)).repeat(4), len(m.levels) + m.macro_elements.repeat(3)
+    )
+    vertices = np.append(m.quadrilaterals, m.triangles)
+    touches = sparse.csr_array((np.ones(len(vertices), bool), (elements, vertices)))
+    support = (touches @ depends).tocsc()
+    element, starts = support.indices, support.indptr[:-1]
+    low = np.vstack([m.vertices[m.quadrilaterals[:, 0]], low])[element]
+    high = np.vstack([m.vertices[m.quadrilaterals[:, 3]], high])[element]
+    extent = np.maximum.reduceat(high, starts) - np.minimum.reduceat(low, starts)
+    smallest = np.minimum.reduceat(np.linalg.norm(high - low, axis=1), starts)
+    ratio = np.max(np.linalg.norm(extent, axis=1) / smallest)
+    assert ratio <= SUPPORT_RATIO, f"a support is {ratio} times its smallest cell"
+    return ratio
 
 
 def check_level_jumps(m, boxes):

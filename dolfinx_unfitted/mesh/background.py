@@ -43,6 +43,8 @@ def read_grid(background: dolfinx.mesh.Mesh) -> Grid:
     if not any(extents):
         raise ValueError(f"The background has no cells. {_REMEDY}")
     lows, highs, sides = np.array([e for e in extents if e]).transpose(1, 0, 2)
+    if not np.isfinite([lows, highs]).all():
+        raise ValueError(f"The background has a coordinate that is nan or infinite. {_REMEDY}")
     origin, size = lows.min(axis=0), highs.max(axis=0) - lows.min(axis=0)
     if not np.all(sides[0] > 0):
         raise ValueError(f"The background has a cell with sides {sides[0].tolist()}. {_REMEDY}")

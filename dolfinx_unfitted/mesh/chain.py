@@ -86,7 +86,7 @@ class _Graph:
 
     def shortest_path(self) -> np.ndarray:
         """The states on the way from the first crossing to the last."""
-        distances, previous = self._search(self.gaps[:1], slice(None))
+        _, previous = self._search(self.gaps[:1], slice(None))
         return _walk_back(previous, self.gaps[-1])
 
     def shortest_cycle(self) -> np.ndarray:

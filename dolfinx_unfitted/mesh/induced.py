@@ -12,10 +12,7 @@ from dolfinx_unfitted.mesh.quadtree import CHILDREN, Quadtree, build_quadtree
 from dolfinx_unfitted.mesh.rules import Rules
 from dolfinx_unfitted.mesh.tables import as_keys
 
-__all__ = ["DEFAULT_DEVIATION", "InducedMesh", "induce"]
-
-DEFAULT_DEVIATION = 0.15
-"""The bound on the interface deviation unless the user gives one. H4 allows 1/2."""
+__all__ = ["InducedMesh", "induce"]
 
 
 class InducedMesh:
@@ -107,8 +104,8 @@ def induce(
     grid: Grid,
     arrangement: Arrangement,
     region_levels: np.ndarray,
-    max_deviation: float = DEFAULT_DEVIATION,
-    corner_level: int = 0,
+    max_deviation: float,
+    corner_level: int,
 ) -> InducedMesh:
     """Refine and merge the cells of a grid until they suit some interfaces.
 

@@ -154,8 +154,8 @@ class Merger:
         return len(i) > 0
 
     def _band(self) -> Band:
-        boxes: list[Boxes] = [Boxes(*np.empty((2, 0, 2)), np.empty(0, int), np.empty((0, 2, 2)))]
-        none = np.empty(0, dtype=int)
+        none, nowhere = np.empty(0, dtype=int), np.empty((0, 2))
+        boxes = [Boxes(nowhere, nowhere, none, np.empty((0, 2, 2)))]
         triangles = [Triangles(np.empty((0, 3, 2)), none, none, none, none.astype(bool))]
         curves, spans, count = [none], [np.empty((0, 2))], 0
         for k, strand in sorted(self._strands.items()):

@@ -28,6 +28,7 @@ class Strand:
     """
 
     chain: Links
+    _candidates: Links | None
 
     def __init__(
         self,
@@ -117,7 +118,7 @@ class Strand:
             apart = abs(crossings.point - ends.point[:, None]).max(axis=2).min(axis=0) > cell / 100
             crossings = Crossings.join([ends[:1], crossings[apart], ends[1:]])
         self.itinerary = Itinerary(self.trace, crossings, self._coarsest)
-        self._candidates: Links | None = None
+        self._candidates = None
         self.settled = False
 
 

@@ -2,8 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mpi4py import MPI
 
@@ -16,18 +15,16 @@ from numpy.typing import ArrayLike
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.geometry import arrange
 from dolfinx_unfitted.mesh.background import read_grid, to_dolfinx
-from dolfinx_unfitted.mesh.grid import MAX_LEVEL, Grid
-from dolfinx_unfitted.mesh.induced import DEFAULT_DEVIATION, induce
+from dolfinx_unfitted.mesh.grid import Grid
+from dolfinx_unfitted.mesh.induced import induce
+from dolfinx_unfitted.mesh.options import box_grid, corner_level, deviation_bound, region_levels
 from dolfinx_unfitted.mesh.partition import partition
 from dolfinx_unfitted.mesh.quadtree import CHILDREN
 
-__all__ = ["UnfittedMesh", "create_mesh"]
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-# Every rank holds the whole induced mesh, at some 100 bytes a cell, and numbers it in 32 bits.
-_MOST_CELLS = 2**28
-_MOST_REGION_LEVELS = 10
-# The macro-elements at a corner are made of cells a few levels finer than they are.
-_MOST_CORNER_LEVELS = MAX_LEVEL - 4
+__all__ = ["UnfittedMesh", "create_mesh"]
 
 
 class UnfittedMesh:
@@ -40,7 +37,7 @@ class UnfittedMesh:
         refine: Quadtree levels inside regions, by name. Each level halves the cells.
         refine_corners: Quadtree levels at corners, junctions and the re-entrant corners of the
             background. The cells grow geometrically away from them.
-        max_deviation: Bound on the interface deviation eta, at most 0.5. The default is 0.15.
+        max_deviation: Bound on the interface deviation eta, 0.001 to 0.5. The default is 0.15.
 
     Attributes:
         comm: The communicator.
@@ -80,13 +77,12 @@ class UnfittedMesh:
     ) -> None:
         self.comm = comm
         with collective(comm):
-            _check_level("refine_corners", refine_corners, _MOST_CORNER_LEVELS)
-            deviation = _deviation_bound(max_deviation)
+            grading, deviation = corner_level(refine_corners), deviation_bound(max_deviation)
             arrangement = arrange(
                 {} if regions is None else regions, grid.outline(), grid.spacing.min()
             )
-            levels = _region_levels(arrangement.names, refine)
-            self.induced = induce(grid, arrangement, levels, deviation, int(refine_corners))
+            levels = region_levels(grid, arrangement, refine)
+            self.induced = induce(grid, arrangement, levels, deviation, grading)
         self.owner = partition(self.induced, comm.size)
         self._domain = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)))
 
@@ -116,11 +112,25 @@ class UnfittedMesh:
             "macro_elements": len(mesh.macro_boxes),
         }
 
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the whole mesh into Matplotlib axes, by default those of a new figure.
+
+        Not collective: any one rank can do it.
+        """
+        from dolfinx_unfitted.mesh.drawing import draw
+
+        if ax is None:
+            import matplotlib.pyplot as plt
+
+            ax = plt.figure(layout="constrained").add_subplot()
+        draw(self.induced, ax)
+        return ax
+
     @cached_property
     def background(self) -> dolfinx.mesh.Mesh:
         """The base grid as a DOLFINx mesh. Collective when first used."""
         grid = self.induced.grid
-        vertices = np.indices(np.add(grid.shape, 1)).reshape(2, -1).T
+        vertices = np.indices([n + 1 for n in grid.shape]).reshape(2, -1).T
         cells = (np.argwhere(grid.active)[:, None] + CHILDREN) @ (grid.shape[1] + 1, 1)
         owners = np.arange(len(cells)) * self.comm.size // len(cells)
         return to_dolfinx(self.comm, "quadrilateral", cells, grid.to_physical(vertices), owners)
@@ -183,7 +193,7 @@ def create_mesh(
         regions: Shapes by name. Later ones paint over earlier ones; the rest is "background".
         refine: Quadtree levels inside regions, by name. Each level halves the cells.
         refine_corners: Quadtree levels at corners and junctions.
-        max_deviation: Bound on the interface deviation eta, at most 0.5. The default is 0.15.
+        max_deviation: Bound on the interface deviation eta, 0.001 to 0.5. The default is 0.15.
 
     Raises:
         ValueError: On every rank, for a bad argument or geometry that cannot be meshed.
@@ -193,67 +203,8 @@ def create_mesh(
             f"The first argument must be a communicator, such as MPI.COMM_WORLD, not {comm!r}."
         )
     with collective(comm):
-        grid = _box_grid(corners, cells)
+        grid = box_grid(corners, cells)
     # The DOLFINx background is slow to make and seldom wanted, so it is left until it is.
     mesh = UnfittedMesh.__new__(UnfittedMesh)
     mesh._build(comm, grid, regions, refine, refine_corners, max_deviation)
     return mesh
-
-
-def _box_grid(corners: ArrayLike, cells: Sequence[int]) -> Grid:
-    try:
-        box = np.array(corners, dtype=float)
-    except (TypeError, ValueError):
-        box = np.empty(0)
-    if box.shape != (2, 2) or not np.isfinite(box).all() or not np.all(box[0] < box[1]):
-        raise ValueError(
-            f"corners must be [(x_min, y_min), (x_max, y_max)], finite and in that order, "
-            f"not {corners!r}."
-        )
-    counts = list(cells) if np.iterable(cells) else []
-    if len(counts) != 2 or not all(_is_integer(n) and n > 0 for n in counts):
-        raise ValueError(f"cells must be two positive integers, such as (32, 32), not {cells!r}.")
-    if int(counts[0]) * int(counts[1]) > _MOST_CELLS:
-        raise ValueError(f"cells={cells!r} is more than {_MOST_CELLS} cells. Use fewer.")
-    grid = Grid(box[0], (box[1] - box[0]) / counts, np.ones(counts, dtype=bool))
-    if grid.round_off > 1e-5:
-        raise ValueError(
-            f"Cells of size {grid.spacing.min():g} are lost in the round-off of corners "
-            f"{corners!r}. Move the origin nearer to the box."
-        )
-    return grid
-
-
-def _region_levels(names: Sequence[str], refine: Mapping[str, int] | None) -> np.ndarray:
-    if refine is not None and not isinstance(refine, Mapping):
-        raise ValueError(
-            f"refine must map region names to levels, such as {{{names[-1]!r}: 1}}, not {refine!r}."
-        )
-    levels = dict.fromkeys(names, 0)
-    for name, level in (refine or {}).items():
-        if name not in levels:
-            raise ValueError(
-                f"refine names {name!r}, which is not a region. Use one of {list(names)}."
-            )
-        _check_level(f"refine[{name!r}]", level, _MOST_REGION_LEVELS)
-        levels[name] = level
-    return np.array(list(levels.values()), dtype=int)
-
-
-def _check_level(name: str, level: object, most: int) -> None:
-    if not (_is_integer(level) and level in range(most + 1)):
-        raise ValueError(
-            f"{name} must be a whole number of levels from 0 to {most}, not {level!r}."
-        )
-
-
-def _deviation_bound(bound: float | None) -> float:
-    if bound is None:
-        return DEFAULT_DEVIATION
-    if not (isinstance(bound, Real) and 0 < bound <= 0.5):
-        raise ValueError(f"max_deviation must be above 0 and at most 0.5, not {bound!r}.")
-    return float(bound)
-
-
-def _is_integer(value: object) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool)

@@ -1,0 +1,65 @@
+"""The mesh does not depend on the number of ranks. The ranks run this file as a script."""
+
+import hashlib
+
+from mpi4py import MPI
+
+import numpy as np
+import pytest
+from dolfinx.mesh import CellType, create_unit_square
+
+from dolfinx_unfitted.geometry import Circle
+from dolfinx_unfitted.mesh import UnfittedMesh, create_mesh
+from hard_cases import CASES, circles
+from test_mesh_background import background, l_shape, volume
+
+
+def meshes(comm):
+    yield CASES["thin neck"].mesh(comm)
+    yield circles((0.1, 0.1, 0.05), cells=(40, 40)).mesh(comm)  # some rank has no interface
+    yield create_mesh(comm, [(0, 0), (1, 1)], (1, 1))  # some rank has no cell
+    yield UnfittedMesh(background(l_shape, comm=comm), {"rod": Circle((0.3, 0.3), 0.2)})
+
+
+def digest(mesh):
+    m = mesh.induced
+    arrays = (m.vertices, m.quadrilaterals, m.triangles, m.regions, m.arcs)
+    return hashlib.sha256(b"".join(a.tobytes() for a in arrays)).hexdigest()
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_ranks_agree_with_a_serial_run_and_fail_together(mpirun, ranks):
+    printed = mpirun(ranks, __file__, timeout=90).stdout.split()
+    assert printed == [digest(mesh) for mesh in meshes(MPI.COMM_SELF)]
+
+
+def check_distribution(mesh):
+    """Every DOLFINx cell is on its owner, and together they fill the domain."""
+    m, area = mesh.induced, 0.0
+    owners = np.split(mesh.owner, [len(m.levels)])
+    for part, owner in zip((mesh.quadrilateral_mesh, mesh.triangle_mesh), owners, strict=True):
+        if part is not None:
+            mine = np.flatnonzero(owner == mesh.comm.rank)
+            assert np.array_equal(np.sort(part.topology.original_cell_index), mine)
+            area += volume(part)
+    assert area == pytest.approx(m.grid.active.mean())
+
+
+def main(comm):
+    for mesh in meshes(comm):
+        assert len(set(comm.allgather(digest(mesh)))) == 1
+        check_distribution(mesh)
+        if comm.rank == 0:
+            print(digest(mesh))
+
+    with pytest.raises(ValueError, match="max_deviation"):
+        CASES["flower"].mesh(comm, max_deviation=-1 if comm.rank == 1 else 0.1)
+    crooked = create_unit_square(comm, 6, 6, CellType.quadrilateral)
+    if comm.rank == 1:
+        crooked.geometry.x[4, 0] += 1e-3
+    with pytest.raises(ValueError, match="not Cartesian"):
+        UnfittedMesh(crooked)
+
+
+if __name__ == "__main__":
+    main(MPI.COMM_WORLD)
