@@ -4,7 +4,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 
-.PHONY: demo test lint docs
+.PHONY: demo test lint docs gallery
 .PRECIOUS: .venv/installed-%
 
 demo: .venv/installed-base
@@ -21,6 +21,13 @@ lint: .venv/installed-test
 
 docs: .venv/installed-docs
 	$(BIN)/python -m sphinx -W --keep-going -b html docs docs/_build/html
+
+# Record each demo's picture and table for its page of the manual.
+DEMOS ?= $(filter-out support,$(basename $(notdir $(wildcard demos/*.py))))
+gallery: .venv/installed-base
+	set -e; for demo in $(DEMOS); do \
+		$(ONE_THREAD) $(BIN)/python demos/$$demo.py --output docs/gallery; \
+	done
 
 .venv/installed-%: pyproject.toml
 	$(PYTHON) scripts/create_venv.py $(filter-out base,$*)
