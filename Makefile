@@ -20,7 +20,7 @@ lint: .venv/installed-test
 	$(BIN)/lint-imports
 
 docs: .venv/installed-docs
-	$(BIN)/python -m sphinx -W --keep-going -b html docs docs/_build/html
+	$(BIN)/python -m sphinx -E -W --keep-going -b html docs docs/_build/html
 
 # Record each demo's picture and table for its page of the manual.
 DEMOS ?= $(filter-out support,$(basename $(notdir $(wildcard demos/*.py))))

@@ -39,6 +39,14 @@ def has_dolfinx():
     )
 
 
+def find_python(version):
+    """An interpreter of one version, such as "3.12", that can make environments; or None."""
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv")) / "versions"
+    candidates = [sys.executable, f"python{version}", *sorted(pyenv.glob(f"{version}*/bin/python"))]
+    check = f"import ensurepip, sys; assert '%d.%d' % sys.version_info[:2] == {version!r}"
+    return next((python for python in candidates if succeeds(python, check)), None)
+
+
 def python_for_wheel():
     """An interpreter that the DOLFINx wheel supports."""
     if (platform.system(), platform.machine()) != ("Linux", "x86_64"):
@@ -47,13 +55,10 @@ def python_for_wheel():
             "    conda env create -f environment.yml && conda activate dolfinx-unfitted\n"
             "and try again, or use docker/Dockerfile."
         )
-    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv")) / "versions"
-    candidates = [sys.executable]
-    for version in WHEEL_PYTHONS:
-        candidates += [f"python{version}", *sorted(pyenv.glob(f"{version}*/bin/python"))]
-    check = f"import ensurepip, sys; assert '%d.%d' % sys.version_info[:2] in {WHEEL_PYTHONS}"
-    for python in candidates:
-        if succeeds(python, check):
+    ours = platform.python_version().rpartition(".")[0]
+    for version in sorted(WHEEL_PYTHONS, key=lambda version: version != ours):
+        python = find_python(version)
+        if python:
             return python
     sys.exit(
         "Found neither DOLFINx 0.11 nor a Python 3.12 or 3.13 with its venv module. Install one\n"
