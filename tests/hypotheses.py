@@ -6,11 +6,13 @@ It reads only the arrays that the finite elements read, and shares no code with 
 import numpy as np
 import shapely
 from scipy import sparse
+from scipy.spatial import distance
 
 LEAST_DELTA = 0.15
 MOST_CELLS = 3
 MOST_CORNER_CELLS = 6
 LEVEL_JUMP = 2
+LONGEST_CHAIN = 8
 SUPPORT_RATIO = 128
 
 
@@ -18,7 +20,7 @@ def cross(a, b):
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
-def measures(mesh, points=24):
+def measures(mesh, points=48):
     """Area of each region by name, and the total length of the interfaces."""
     m = mesh.induced
     cell = m.grid.spacing.prod()
@@ -88,7 +90,12 @@ def check_large_elements(m, boxes):
     is_node = (np.bincount(pairs[:, 0], minlength=len(m.vertices)) == 1)[ends]
     has_node = np.bincount(owner, is_node.any(axis=1), minlength=len(low)) > 0
     assert np.all(np.bincount(owner, minlength=len(low))[~has_node] == 1)
-    most = np.where(has_node, MOST_CORNER_CELLS, MOST_CELLS)
+    most = np.full(len(low), MOST_CELLS)
+    for hub in np.flatnonzero(has_node):
+        # Around a sharp corner, cells may be as small as the opening between two interfaces.
+        exits = m.vertices[ends[owner == hub][~is_node[owner == hub]]]
+        opening = distance.pdist(exits, "chebyshev").min(initial=np.inf) * scale[hub, 0]
+        most[hub] = MOST_CORNER_CELLS * (32 if opening < 1.5 else 1)
     assert np.all((high - low) * scale <= most[:, None]), "too many cells are merged"
 
     fractions = (m.vertices[ends] - low[owner, None]) / (high - low)[owner, None]
@@ -153,9 +160,11 @@ def check_supports(m, hanging, boxes):
     count, low, high = len(m.vertices), *boxes[:2]
     rows, columns = hanging[:, 0].repeat(2), hanging[:, 1:].ravel()
     hangs_on = sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), shape=(count, count))
-    depends = sparse.eye_array(count, dtype=bool, format="csr") + hangs_on
-    while (wider := depends @ depends).nnz > depends.nnz:
-        depends = wider
+    depends = sparse.eye_array(count, dtype=bool, format="csr")
+    ancestors = hangs_on
+    for _ in range(LONGEST_CHAIN):
+        depends, ancestors = depends + ancestors, ancestors @ hangs_on
+    assert ancestors.nnz == 0, "a chain of hanging vertices is too long"
 
     elements = np.append(
         np.arange(len(m.levels)).repeat(4), len(m.levels) + m.macro_elements.repeat(3)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import shapely
 
+from dolfinx_unfitted.mesh.grid import MAX_LEVEL
 from dolfinx_unfitted.mesh.tables import Table
 
 __all__ = ["LEAST_DELTA", "LEVEL_JUMP", "Boxes", "clashes", "intervals"]
@@ -32,6 +33,12 @@ class Boxes(Table):
     high: np.ndarray
     level: np.ndarray
     ends: np.ndarray
+
+    @staticmethod
+    def posts_at(points: np.ndarray) -> "Boxes":
+        """Posts at some points, shape (n, 2)."""
+        count = len(points)
+        return Boxes(points, points, np.full(count, MAX_LEVEL), np.full((count, 2, 2), np.nan))
 
     @property
     def size(self) -> np.ndarray:
@@ -81,7 +88,7 @@ def clashes(first: Boxes, second: Boxes) -> tuple[np.ndarray, np.ndarray]:
     staggered = (least == 0) & ((shared > 0) & (shared < shorter)).any(axis=1)
     linked = _touch(a, b.ends) | _touch(b, a.ends)
     hanging = (most == 0) & (least == 0) & (_in_side(a, b) | _in_side(b, a))
-    abrupt = abs(a.level - b.level) > LEVEL_JUMP
+    abrupt = (abs(a.level - b.level) > LEVEL_JUMP) & (a.size > 0) & (b.size > 0)
     abrupt &= -least < _shelter(np.minimum(a.level, b.level))
     clash = (least > 0) | (staggered & ~linked) | hanging | abrupt
     return i[clash], j[clash]

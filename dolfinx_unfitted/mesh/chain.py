@@ -36,13 +36,13 @@ def best_chain(links: Links, depths: np.ndarray, closed: bool) -> np.ndarray:
         Indices of the chosen links, in the curve's order.
     """
     depth = depths[links.crossings[:, 0]]
-    costs = (_FAIR_INRADIUS / (links.inradius * 2.0**depth)) ** _POWER
-    costs += 1 + _FINE_COST * (links.level == depth)
+    thinness = _FAIR_INRADIUS / (links.inradius * 2.0**depth)
+    costs = thinness + thinness**_POWER + _FINE_COST * (links.level == depth)
     useful = np.flatnonzero(costs < 3 * _GAP_COST)
     if len(useful) == 0:
         return useful
     useful = useful[np.argsort(links.crossings[useful, 0], kind="stable")]
-    graph = _Graph(links[useful], costs[useful], len(depths), closed)
+    graph = _Graph(links[useful], (costs * 2.0**depth)[useful], _GAP_COST * 2.0**depths, closed)
     path = graph.shortest_cycle() if closed else graph.shortest_path()
     chosen = path[path < 3 * len(useful)] // 3
     return useful[np.unique(chosen)]
@@ -57,8 +57,10 @@ class _Graph:
     flush (1) or overhung (2).
     """
 
-    def __init__(self, links: Links, costs: np.ndarray, count: int, closed: bool) -> None:
-        entry, leave = links.crossings.T
+    def __init__(
+        self, links: Links, costs: np.ndarray, gap_costs: np.ndarray, closed: bool
+    ) -> None:
+        (entry, leave), count = links.crossings.T, len(gap_costs)
         starts = np.searchsorted(entry, np.arange(count + 1))
         a, b = ranges(starts[leave], np.diff(starts)[leave])
         gradual = abs(links.level[a] - links.level[b]) <= LEVEL_JUMP
@@ -74,8 +76,8 @@ class _Graph:
             (3 * a + allowed, 3 * b + state, costs[b]),
             (own, own + 1, _FREE),
             (own + 1, own + 2, _FREE),
-            (own + 2, following[leave], np.where(finished, _FREE, _GAP_COST)),
-            (gaps, following, _GAP_COST),
+            (own + 2, following[leave], np.where(finished, _FREE, gap_costs[leave])),
+            (gaps, following, gap_costs),
             (gaps[entry], own, costs),
         ]
         self.tails, self.heads, self.costs = (

@@ -20,8 +20,9 @@ MOST_CORNER_CELLS = 6
 _FIRST_CELLS, _LENGTHS = intervals(MOST_CORNER_CELLS)
 # A square cell limits the time step about as much as a triangle of this inradius, in cells.
 _SQUARE_INRADIUS = 0.4
-# Room, in cells, that two arms need between them for the macro-elements that follow.
-_LEAST_OPENING = 0.4
+# Room, in cells, that two arms need between them for the macro-elements that follow. Where they
+# have less, the rectangle counts as merged from finer cells, by up to so many levels.
+_LEAST_OPENING, _MOST_EXTRA_LEVELS = 0.7, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,10 +89,7 @@ class Corner:
     def boxes(self) -> Boxes:
         """The chosen rectangle, followed by its posts."""
         posts = self.hub.posts[0][(self.hub.posts[0] != self.hub.low).any(axis=1)]
-        rows = np.zeros(len(posts), dtype=int)
-        return Boxes.join(
-            [self.hub, Boxes(posts, posts, self.hub.level[rows], self.hub.ends[rows])]
-        )
+        return Boxes.join([self.hub, Boxes.posts_at(posts)])
 
     def crossing(self, arm: int) -> Crossings:
         """Where an arm crosses the chosen rectangle."""
@@ -200,13 +198,18 @@ class Corner:
         middle = as_keys(hubs.low + hubs.high)[:, None] / 2
         order = np.argsort(np.angle(as_keys(hubs.points) - middle), axis=1)
         outer = (hubs.sides + [0 if arm.outgoing else 2 for arm in self.arms]) % 4
-        merit = np.full(len(hubs), _SQUARE_INRADIUS * cell)
+        opening = np.full(len(hubs), cell)
         for k, (a, b) in enumerate(zip(order.T, np.roll(order.T, -1, axis=0), strict=True)):
             p, q = hubs.points[rows, a], hubs.points[rows, b]
             ahead = ((as_keys(p) - middle[:, 0]).conj() * (as_keys(q) - middle[:, 0])).imag >= 0
             parted = (outer[rows, a] == outer[rows, b]) & ahead & (a != b)
             hubs.posts[:, k] = np.where(parted[:, None], _simplest_between(p, q, cell), hubs.low)
-            merit[(a != b) & (abs(p - q).max(axis=1) < _LEAST_OPENING * cell)] = 0
+            opening = np.where(a != b, np.minimum(opening, abs(p - q).max(axis=1)), opening)
+        finer = cell * 0.5 ** np.arange(_MOST_EXTRA_LEVELS + 1)
+        extra = (opening[:, None] < _LEAST_OPENING * finer).sum(axis=1)
+        hubs.level[:] += extra
+        feasible = (extra <= _MOST_EXTRA_LEVELS) & (hubs.level <= MAX_LEVEL)
+        merit = feasible * _SQUARE_INRADIUS * 0.5**hubs.level
 
         ring = np.concatenate([hubs.points, hubs.corners, hubs.posts], axis=1)
         order = np.argsort(np.angle(as_keys(ring) - middle), axis=1)
@@ -232,7 +235,7 @@ def _simplest_between(p: np.ndarray, q: np.ndarray, cell: float) -> np.ndarray:
     """The vertex of the coarsest grid in the middle half between points (n, 2) on a grid line."""
     middle, slack = (p + q) / 2, abs(p - q) / 4
     best = middle
-    for step in cell * 2.0 ** np.arange(-3, 2):
+    for step in cell * 2.0 ** np.arange(-2 - _MOST_EXTRA_LEVELS, 2):
         rounded = np.round(middle / step) * step
         best = np.where(abs(rounded - middle) <= slack, rounded, best)
     return best

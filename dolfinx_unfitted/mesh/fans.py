@@ -58,7 +58,7 @@ def inradius(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
     """Twice the area over the perimeter of triangles with complex vertices; inf if void."""
     area = abs(((b - a).conj() * (c - a)).imag)
     perimeter = abs(b - a) + abs(c - b) + abs(a - c)
-    return np.divide(area, perimeter, out=np.full(area.shape, np.inf), where=area > 0)
+    return np.divide(area, perimeter, out=np.full(area.shape, np.inf), where=(area > 0) & (b != c))
 
 
 def curved_shape(

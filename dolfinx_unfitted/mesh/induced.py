@@ -6,6 +6,7 @@ import numpy as np
 
 from dolfinx_unfitted.geometry import Arrangement
 from dolfinx_unfitted.mesh.grid import Grid
+from dolfinx_unfitted.mesh.hanging import vertices_to_pin
 from dolfinx_unfitted.mesh.locate import locate
 from dolfinx_unfitted.mesh.merging import Band, Merger
 from dolfinx_unfitted.mesh.quadtree import CHILDREN, Quadtree, build_quadtree
@@ -126,9 +127,16 @@ def induce(
         arms = np.bincount(ends[ends >= 0], minlength=len(nodes))
         graded = np.concatenate([nodes[arms > 1], grid.reentrant_corners])
     rules = Rules(grid, region_levels, max_deviation, corner_level, graded)
-    band = Merger(arrangement, nodes, rules).settle()
-    tree = build_quadtree(band, rules, arrangement.region_at)
-    return InducedMesh(grid, tuple(arrangement.names), band, tree)
+    merger = Merger(arrangement, nodes, rules)
+    while True:
+        band = merger.settle()
+        tree = build_quadtree(band, rules, arrangement.region_at)
+        mesh = InducedMesh(grid, tuple(arrangement.names), band, tree)
+        refined = mesh.quadrilaterals[np.searchsorted(mesh.levels, 1) :]
+        pins = vertices_to_pin(mesh.vertices, refined, mesh.triangles)
+        if not len(pins):
+            return mesh
+        merger.pin(pins)
 
 
 def _snap_to_boundary(grid: Grid, nodes: np.ndarray) -> np.ndarray:
