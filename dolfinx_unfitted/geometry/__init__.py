@@ -1,16 +1,28 @@
 """Shapes and regions: curves, crossings, inside or outside. Knows no mesh."""
 
-from .arrangement import Arrangement, Interface, arrange
-from .errors import GeometryError
-from .shapes import Circle, Curve, Ellipse, Shape
+from dolfinx_unfitted.geometry.arrangement import Arrangement, arrange
+from dolfinx_unfitted.geometry.errors import GeometryError
+from dolfinx_unfitted.geometry.images import LabelImage
+from dolfinx_unfitted.geometry.interface import Interface
+from dolfinx_unfitted.geometry.level_sets import LevelSet
+from dolfinx_unfitted.geometry.outlines import Arc, Outline
+from dolfinx_unfitted.geometry.polygons import Polygon
+from dolfinx_unfitted.geometry.shapes import Below, Circle, Curve, Ellipse, Shape, Spline
 
 __all__ = [
+    "Arc",
     "Arrangement",
+    "Below",
     "Circle",
     "Curve",
     "Ellipse",
     "GeometryError",
     "Interface",
+    "LabelImage",
+    "LevelSet",
+    "Outline",
+    "Polygon",
     "Shape",
+    "Spline",
     "arrange",
 ]

@@ -1,0 +1,350 @@
+"""Shapes and arrangements against exact areas, lengths and counts, with no mesh."""
+
+import math
+
+import numpy as np
+import pytest
+import shapely
+import shapely.affinity
+from scipy import integrate, interpolate, special
+
+from dolfinx_unfitted.geometry import (
+    Arc,
+    Below,
+    Circle,
+    Curve,
+    Ellipse,
+    LabelImage,
+    LevelSet,
+    Outline,
+    Polygon,
+    Spline,
+    arrange,
+)
+from outlines import SQUARE, area, check_sides, length, points_along
+
+PI = np.pi
+L_SHAPE = SQUARE - shapely.box(0.5, 0.5, 1, 1)
+FRAME = SQUARE - shapely.box(0.25, 0.25, 0.75, 0.75)
+
+
+def painted(domain=SQUARE, **regions):
+    arrangement = arrange(regions, domain, 1 / 8)
+    check_sides(arrangement)
+    return arrangement
+
+
+def counts(arrangement):
+    return len(arrangement.interfaces), len(arrangement.nodes)
+
+
+def on_circle(t, radius=0.3, centre=(0.5, 0.5)):
+    return np.array(
+        [centre[0] + radius * np.cos(2 * PI * t), centre[1] + radius * np.sin(2 * PI * t)]
+    )
+
+
+def distance(x, centre=(0.5, 0.5)):
+    return np.hypot(x[0] - centre[0], x[1] - centre[1])
+
+
+DISKS = {
+    "circle": Circle((0.5, 0.5), 0.3),
+    "centre with z": Circle(np.array([0.5, 0.5, 0]), 0.3),
+    "ellipse": Ellipse((0.5, 0.5), (0.3, 0.3), 1.0),
+    "curve": Curve(on_circle),
+    "clockwise curve": Curve(lambda t: on_circle(-t)),
+    "curve of shape (n, 2)": Curve(lambda t: on_circle(t).T),
+    "curve of uneven speed": Curve(lambda t: tuple(on_circle(t + 0.1 * np.sin(2 * PI * t)))),
+    "curve that is not vectorised": Curve(lambda t: on_circle(math.fmod(t, 1))),
+    "distance": LevelSet(lambda x: distance(x) - 0.3),
+    "steep level set": LevelSet(lambda x: np.tanh(300 * (distance(x) - 0.3))),
+    "level set with a pole": LevelSet(lambda x: 1 / 0.3 - 1 / distance(x)),
+    "two arcs": Outline([Arc(*on_circle(np.array(t)).T) for t in ([0, 0.1, 0.7], [0.7, 0.8, 1])]),
+    "arc and function": Outline(
+        [Arc(*on_circle(np.array([0.5, 0.2, 0])).T), lambda t: on_circle(-t / 2)]
+    ),
+}
+
+
+@pytest.mark.parametrize("name", DISKS)
+def test_every_way_to_give_a_disk_is_exact(name):
+    disk = painted(disk=DISKS[name])
+    assert counts(disk) == (1, 0)
+    assert abs(distance(points_along(disk).T) - 0.3).max() < 1e-13
+    assert area(disk, "disk") == pytest.approx(PI * 0.09, abs=1e-13)
+    assert length(disk) == pytest.approx(PI * 0.6, abs=1e-13)
+
+
+@pytest.mark.parametrize("name", DISKS)
+def test_the_same_outline_given_twice_counts_once(name):
+    twice = painted(under=DISKS[name], over=Circle((0.5, 0.5), 0.3))
+    assert [(i.left, i.right, i.closed) for i in twice.interfaces] == [(2, 0, True)]
+    assert length(twice) == pytest.approx(PI * 0.6, abs=1e-13)
+
+
+def test_an_interface_keeps_its_promises():
+    (ellipse,) = painted(e=Ellipse((0.5, 0.5), (0.4, 0.02), 0.3)).interfaces
+    z = ellipse.tangent(ellipse.samples) @ (1, 1j)
+    assert np.degrees(abs(np.angle(z[1:] / z[:-1]))).max() <= 5
+    t = np.random.default_rng(0).random((3, 4))
+    assert np.allclose(ellipse.point(t + 1), ellipse.point(t), rtol=0, atol=1e-14)
+    difference = (ellipse.point(t + 1e-6) - ellipse.point(t - 1e-6)) / 2e-6
+    assert np.allclose(ellipse.tangent(t), difference, rtol=0, atol=1e-8)
+    assert ellipse.point(0.0) == pytest.approx(0.5 + 0.4 * np.array([np.cos(0.3), np.sin(0.3)]))
+    assert len(ellipse.breakpoints) == 0
+
+
+@pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.parametrize("repeat", [0, 1])
+def test_spline_is_scipys_whichever_way_it_is_given(way, repeat):
+    points = np.array([(0.2, 0.3), (0.7, 0.2), (0.8, 0.6), (0.5, 0.55), (0.3, 0.8), (0.2, 0.3)])
+    s = np.append(0, np.cumsum(np.hypot(*np.diff(points, axis=0).T)))
+    spline = interpolate.make_interp_spline(s, points, bc_type="periodic")
+    exact = integrate.quad(lambda s: spline(s)[0] * spline(s, 1)[1], 0, s[-1], points=s)[0]
+    blob = painted(blob=Spline(points[: 5 + repeat][::way]))
+    assert area(blob, "blob") == pytest.approx(exact, abs=1e-13)
+    assert len(blob.interfaces[0].breakpoints) == 5
+
+
+def test_a_curve_finds_its_own_corners():
+    corners, t = np.array([(0.2, 0.2), (0.8, 0.3), (0.4, 0.9), (0.2, 0.2)]), [0, 0.3, 1 / 1.4, 1]
+    triangle = painted(a=Curve(lambda s: [np.interp(s, t, x) for x in corners.T]))
+    assert counts(triangle) == (3, 3)
+    assert shapely.hausdorff_distance(*map(shapely.multipoints, (triangle.nodes, corners))) < 1e-14
+    assert area(triangle, "a") == pytest.approx(0.2, abs=1e-14)
+
+
+def hill(x):
+    return 0.4 + 0.2 * np.clip(1 - (x - 0.613) ** 2 / 0.01**2, 0, None) ** 4
+
+
+X = np.array([0, 0.3, 0.35, 0.8, 1])
+CUBIC = interpolate.CubicSpline(X, [0.5, 0.4, 0.42, 0.6, 0.5], bc_type="clamped")
+LAYERS = {
+    "number": (0.3, 0.3, 1),
+    "constant function": (lambda x: 0.3, 0.3, 1),
+    "sine": (lambda x: 0.5 + 0.1 * math.sin(7 * x), 0.5 + (1 - np.cos(7)) / 70, 1),
+    "two points beyond the box": ([(2, 0.8), (-1, 0.2)], 0.5, 1),
+    "points of a cubic": (np.c_[X, 0.2 + X**3 / 2], 0.325, 1),
+    "SciPy spline": (CUBIC, CUBIC.integrate(0, 1), 1),
+    "broken line": (lambda x: np.interp(x, [0, 0.3, 0.5, 1], [0.5, 0.2, 0.6, 0.6]), 0.485, 3),
+    "narrow hill": (hill, 0.4 + 0.002 * 256 / 315, 1),
+    "leaves through the top": (lambda x: 0.5 + x, 0.875, 1),
+    "along the top, then down": (lambda x: np.minimum(1, 1.7 - x), 0.955, 1),
+    "along the top": (1.0, 1.0, 0),
+    "along the bottom": (0.0, 0.0, 0),
+    "under the box": (-3, 0.0, 0),
+    "over the box": (3, 1.0, 0),
+}
+
+
+@pytest.mark.parametrize("name", LAYERS)
+def test_layers(name):
+    height, exact, pieces = LAYERS[name]
+    layer = painted(layer=Below(height))
+    assert area(layer, "layer") == pytest.approx(exact, abs=1e-13)
+    assert len(layer.interfaces) == pieces
+
+
+def inside_only(phi):
+    def guarded(x):
+        assert x[:2].min() >= 0 and x[:2].max() <= 1
+        return phi(x)
+
+    return guarded
+
+
+LEVEL_SETS = {
+    "ring": (lambda x: (distance(x) - 0.2) * (distance(x) - 0.4), PI * 0.12, (2, 0)),
+    "thin ring": (lambda x: abs(distance(x) - 0.3) - 1e-3, PI * 12e-4, (2, 0)),
+    "outside of a disk": (lambda x: 0.3 - distance(x), 1 - PI * 0.09, (1, 0)),
+    "speck between samples": (lambda x: distance(x, (0.3217, 0.61)) ** 2 - 1e-8, PI * 1e-8, (1, 0)),
+    "disks a hair apart": (
+        lambda x: np.minimum(distance(x, (0.3, 0.4)), distance(x, (0.6, 0.8))) - 0.2499,
+        None,
+        (2, 2),
+    ),
+    "quarter disk": (lambda x: distance(x, (0, 0)) - 0.5, PI / 16, (1, 2)),
+    "diagonal": (lambda x: x[1] - x[0], 0.5, (1, 2)),
+    "grid line": (lambda x: x[0] - 0.5, 0.5, (1, 2)),
+    "stripes": (lambda x: np.cos(6 * PI * x[0]), 0.5, (6, 12)),
+    "zero along the boundary": (lambda x: -x[1], 1.0, (0, 0)),
+    "negative everywhere": (lambda x: -1.0, 1.0, (0, 0)),
+    "positive everywhere": (lambda x: 1 + x[0], 0.0, (0, 0)),
+}
+
+
+@pytest.mark.parametrize("name", LEVEL_SETS)
+def test_level_sets(name):
+    phi, exact, expected = LEVEL_SETS[name]
+    if exact is None:
+        exact = area(painted(a=Circle((0.6, 0.8), 0.2499)), "a") + PI * 0.2499**2
+    shape = painted(shape=LevelSet(inside_only(phi)))
+    assert counts(shape) == expected
+    assert area(shape, "shape") == pytest.approx(exact, abs=1e-13)
+
+
+@pytest.mark.parametrize(("ratio", "parts"), [(1 + 1e-7, 1), (1 - 1e-7, 2)])
+def test_level_set_tells_a_thin_neck_from_a_thin_gap(ratio, parts):
+    def cassini(x):
+        return (distance(x, (0.31, 0.43)) * distance(x, (0.63, 0.67))) ** 2 - (0.2 * ratio) ** 4
+
+    ovals = painted(ovals=LevelSet(cassini))
+    assert counts(ovals) == (parts, 0)
+    if parts == 1:
+        exact = 2 * (0.2 * ratio) ** 2 * special.ellipe(ratio**-4)
+        assert area(ovals, "ovals") == pytest.approx(exact, abs=1e-12)
+
+
+def test_later_regions_cover_earlier_ones():
+    a, b = Circle((0.5, 0.5), 0.4), Circle((0.5, 0.5), 0.2)
+    coated = painted(coat=a, core=b)
+    assert [(i.left, i.right) for i in coated.interfaces] == [(1, 0), (2, 1)]
+    assert coated.region_at([(0.5, 0.5), (0.5, 0.8), (0.05, 0.5)]).tolist() == [2, 1, 0]
+    assert [(i.left, i.right) for i in painted(core=b, coat=a).interfaces] == [(2, 0)]
+
+
+def test_hidden_outlines_leave_no_trace():
+    hidden = {
+        "tangent": Circle((0.6, 0.5), 0.2),
+        "inscribed": shapely.Polygon(on_circle(np.array([0.1, 0.11, 0.6])).T),
+    }
+    (circle,) = painted(**hidden, top=Circle((0.5, 0.5), 0.3)).interfaces
+    assert circle.closed
+    assert len(circle.breakpoints) == 0
+
+
+@pytest.mark.parametrize(
+    ("domain", "shape", "exact", "expected"),
+    [
+        (SQUARE, Circle((3, 3), 1), 0, (0, 0)),
+        (SQUARE, Circle((-0.2, 0.43), 0.2), 0, (0, 0)),
+        (SQUARE, Circle((0.5, 0.5), 0.5**0.5), 1, (0, 0)),
+        (SQUARE, Circle((1, 0.5), 0.3), PI * 0.045, (1, 2)),
+        (SQUARE, SQUARE, 1, (0, 0)),
+        (SQUARE, shapely.box(1, 0, 2, 1), 0, (0, 0)),
+        (SQUARE, shapely.box(0, 0, 0.3, 0.4), 0.12, (2, 3)),
+        (SQUARE, shapely.box(-1e-12, 1e-12, 0.3, 1 - 1e-12), 0.3, (1, 2)),
+        (SQUARE, shapely.box(-1e12, -1e12, 1e12, 0.3), 0.3, (1, 2)),
+        (L_SHAPE, Circle((0.5, 0.5), 0.2), PI * 0.03, (1, 2)),
+        (L_SHAPE, Circle((0.75, 0.75), 0.2), 0, (0, 0)),
+        (L_SHAPE, Below(0.5), 0.5, (1, 2)),
+        (L_SHAPE, Below(lambda x: 1 - x), 0.5, (2, 3)),
+        (FRAME, Below(0.5), 0.375, (2, 4)),
+        (FRAME, Circle((0.5, 0.5), 0.4), PI * 0.16 - 0.25, (1, 0)),
+        (FRAME, LevelSet(lambda x: x[0] - 0.25), 0.25, (2, 4)),
+    ],
+)
+def test_clipping(domain, shape, exact, expected):
+    clipped = painted(domain, shape=shape)
+    assert counts(clipped) == expected
+    assert area(clipped, "shape", domain) == pytest.approx(exact, abs=1e-11)
+
+
+def test_no_regions():
+    empty = painted()
+    assert (empty.names, empty.interfaces, empty.nodes.shape) == (("background",), [], (0, 2))
+    assert empty.region_at(np.empty((0, 2))).shape == (0,)
+
+
+def test_three_curves_through_one_point_make_one_node():
+    junction = painted(
+        a=Below(lambda x: 0.5 + 0.3 * (x - 0.5)),
+        b=Circle((0.5, 0.7), 0.2),
+        c=shapely.Polygon([(0.5, 0.5), (0.4, 0.1), (0.6, 0.1)]),
+    )
+    assert np.sum(distance(junction.nodes.T) < 1e-3) == 1
+    assert distance(junction.nodes.T).min() < 1e-15
+
+
+def test_region_at_follows_the_true_curve():
+    rng = np.random.default_rng(1)
+    t = np.append(np.arange(160) / 160, rng.random(2000))
+    offsets = rng.choice([-1, 1], len(t)) * 10 ** rng.uniform(-14, -1, len(t))
+    disk = painted(disk=Circle((0.5, 0.5), 0.3))
+    assert np.array_equal(disk.region_at(on_circle(t, 0.3 + offsets).T), offsets < 0)
+
+
+def test_polygons_with_holes_and_islands():
+    shape = (shapely.box(0.1, 0.1, 0.9, 0.9) - shapely.box(0.2, 0.2, 0.8, 0.8)) | shapely.box(
+        0.4, 0.4, 0.6, 0.6
+    )
+    with_stray_line = shapely.GeometryCollection([shape, shapely.LineString([(0, 0), (1, 1)])])
+    for same in (shape.reverse(), shape.segmentize(0.01), shapely.force_3d(shape), with_stray_line):
+        frame = painted(frame=same)
+        assert counts(frame) == (12, 12)
+        assert area(frame, "frame") == pytest.approx(0.32, abs=1e-15)
+
+
+@pytest.mark.parametrize(("quarter", "error"), [(8, 1.5e-6), (16, 1e-7), (1000, 1e-13)])
+def test_a_buffered_point_is_a_circle(quarter, error):
+    disk = painted(disk=shapely.Point(0.5, 0.5).buffer(0.3, quad_segs=quarter))
+    assert counts(disk) == (1, 0)
+    assert abs(distance(points_along(disk).T) - 0.3).max() < error
+
+
+def test_a_buffered_bar_keeps_its_straight_sides():
+    bar = shapely.affinity.rotate(shapely.box(0.2, 0.45, 0.8, 0.55), 20)
+    rounded = painted(bar=bar.buffer(0.05))
+    assert counts(rounded) == (1, 0)
+    assert abs(shapely.distance(shapely.points(points_along(rounded)), bar) - 0.05).max() < 1e-7
+
+
+def test_the_user_decides_what_a_corner_is():
+    disk = shapely.Point(0.5, 0.5).buffer(0.3)
+    faceted = painted(disk=Polygon(disk, corner_degrees=0))
+    assert counts(faceted) == (64, 64)
+    assert area(faceted, "disk") == pytest.approx(disk.area, abs=1e-15)
+    regular = on_circle(np.arange(24) / 24).T
+    assert counts(painted(a=Polygon(regular))) == (24, 24)
+    assert counts(painted(a=Polygon(regular, corner_degrees=20))) == (1, 0)
+    roof = [(0.1, 0.1), (0.9, 0.1), (0.9, 0.5), (0.5, 0.52), (0.1, 0.5)]
+    assert counts(painted(a=Polygon(roof))) == (5, 5)
+    assert counts(painted(a=Polygon(roof, corner_degrees=15))) == (4, 4)
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_smoothed_polygons_share_their_edges(way):
+    rod = shapely.Point(0.52, 0.47).buffer(0.2)
+    regions = [("rod", rod), ("layer", shapely.box(0, 0, 1, 0.4) - rod)]
+    sunk = painted(**dict(regions[::way]))
+    assert counts(sunk) == (4, 4)
+    assert area(sunk, "rod") == pytest.approx(PI * 0.04, rel=2e-4)
+
+
+def test_outline_of_lines_and_curves():
+    pieces = [
+        (0.2, 0.2),
+        Arc((0.6, 0.2), (0.8, 0.4), (0.6, 0.6)),
+        Spline([(0.5, 0.6), (0.45, 0.7), (0.4, 0.6)]),
+        lambda t: (0.2 - 0.4 * t * (1 - t), 0.6 - 0.4 * t),
+    ]
+    part = painted(part=Outline(pieces))
+    assert counts(part) == (4, 4)  # The arc is tangent to its lines.
+    exact = 0.16 + PI * 0.02 + 2 / 3 * (0.1 * 0.1 + 0.4 * 0.1)
+    assert area(part, "part") == pytest.approx(exact, abs=1e-14)
+
+
+def pixel_centres(n):
+    return np.array(np.meshgrid((np.arange(n) + 0.5) / n, 1 - (np.arange(n) + 0.5) / n))
+
+
+def test_label_image_is_within_a_fraction_of_a_pixel():
+    pixels = distance(pixel_centres(200), (0.45, 0.6)) < 0.3
+    pixels[[5, 80], [5, 90]] ^= True  # A speck and a pinhole
+    disk = painted(disk=LabelImage(255 * pixels.astype(np.uint8), [(0, 0), (1, 1)]))
+    assert counts(disk) == (1, 0)
+    assert abs(distance(points_along(disk).T, (0.45, 0.6)) - 0.3).max() < 0.4 / 200
+    assert area(disk, "disk") == pytest.approx(PI * 0.09, rel=1e-3)
+
+
+def test_labels_of_one_image_share_outlines_and_junctions():
+    x = pixel_centres(120)
+    labels = np.where(distance(x) < 0.25, 7, np.where(x[1] < 0.3 + 0.3 * x[0], 3, 0))
+    labels[distance(x) < 0.1] = 3
+    regions = {f"label{k}": LabelImage(labels, [(0, 0), (1, 1)], label=k) for k in (7, 3, 0)}
+    parts = painted(**regions)
+    assert counts(parts) == (5, 4)
+    assert area(parts, "background") == 0
+    assert area(parts, "label7") == pytest.approx(PI * (0.25**2 - 0.1**2), rel=5e-3)
