@@ -4,18 +4,23 @@ Unless a case says otherwise, its domain is the unit square with 8 x 8 cells.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from unittest import mock
 
 from mpi4py import MPI
 
+import basix.ufl
+import dolfinx
 import numpy as np
 import shapely
 import shapely.affinity
+import ufl
 from scipy import integrate, special
 
 import hypotheses
 from dolfinx_unfitted import geometry as shapes
-from dolfinx_unfitted.mesh import create_mesh
+from dolfinx_unfitted.mesh import UnfittedMesh, create_mesh
+from dolfinx_unfitted.mesh.rules import Rules
 
 H = 1 / 8
 
@@ -32,6 +37,8 @@ class Case:
         cells: Its base cells.
         tiny_step: Whether the smallest cells are too small to carry a pulse across in a test.
         tolerance: Error in areas and length, relative to the box's area and side.
+        active: Which cells of the unit square make up the domain, if not all.
+        options: Options for the mesh.
     """
 
     regions: Callable[[], dict]
@@ -41,21 +48,40 @@ class Case:
     cells: tuple = (8, 8)
     tiny_step: bool = False
     tolerance: float = 1e-10
+    active: np.ndarray | None = None
+    options: dict = field(default_factory=dict)
 
     def mesh(self, comm=MPI.COMM_SELF, *, finer=1, empty=False, **options):
         """The mesh, with ``finer`` times the cells a side, or that of the empty box."""
-        cells = [finer * n for n in self.cells]
-        return create_mesh(comm, self.corners, cells, {} if empty else self.regions(), **options)
+        regions, options = ({}, options) if empty else (self.regions(), self.options | options)
+        if self.active is None:
+            cells = [finer * n for n in self.cells]
+            return create_mesh(comm, self.corners, cells, regions, **options)
+        active = self.active.repeat(finer, axis=0).repeat(finer, axis=1)
+        return UnfittedMesh(union_of_cells(active, comm), regions, **options)
 
-    def verify(self, mesh, max_deviation=0.15):
+    def verify(self, mesh, max_deviation=None):
         """Assert H1 to H4, the areas and the length. Returns what `hypotheses.check` does."""
-        worst = hypotheses.check(mesh, max_deviation)
+        worst = hypotheses.check(mesh, max_deviation or self.options.get("max_deviation", 0.15))
         areas, length = hypotheses.measures(mesh)
         side = self.corners[1][0] - self.corners[0][0]
         for name, area in self.areas.items():
             assert abs(areas[name] - area) <= self.tolerance * side**2, (name, areas[name], area)
         assert abs(length - self.length) <= self.tolerance * side, (length, self.length)
         return worst
+
+
+def union_of_cells(active, comm=MPI.COMM_SELF):
+    """A DOLFINx mesh of some cells of the unit square, shuffled and turned at random."""
+    rng, stride = np.random.default_rng(0), active.shape[1] + 1
+    corners = (np.argwhere(active)[:, None] + [(0, 0), (1, 0), (0, 1), (1, 1)]) @ (stride, 1)
+    turned = rng.random(len(corners)) < 0.5
+    corners[turned] = corners[turned][:, [1, 3, 0, 2]]
+    used, numbers = np.unique(rng.permutation(corners), return_inverse=True)
+    points = np.column_stack(np.divmod(used, stride)) / active.shape
+    element = ufl.Mesh(basix.ufl.element("Lagrange", "quadrilateral", 1, shape=(2,)))
+    mine = slice(None if comm.rank == 0 else 0)
+    return dolfinx.mesh.create_mesh(comm, numbers.reshape(-1, 4)[mine], element, points[mine])
 
 
 def circles(*disks, **options):
@@ -221,138 +247,23 @@ CORNERED = {
 
 CASES = SMOOTH | CORNERED
 
-
-def random_smooth(seed):
-    """Blobs side by side, a coated blob, a wavy layer or a disk cut by the boundary."""
-    rng = np.random.default_rng(seed)
-    n = int(rng.integers(3, 20))
-    cells = (n, n if rng.random() < 0.7 else int(rng.integers(3, 20)))
-    kind = rng.choice([_blobs, _blobs, _coated_blob, _wavy_layer, _cut_disk])
-    # One case in four has its numbers on the grid, where ties and tangencies are.
-    step = 0.5 / n if rng.random() < 0.25 else 2.0**-40
-    return kind(rng, lambda x: step * np.round(np.divide(x, step)), cells)
+EXAMPLE_3 = circles(
+    (-0.52, 0.0, 0.51),
+    (0.52, 0.0, 0.51),
+    corners=((-2.0, -2.0), (2.0, 2.0)),
+    cells=(16, 16),
+    options={"max_deviation": 0.05},
+)
+"""The paper's two circles at h = 1/4."""
 
 
-def _blob(rng, centre, radius):
-    """A shape within a circle: a function that makes it to any scale, its area and its length."""
-    angles = np.linspace(0, 2 * np.pi, 4096, endpoint=False)
-    kind, turn = rng.integers(3), np.exp(2j * np.pi * rng.random())
-    modes, weights = np.array([1]), np.array([1.0 + 0j])
-    if kind == 1:
-        flat = rng.uniform(0.1, 1)
-        modes, weights = np.array([1, -1]), turn * np.array([1 + flat, 1 - flat]) / 2
-    if kind == 2:  # r = 1 + ripples, as a Fourier series of x + iy
-        k = rng.choice(np.arange(2, 8), 3, replace=False)
-        ripples = rng.uniform(0, 0.08, 3) * np.exp(2j * np.pi * rng.random(3))
-        modes = np.concatenate([[1], 1 + k, 1 - k])
-        weights = np.concatenate([[1], ripples, ripples.conj()]) / (1 + 2 * abs(ripples).sum())
-
-    def make(scale=1.0):
-        def outline(t):
-            z = np.exp(2j * np.pi * np.multiply.outer(t, modes)) @ weights * radius * scale
-            return np.array([centre[0] + z.real, centre[1] + z.imag])
-
-        if kind == 0:
-            return shapes.Circle(centre, scale * radius)
-        if kind == 1:
-            return shapes.Ellipse(centre, scale * radius * np.array([1, flat]), np.angle(turn))
-        return shapes.Curve(outline)
-
-    speed = abs(np.exp(1j * np.outer(angles, modes)) @ (modes * weights))
-    return make, np.pi * radius**2 * modes @ abs(weights) ** 2, 2 * np.pi * radius * speed.mean()
+def uniform_band(case, level):
+    """The mesh with cells of one level, merged in twos and threes, all along the interfaces."""
+    with mock.patch.object(Rules, "level_beside", return_value=level - 2):
+        return case.mesh()
 
 
-def _blobs(rng, snap, cells):
-    disks = []
-    for _ in range(rng.integers(1, 5)):
-        centre = snap(rng.uniform(0.1, 0.9, 2))
-        room = min([*centre, *(1 - centre), *(np.hypot(*(centre - c)) - r for c, r in disks)])
-        radius = snap(room * (1 - 10 ** rng.uniform(-2.5, 0)))
-        if 1e-3 < radius < room - 1e-4:
-            disks.append((centre, radius))
-    blobs = {f"blob{k}": _blob(rng, *disk) for k, disk in enumerate(disks or [((0.5, 0.5), 0.3)])}
-    return Case(
-        lambda: {name: make() for name, (make, *_) in blobs.items()},
-        {name: area for name, (_, area, _) in blobs.items()},
-        sum(length for *_, length in blobs.values()),
-        cells=cells,
-    )
-
-
-def _coated_blob(rng, snap, cells):
-    make, area, length = _blob(rng, snap(rng.uniform(0.45, 0.55, 2)), rng.uniform(0.1, 0.33))
-    scale = rng.uniform(0.3, 0.93)
-    areas = {"coat": area * (1 - scale**2), "core": area * scale**2}
-    return Case(
-        lambda: {"coat": make(), "core": make(scale)}, areas, length * (1 + scale), cells=cells
-    )
-
-
-def _wavy_layer(rng, snap, cells):
-    mean, slope, height = snap(rng.uniform([0.45, -0.2, 0], [0.55, 0.2, 0.1]))
-    k, phase = rng.uniform(1, 15), rng.uniform(0, 2 * np.pi)
-    mean = np.clip(mean, 0.45, 0.55)
-
-    def top(x):
-        return mean + slope * (x - 0.5) + height * np.sin(k * x + phase)
-
-    x, w = np.polynomial.legendre.leggauss(400)
-    x, w = (1 + x) / 2, w / 2
-    length = w @ np.hypot(1, slope + height * k * np.cos(k * x + phase))
-    return Case(lambda: {"layer": shapes.Below(top)}, {"layer": w @ top(x)}, length, cells=cells)
-
-
-def _cut_disk(rng, snap, cells):
-    radius, y = rng.uniform(0.05, 0.33), snap(rng.uniform(0.45, 0.55))
-    half_angle = rng.uniform(np.radians(12), np.radians(168))
-    centre = (-radius * np.cos(half_angle), y)
-    area = radius**2 * (half_angle - np.sin(2 * half_angle) / 2)
-    return Case(
-        lambda: {"disk": shapes.Circle(centre, radius)},
-        {"disk": area},
-        2 * radius * half_angle,
-        cells=cells,
-    )
-
-
-def random_polygons(seed, least_angle=10.0):
-    """One to three polygons that may overlap each other and the boundary.
-
-    Drawn again until no angle is below the least, in degrees, and no vertex is within 1e-4 of
-    another edge: those are errors, not hard cases.
-    """
-    rng = np.random.default_rng(seed)
-    n = int(rng.integers(3, 16))
-    cells = (n, n if rng.random() < 0.7 else int(rng.integers(3, 16)))
-    step = 0.5 / n if rng.random() < 0.25 else 2.0**-40
-    box = shapely.box(0, 0, 1, 1)
-    while True:
-        outlines = {}
-        for k in range(rng.choice([1, 1, 2, 3])):
-            angles = np.sort(rng.uniform(0, 2 * np.pi, rng.integers(3, 8)))
-            spokes = rng.uniform(0.1, 0.4, len(angles)) * [np.cos(angles), np.sin(angles)]
-            points = rng.uniform(0.25, 0.75, 2) + spokes.T
-            outlines[f"part{k}"] = shapely.Polygon(step * np.round(points / step))
-        if all(p.is_valid for p in outlines.values()) and _is_clear(
-            [box, *outlines.values()], least_angle
-        ):
-            break
-    visible, rest = {}, box
-    for name, polygon in reversed(outlines.items()):
-        visible[name], rest = polygon & rest, rest - polygon
-    length = (sum(part.length for part in visible.values()) + rest.length - box.length) / 2
-    areas = {name: part.area for name, part in visible.items()}
-    return Case(lambda: dict(outlines), areas, length, cells=cells)
-
-
-def _is_clear(outlines, least_angle):
-    """Whether edges meet at clear angles, and vertices keep clear of other edges."""
-    rings = [shapely.get_coordinates(p) for p in outlines]
-    ends = np.concatenate([np.stack([ring[:-1], ring[1:]], axis=1) for ring in rings])
-    edges, z = shapely.linestrings(ends), (ends[:, 1] - ends[:, 0]) @ (1, 1j)
-    meet = shapely.intersects(edges[:, None], edges) & ~np.eye(len(z), dtype=bool)
-    sines = abs(np.sin(np.angle(z[:, None] * z.conj())))
-    nodes = shapely.points(shapely.get_coordinates(shapely.union_all(edges)))
-    distances = shapely.distance(nodes[:, None], edges)
-    crowded = (distances > 1e-14) & (distances < 1e-4)
-    return sines[meet].min() >= np.sin(np.radians(least_angle)) and not crowded.any()
+def band_unknowns(mesh, degree):
+    """Pressure unknowns on triangles and refined quadrilaterals, with shared ones shared evenly."""
+    counts = mesh.cell_counts
+    return degree**2 * (counts["refined"] + counts["triangles"] / 2)

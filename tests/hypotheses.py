@@ -178,7 +178,10 @@ def check_supports(m, hanging, boxes):
     extent = np.maximum.reduceat(high, starts) - np.minimum.reduceat(low, starts)
     smallest = np.minimum.reduceat(np.linalg.norm(high - low, axis=1), starts)
     ratio = np.max(np.linalg.norm(extent, axis=1) / smallest)
-    assert ratio <= SUPPORT_RATIO, f"a support is {ratio} times its smallest cell"
+    # A sharp corner's macro-element has many cells, and the constant grows with them.
+    cells = (boxes[1] - boxes[0]) * 2.0 ** m.macro_levels[:, None]
+    bound = SUPPORT_RATIO * cells.max(initial=MOST_CORNER_CELLS) / MOST_CORNER_CELLS
+    assert ratio <= bound, f"a support is {ratio} times its smallest cell"
     return ratio
 
 

@@ -2,32 +2,22 @@
 
 from mpi4py import MPI
 
-import basix.ufl
 import dolfinx
 import numpy as np
 import pytest
-import ufl
 from dolfinx.mesh import CellType, create_unit_cube, create_unit_square
 
 import hypotheses
 from dolfinx_unfitted.geometry import Circle
 from dolfinx_unfitted.mesh import UnfittedMesh, create_mesh
+from hard_cases import union_of_cells
 
 SELF = MPI.COMM_SELF
 
 
 def background(keep, n=(8, 8), comm=SELF):
-    """The cells of the unit square whose centres are kept, shuffled and turned at random."""
-    rng = np.random.default_rng(0)
-    cells = np.argwhere(keep(*(np.indices(n).T / n + np.divide(0.5, n)).T))
-    corners = (cells[:, None] + [(0, 0), (1, 0), (0, 1), (1, 1)]) @ (n[1] + 1, 1)
-    turned = rng.random(len(cells)) < 0.5
-    corners[turned] = corners[turned][:, [1, 3, 0, 2]]
-    used, numbers = np.unique(rng.permutation(corners), return_inverse=True)
-    points = np.column_stack(np.divmod(used, n[1] + 1)) / n
-    element = ufl.Mesh(basix.ufl.element("Lagrange", "quadrilateral", 1, shape=(2,)))
-    mine = slice(None if comm.rank == 0 else 0)
-    return dolfinx.mesh.create_mesh(comm, numbers.reshape(-1, 4)[mine], element, points[mine])
+    """The cells of the unit square whose centres are kept."""
+    return union_of_cells(keep(*((np.indices(n).T + 0.5) / n).T), comm)
 
 
 def l_shape(x, y):
@@ -57,21 +47,21 @@ def test_a_dolfinx_rectangle_gives_the_same_mesh_as_create_mesh(cells):
 
 
 @pytest.mark.parametrize(
-    ("keep", "n", "domain", "centre", "radius", "fraction"),
+    ("keep", "n", "domain", "centre", "radius"),
     [
-        (l_shape, (8, 8), 3 / 4, (0.3, 0.3), 0.2, 1),
-        (l_shape, (4, 10), 3 / 4, (0.3, 0.3), 0.28, 1),  # passes 0.003 from the inner corner
-        (frame, (8, 8), 15 / 16, (0.5, 0.5), 0.3, 1),  # around the hole
+        (l_shape, (8, 8), 3 / 4, (0.3, 0.3), 0.2),
+        (l_shape, (4, 10), 3 / 4, (0.3, 0.3), 0.28),  # passes 0.003 from the inner corner
+        (frame, (8, 8), 15 / 16, (0.5, 0.5), 0.3),  # around the hole
     ],
 )
-def test_unions_of_rectangles(keep, n, domain, centre, radius, fraction):
+def test_unions_of_rectangles(keep, n, domain, centre, radius):
     mesh = UnfittedMesh(background(keep, n), {"rod": Circle(centre, radius)})
     hypotheses.check(mesh)
     areas, length = hypotheses.measures(mesh)
     hole = 1 / 16 if keep is frame else 0
-    assert areas["rod"] == pytest.approx(fraction * np.pi * radius**2 - hole, abs=1e-12)
+    assert areas["rod"] == pytest.approx(np.pi * radius**2 - hole, abs=1e-12)
     assert sum(areas.values()) == pytest.approx(domain, abs=1e-12)
-    assert length == pytest.approx(fraction * 2 * np.pi * radius, abs=1e-12)
+    assert length == pytest.approx(2 * np.pi * radius, abs=1e-12)
 
 
 def test_the_dolfinx_meshes_hold_the_induced_cells():

@@ -179,7 +179,7 @@ class Corner:
             spans.append(np.column_stack([low, high])[fits])
         i, j = np.indices([len(s) for s in spans]).reshape(2, -1)
         low, high = np.stack([spans[0][i].T, spans[1][j].T], axis=-1)
-        keep = rules.grid.holds(low, high)
+        keep = rules.grid.holds(low, high) & rules.is_graded(low, high)
         if rules.grid.cells_around(self.point[None])[0] != 3:
             keep &= ~rules.covers_reentrant_corner(low, high)
         return low[keep], high[keep]

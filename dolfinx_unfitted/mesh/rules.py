@@ -40,12 +40,15 @@ class Rules:
 
     def admits(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """Whether rectangles that a curve passes through suit the domain and the grading."""
-        admitted = self.grid.holds(low, high) & ~self.covers_reentrant_corner(low, high)
-        if len(self.graded_points):
-            size = (high - low).max(axis=1)
-            distance, _ = self._graded.query((low + high) / 2, p=np.inf)
-            admitted &= size <= np.maximum(distance / 1.5, 2.0**-self.corner_level)
-        return admitted
+        inside = self.grid.holds(low, high) & ~self.covers_reentrant_corner(low, high)
+        return inside & self.is_graded(low, high)
+
+    def is_graded(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """Whether rectangles are small enough for their distance from the graded points."""
+        if not len(self.graded_points):
+            return np.ones(len(low), dtype=bool)
+        distance, _ = self._graded.query((low + high) / 2, p=np.inf)
+        return (high - low).max(axis=1) <= np.maximum(distance / 1.5, 2.0**-self.corner_level)
 
     def covers_reentrant_corner(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """Whether a side of each rectangle is only partly on the outer boundary."""
