@@ -12,7 +12,7 @@ from numbers import Real
 
 import numpy as np
 import numpy.typing as npt
-from scipy import fft, special
+from scipy import special
 
 __all__ = [
     "GaussianWavelet",
@@ -228,8 +228,8 @@ def highest_frequency(wavelet: Wavelet, t_end: float, tolerance: float = 1e-4) -
         if not values.any():
             previous = 0.0
             continue
-        size = fft.next_fast_len(max(values.size, 2**18), real=True)
-        spectrum = np.abs(fft.rfft(values, size))
+        size = 2 ** max(18, (values.size - 1).bit_length())
+        spectrum = np.abs(np.fft.rfft(values, size))
         cycles_per_step = (np.flatnonzero(spectrum >= tolerance * spectrum.max())[-1] + 1) / size
         frequency = float(cycles_per_step / step) if cycles_per_step < 0.3 else math.inf
         if math.isfinite(frequency) and math.isclose(frequency, previous, rel_tol=0.05):
