@@ -47,8 +47,8 @@ def fit(f: Parametrisation, breaks: np.ndarray) -> Segments:
             return _segments(f, _sharpen(f, _merge(f, found, tolerance)), tolerance).flattened()
     raise Flaw(
         f(unresolved[:1])[0],
-        "jumps, has an infinite slope or is noisy. Compute it in double precision, or give it as "
-        "a Spline, a Polygon or an Outline.",
+        "has a function that jumps, is infinitely steep or is noisy. Compute it in double "
+        "precision, or give the shape as a Spline, a LevelSet, a Polygon or an Outline.",
     )
 
 
