@@ -1,5 +1,14 @@
 """Acoustic waves through curved interfaces, at high order, on a Cartesian grid."""
 
+from dolfinx_unfitted import _requirements  # noqa: F401
+from dolfinx_unfitted.acoustics.boundaries import PML
+from dolfinx_unfitted.acoustics.materials import Material, Obstacle
+from dolfinx_unfitted.acoustics.problem import AcousticProblem
+from dolfinx_unfitted.acoustics.receivers import Receivers
+from dolfinx_unfitted.acoustics.simulation import Simulation
+from dolfinx_unfitted.acoustics.solution import Solution
+from dolfinx_unfitted.acoustics.sources import PointSource, Source
+from dolfinx_unfitted.acoustics.wavelets import GaussianWavelet, Ricker, SampledWavelet, ToneBurst
 from dolfinx_unfitted.geometry import (
     Arc,
     Below,
@@ -12,16 +21,32 @@ from dolfinx_unfitted.geometry import (
     Polygon,
     Spline,
 )
+from dolfinx_unfitted.mesh import UnfittedMesh, create_mesh
 
 __all__ = [
+    "PML",
+    "AcousticProblem",
     "Arc",
     "Below",
     "Circle",
     "Curve",
     "Ellipse",
+    "GaussianWavelet",
     "LabelImage",
     "LevelSet",
+    "Material",
+    "Obstacle",
     "Outline",
+    "PointSource",
     "Polygon",
+    "Receivers",
+    "Ricker",
+    "SampledWavelet",
+    "Simulation",
+    "Solution",
+    "Source",
     "Spline",
+    "ToneBurst",
+    "UnfittedMesh",
+    "create_mesh",
 ]

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import numpy as np
 from mpi4py import MPI
+
+import numpy as np
 
 __all__ = ["Route", "collective"]
 

@@ -1,0 +1,1 @@
+"""Materials, forms, the fast operator, sources, boundaries, the problem and its solution."""

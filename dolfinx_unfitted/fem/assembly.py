@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
+
+import numpy as np
 from scipy import sparse
 
 from dolfinx_unfitted._parallel import collective
@@ -12,7 +13,14 @@ from dolfinx_unfitted.fem.cells import Cells, by_shape
 from dolfinx_unfitted.fem.form import Blocks, Form, chunks
 from dolfinx_unfitted.fem.space import FunctionSpace
 
-__all__ = ["assemble_scalar", "distribute", "local_matrix", "local_vector", "sum_blocks"]
+__all__ = [
+    "assemble_scalar",
+    "block_matrix",
+    "distribute",
+    "local_matrix",
+    "local_vector",
+    "sum_blocks",
+]
 
 # Relative size below which an entry is the round-off left where a nodal rule gives zero.
 _ROUND_OFF = 2e-14
@@ -33,10 +41,7 @@ def local_vector(form: Form, cells: Sequence[Cells] | None = None) -> np.ndarray
     total = np.zeros(dofmap.num_nodes)
     for blocks in _blocks(form, cells):
         np.add.at(total, space.nodes(blocks.cells[0]).ravel(), blocks.tensors[blocks.index].ravel())
-    vector = total[: dofmap.num_local]
-    if dofmap.constraints.nnz:
-        vector += total[dofmap.num_local :] @ dofmap.constraints
-    return vector
+    return dofmap.onto_unknowns(total)
 
 
 def local_matrix(form: Form, cells: Sequence[Cells] | None = None) -> sparse.csr_array:
@@ -52,14 +57,24 @@ def sum_blocks(
     rows, columns, values = [np.zeros(0, np.int32)], [np.zeros(0, np.int32)], [np.zeros(0)]
     for part in blocks:
         size = np.abs(part.tensors)
-        i, j = np.nonzero((size > _ROUND_OFF * size.max(axis=(1, 2), keepdims=True)).any(axis=0))
+        matters = size > _ROUND_OFF * size.max(axis=(1, 2), keepdims=True)
+        i, j = np.nonzero(matters.any(axis=0))
         rows.append(test.nodes(part.cells[0])[:, i].ravel())
         columns.append(trial.nodes(part.cells[1])[:, j].ravel())
-        values.append(part.tensors[:, i, j][part.index].ravel())
+        values.append((part.tensors * matters)[:, i, j][part.index].ravel())
     shape = test.dofmap.num_nodes, trial.dofmap.num_nodes
     where = np.concatenate(rows), np.concatenate(columns)
     matrix = trial.dofmap.constrain(sparse.coo_array((np.concatenate(values), where), shape))
     return test.dofmap.constrain(matrix.T).T.tocsr()
+
+
+def block_matrix(
+    tensors: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, ...]
+) -> sparse.csr_array:
+    """The sum of matrices, shape (m, i, j), at rows (m, i) and columns (m, j)."""
+    arrays = np.broadcast_arrays(tensors, rows[:, :, None], columns[:, None])
+    values, *where = (array.ravel() for array in arrays)
+    return sparse.csr_array((values, where), shape)
 
 
 def distribute(

@@ -6,7 +6,7 @@ from functools import cached_property
 import basix
 import numpy as np
 
-from dolfinx_unfitted.fem.elements import QUADRILATERAL, SHAPES, TRIANGLE, gauss
+from dolfinx_unfitted.fem.elements import QUADRILATERAL, SHAPES, gauss
 from dolfinx_unfitted.mesh import InducedMesh
 
 __all__ = ["Cells", "Quadrature", "by_shape", "cell_rule", "curved_rule", "edge_rule", "seam_rule"]
@@ -69,6 +69,19 @@ class Cells:
         if self.shape == QUADRILATERAL:
             return np.full(len(self), -1)
         return self.mesh.triangle_arcs[self.indices - len(self.mesh.quadrilaterals)]
+
+    def across(self) -> "Cells":
+        """The triangle across each one's arc, or the cell itself if it has none."""
+        indices, curved = self.indices.copy(), self.arcs >= 0
+        both = self.mesh.arcs[self.arcs[curved]] + len(self.mesh.quadrilaterals)
+        indices[curved] = both.sum(axis=1) - indices[curved]
+        return Cells(self.mesh, self.shape, indices)
+
+    def distinct(self) -> tuple["Cells", np.ndarray]:
+        """One quadrilateral of each size and region, and which of those each is like."""
+        kinds = self.mesh.levels[self.indices] + 256 * self.regions.astype(np.int64)
+        _, first, index = np.unique(kinds, return_index=True, return_inverse=True)
+        return self[first], index
 
     def push_forward(self, reference: np.ndarray) -> np.ndarray:
         """Physical points, shape (cells, k, 2), of reference points ([cells,] k, 2)."""
@@ -139,9 +152,8 @@ def edge_rule(cells: Cells, edges: np.ndarray, s: np.ndarray, w: np.ndarray) -> 
 
 def seam_rule(plus: Cells, degree: int) -> Quadrature:
     """A rule on the arcs of some curved triangles, which are the "+" side."""
-    mesh, first = plus.mesh, len(plus.mesh.quadrilaterals)
-    left, right = mesh.arcs[plus.arcs].T + first
-    minus = Cells(mesh, TRIANGLE, left + right - plus.indices)
+    mesh, minus = plus.mesh, plus.across()
+    left = mesh.arcs[plus.arcs, 0] + len(mesh.quadrilaterals)
     points, tangents = mesh.arc_rule(plus.arcs, degree // 2 + _EXTRA_ARC_POINTS)
     direction = np.where(plus.indices == left, 1.0, -1.0)[:, None, None]
     weights, normals = _lengths_and_normals(direction * tangents)

@@ -14,7 +14,7 @@ from dolfinx_unfitted.fem.measures import region_index
 from dolfinx_unfitted.fem.space import FunctionSpace
 from dolfinx_unfitted.mesh import UnfittedMesh
 
-__all__ = ["Data", "Formula", "Function", "RegionConstant"]
+__all__ = ["Data", "Formula", "Function", "RegionConstant", "as_coefficient"]
 
 Data = Callable[[np.ndarray], Any] | float | Sequence[float]
 
@@ -130,3 +130,10 @@ class Formula(ufl.Coefficient):
                 f"{self.name} is {values[tuple(bad[0])]} at ({where}): make it finite everywhere."
             )
         return values.reshape(*self._shape, *points.shape[:2])
+
+
+def as_coefficient(
+    mesh: UnfittedMesh, data: Any, *, degree: int, shape: tuple[int, ...] = (), name: str
+) -> ufl.core.expr.Expr:
+    """What a user passes for a field, as a part of a form. The arguments are `Formula`'s."""
+    return Formula(mesh, data, degree=degree, shape=shape, name=name)

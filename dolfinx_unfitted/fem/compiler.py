@@ -4,13 +4,14 @@ import ctypes
 from collections.abc import Callable
 from functools import cache
 
+from mpi4py import MPI
+
 import basix
 import basix.ufl
 import dolfinx.jit
 import numba
 import numpy as np
 import ufl
-from mpi4py import MPI
 from ufl.algorithms.analysis import extract_type
 
 from dolfinx_unfitted.fem.cells import Cells
@@ -65,7 +66,9 @@ class Kernel:
         )
         pointer = compiled.form_integrals[0].tabulate_tensor_float64
         self._function = _SIGNATURE(int(self._module.ffi.cast("uintptr_t", pointer)))
-        used = [compiled.original_coefficient_positions[i] for i in range(compiled.num_coefficients)]
+        used = [
+            compiled.original_coefficient_positions[i] for i in range(compiled.num_coefficients)
+        ]
         self._coefficients = [originals[form.coefficients()[i]] for i in used]
         self._constants = [originals[constant] for constant in form.constants()]
         self._sizes = [argument.ufl_element().dim for argument in form.arguments()]

@@ -31,6 +31,11 @@ class _Runs:
         values += np.arange(len(values))
         return values
 
+    def at(self, positions: np.ndarray) -> np.ndarray:
+        ends = np.cumsum(self.lengths)
+        runs = np.searchsorted(ends, positions, side="right")
+        return (self.starts - ends + self.lengths)[runs] + positions
+
 
 @dataclass(frozen=True)
 class DofMap:
@@ -63,13 +68,20 @@ class DofMap:
         """Index in a PETSc vector of each local unknown."""
         return self._global.expand()
 
-    def labels(self) -> np.ndarray:
-        """A distinct integer for each local unknown that is the same for any partition."""
-        return self._labels.expand()
+    def labels(self, unknowns: np.ndarray | None = None) -> np.ndarray:
+        """A distinct integer for all local unknowns, or some, that is the same in any partition."""
+        return self._labels.expand() if unknowns is None else self._labels.at(unknowns)
 
     def at_nodes(self, values: np.ndarray) -> np.ndarray:
         """Values at all nodes from those of the local unknowns."""
         return np.concatenate([values, self.constraints @ values])
+
+    def onto_unknowns(self, forces: np.ndarray) -> np.ndarray:
+        """Forces on the local unknowns from those on all nodes, which it overwrites."""
+        result = forces[: self.num_local]
+        if self.constraints.nnz:
+            result += forces[self.num_local :] @ self.constraints
+        return result
 
     def constrain(self, matrix: sparse.sparray) -> sparse.csr_array:
         """Turn a matrix that acts on nodes into one that acts on local unknowns."""

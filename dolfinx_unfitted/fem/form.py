@@ -13,8 +13,14 @@ from ufl.algorithms.apply_derivatives import apply_derivatives
 from ufl.algorithms.check_arities import ArityMismatch, check_form_arity
 from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 
-from dolfinx_unfitted.fem.cells import Cells, Quadrature
-from dolfinx_unfitted.fem.cells import cell_rule, curved_rule, edge_rule, seam_rule
+from dolfinx_unfitted.fem.cells import (
+    Cells,
+    Quadrature,
+    cell_rule,
+    curved_rule,
+    edge_rule,
+    seam_rule,
+)
 from dolfinx_unfitted.fem.coefficients import Formula, Function
 from dolfinx_unfitted.fem.compiler import Kernel, on_shape
 from dolfinx_unfitted.fem.elements import QUADRILATERAL, SHAPES, TRIANGLE, Rule, gauss
@@ -28,9 +34,9 @@ __all__ = ["Blocks", "Form", "chunks"]
 _CHUNK = {QUADRILATERAL: 4096, TRIANGLE: 256}
 
 
-def chunks(cells: Cells) -> Iterator[Cells]:
-    """The cells in runs whose element tensors fit comfortably in memory."""
-    size = _CHUNK[cells.shape]
+def chunks(cells: Cells, *, dense: bool = False) -> Iterator[Cells]:
+    """The cells in runs that fit comfortably in memory; `dense` if each has its own matrix."""
+    size = _CHUNK[TRIANGLE if dense else cells.shape]
     return (cells[start : start + size] for start in range(0, len(cells), size))
 
 
@@ -88,6 +94,21 @@ class Form:
                     sides = tuple(side[keep] for side in blocks.cells)
                     yield Blocks(sides, blocks.tensors, blocks.index[keep])
 
+    def tensors(self, cells: Cells, *, across: bool = False) -> np.ndarray:
+        """The matrix of each of some cells, for a bilinear form whose test space is discontinuous.
+
+        Args:
+            cells: Distinct cells of this rank.
+            across: Whether to append the columns of the cell across each one's arc.
+        """
+        m, n = (space.element(cells.shape).dim for space in self.spaces)
+        tensors, order = np.zeros((len(cells), m, 1 + across, n)), np.argsort(cells.indices)
+        for blocks in self.blocks(cells):
+            test, trial = (side.indices for side in blocks.cells)
+            rows = order[np.searchsorted(cells.indices, test, sorter=order)]
+            tensors[rows, :, int(test[0] != trial[0])] += blocks.tensors[blocks.index]
+        return tensors.reshape(len(cells), m, -1)
+
 
 class _Integral:
     """One integral of a form, with its rules and kernels."""
@@ -128,9 +149,8 @@ class _Integral:
             if len(curved := cells[cells.arcs >= 0]):
                 yield from self._integrate(curved_rule(curved, degree))
         elif isinstance(selection, Seam):
-            mesh, cells = cells.mesh, cells[cells.arcs >= 0]
-            both = mesh.regions[mesh.arcs[cells.arcs] + len(mesh.quadrilaterals)].sum(axis=1)
-            if len(plus := cells[selection.pairs[cells.regions, both - cells.regions]]):
+            cells = cells[cells.arcs >= 0]
+            if len(plus := cells[selection.pairs[cells.regions, cells.across().regions]]):
                 yield from self._integrate(seam_rule(plus, degree))
         else:
             lumped = selection.rule if cells.shape == QUADRILATERAL else None
@@ -148,9 +168,7 @@ class _Integral:
     def _straight(self, cells: Cells) -> Iterator[Blocks]:
         distinct, index = cells, np.arange(len(cells))
         if self.repeats and cells.shape == QUADRILATERAL:
-            kinds = cells.mesh.levels[cells.indices] + 256 * cells.regions.astype(np.int64)
-            _, first, index = np.unique(kinds, return_index=True, return_inverse=True)
-            distinct = cells[first]
+            distinct, index = cells.distinct()
         if self.kernels:
             yield Blocks(self.rank * (cells,), self.kernels[cells.shape](distinct), index)
             return

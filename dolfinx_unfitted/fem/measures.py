@@ -52,6 +52,11 @@ class Edges(NamedTuple):
         """Index in `SIDES` of the way that each edge faces; -1 if off the outer boundary."""
         return self.cells.mesh.on_boundary(*self.ends())
 
+    def on_side(self, side: str) -> np.ndarray:
+        """Whether each edge lies on one of the `SIDES` of the bounding box."""
+        axis, far = divmod(SIDES.index(side), 2)
+        return (self.ends()[..., axis] == far * self.cells.mesh.grid.shape[axis]).all(axis=0)
+
     def marked(self, marker: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """Whether a function of position, as in DOLFINx, is true at both ends of each edge."""
         grid = self.cells.mesh.grid

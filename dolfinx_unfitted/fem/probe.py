@@ -52,6 +52,12 @@ class Probe:
         self.route = Route(mesh.comm, mesh.owner[cells])
         self.points, self.cells = self.route.send(mine), self.route.send(cells)
 
+    def merge_copies(self) -> np.ndarray:
+        """Serve equal points once. Returns which of those is each that the route delivered."""
+        self.points, first, copies = np.unique(self.points, True, True, axis=0)
+        self.cells = self.cells[first]
+        return copies
+
     def groups(self) -> list[Cells]:
         """The distinct quadrilaterals and triangles that hold the served points."""
         return by_shape(self._mesh.induced, np.unique(self.cells))

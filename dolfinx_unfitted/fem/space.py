@@ -16,7 +16,15 @@ from dolfinx_unfitted.fem.measures import Edges, region_mask
 from dolfinx_unfitted.fem.topology import Topology
 from dolfinx_unfitted.mesh import UnfittedMesh
 
-__all__ = ["FunctionSpace"]
+__all__ = ["FunctionSpace", "checked_degree"]
+
+
+def checked_degree(degree: int) -> int:
+    """A degree that the spaces offer, or an error."""
+    whole = isinstance(degree, Integral) and not isinstance(degree, bool)
+    if not (whole and 1 <= degree <= MAX_DEGREE):
+        raise ValueError(f"degree is {degree!r}: choose an integer from 1 to {MAX_DEGREE}.")
+    return int(degree)
 
 
 class FunctionSpace(ufl.FunctionSpace):
@@ -44,10 +52,7 @@ class FunctionSpace(ufl.FunctionSpace):
         *,
         regions: Iterable[str] | None = None,
     ) -> None:
-        whole = isinstance(degree, Integral) and not isinstance(degree, bool)
-        if not (whole and 1 <= degree <= MAX_DEGREE):
-            raise ValueError(f"degree is {degree!r}: choose an integer from 1 to {MAX_DEGREE}.")
-        self.mesh, self.degree, self.family = mesh, int(degree), family
+        self.mesh, self.degree, self.family = mesh, checked_degree(degree), family
         super().__init__(mesh.ufl_domain(), self.element(TRIANGLE))
         self.covers = region_mask(mesh, regions)
 
@@ -87,9 +92,20 @@ class FunctionSpace(ufl.FunctionSpace):
             covered = self.rows(cells) >= 0
             on_edge = np.array(self.element(cells.shape).entity_closure_dofs[1])[numbers[covered]]
             marked[np.take_along_axis(self.nodes(cells[covered]), on_edge, axis=1)] = True
-        shared = self.dofmap.shared
-        if self.mesh.comm.size > 1:
-            labels = self.dofmap.labels()[shared]
-            elsewhere = np.concatenate(self.mesh.comm.allgather(labels[marked[shared]]))
-            marked[shared] = np.isin(labels, elsewhere)
-        return np.flatnonzero(marked)
+        return np.flatnonzero(self.combine(marked, np.logical_or))
+
+    def combine(self, values: np.ndarray, operation: np.ufunc) -> np.ndarray:
+        """Merge the values that the ranks have for their local unknowns. Collective.
+
+        All ranks hear of all shared unknowns, which suits the set-up but not a time step.
+        """
+        if self.mesh.comm.size == 1:
+            return values
+        shared, result = self.dofmap.shared, values.copy()
+        mine = self.dofmap.labels(shared)
+        parts = self.mesh.comm.allgather((mine, values[shared]))
+        labels, copies = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+        order = np.argsort(labels, kind="stable")
+        distinct, starts = np.unique(labels[order], return_index=True)
+        result[shared] = operation.reduceat(copies[order], starts)[np.searchsorted(distinct, mine)]
+        return result

@@ -1,0 +1,1 @@
+"""Explicit time stepping for linear systems of ODEs. Knows nothing of space or acoustics."""

@@ -1,0 +1,234 @@
+"""Eight doubles at once in Numba kernels, and the sparse product that several of them share.
+
+A compiler vectorises a loop only if it can prove that worthwhile and safe, and for stencils it
+often cannot. Kernels written with `Lanes` are vector code by construction: LLVM maps the type to
+one AVX-512 register, two AVX2 or four NEON ones. Arrays are C-contiguous, of any shape, and are
+addressed by flat offsets that nobody checks.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import types
+from numba.extending import intrinsic, models, overload, register_model
+from scipy import sparse
+
+__all__ = [
+    "LANES",
+    "Rows",
+    "add_product",
+    "aligned_zeros",
+    "dot",
+    "from_next",
+    "from_previous",
+    "in_lanes",
+    "kernel",
+    "load",
+    "load_line",
+    "spread",
+    "store",
+    "total",
+]
+
+LANES = 8
+kernel = numba.njit(cache=True, error_model="numpy", fastmath={"contract"})
+
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_FUSE = ("contract",)
+
+
+class Lanes(types.Type):
+    """The Numba type of eight doubles. It supports + - * / with its like and with floats."""
+
+
+_lanes = Lanes("Lanes")
+
+
+@register_model(Lanes)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Lanes) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
+    return builder.gep(context.make_array(kind)(context, builder, array).data, [offset])
+
+
+def _load(builder: Any, address: Any) -> Any:
+    return builder.load(builder.bitcast(address, _VECTOR.as_pointer()), align=8)
+
+
+def _shuffle(builder: Any, a: Any, b: Any, lanes: Any) -> Any:
+    return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), LANES)(list(lanes)))
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    if value.type == _VECTOR:
+        return value
+    first = builder.insert_element(_VECTOR(ir.Undefined), value, ir.IntType(32)(0))
+    return _shuffle(builder, first, first, LANES * [0])
+
+
+@intrinsic
+def spread(_: Any, value: Any) -> Any:
+    """A float in every lane."""
+    return _lanes(types.float64), lambda c, builder, s, args: _spread(builder, *args)
+
+
+@intrinsic
+def load(_: Any, array: Any, offset: Any) -> Any:
+    """The eight entries from an offset on."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return _load(builder, _address(context, builder, array, *args))
+
+    return _lanes(array, types.intp), generate
+
+
+@intrinsic(prefer_literal=True)
+def load_line(_: Any, array: Any, offset: Any, stride: Any, count: Any) -> Any:
+    """A tuple of `count` loads, `stride` apart. The count must be known when compiling."""
+    line = types.UniTuple(_lanes, count.literal_value)
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        addresses = [_address(context, builder, array, *args[:2])]
+        while len(addresses) < len(line):
+            addresses.append(builder.gep(addresses[-1], [args[2]]))
+        return context.make_tuple(builder, line, [_load(builder, a) for a in addresses])
+
+    return line(array, types.intp, types.intp, count), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
+    """Write eight entries from an offset on."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        address = _address(context, builder, array, *args[:2])
+        builder.store(args[2], builder.bitcast(address, _VECTOR.as_pointer()), align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, _lanes), generate
+
+
+@intrinsic
+def dot(_: Any, matrix: Any, row: Any, line: Any) -> Any:
+    """The sum over k of matrix[row, k] line[k], unrolled."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        start = _address(context, builder, matrix, args[0], builder.mul(args[1], args[1].type(n)))
+        result = None
+        for k in range(n):
+            weight = _spread(builder, builder.load(builder.gep(start, [args[1].type(k)])))
+            term = builder.fmul(weight, builder.extract_value(args[2], k), flags=_FUSE)
+            result = term if result is None else builder.fadd(result, term, flags=_FUSE)
+        return result
+
+    n = len(line)
+    return _lanes(matrix, types.intp, line), generate
+
+
+@intrinsic
+def from_next(_: Any, own: Any, following: Any) -> Any:
+    """What each lane's successor holds. The last lane's is the first of `following`."""
+    return _lanes(own, following), lambda c, b, s, args: _shuffle(b, *args, range(1, LANES + 1))
+
+
+@intrinsic
+def from_previous(_: Any, preceding: Any, own: Any) -> Any:
+    """What each lane's predecessor holds. The first lane's is the last of `preceding`."""
+    lanes = range(LANES - 1, 2 * LANES - 1)
+    return _lanes(preceding, own), lambda c, b, s, args: _shuffle(b, *args, lanes)
+
+
+@intrinsic
+def total(_: Any, value: Any) -> Any:
+    """The sum of the lanes."""
+
+    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        (x,) = args
+        for half in (4, 2, 1):
+            x = builder.fadd(x, _shuffle(builder, x, x, (k ^ half for k in range(LANES))))
+        return builder.extract_element(x, ir.IntType(32)(0))
+
+    return types.float64(_lanes), generate
+
+
+def _define(symbol: Callable[..., Any], instruction: str) -> None:
+    @intrinsic
+    def lanewise(_: Any, a: Any, b: Any) -> Any:
+        def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
+            return getattr(builder, instruction)(*(_spread(builder, x) for x in args), flags=_FUSE)
+
+        return _lanes(*(x if x == _lanes else types.float64 for x in (a, b))), generate
+
+    @overload(symbol)
+    def _(a: Any, b: Any) -> Any:
+        def apply(a: Any, b: Any) -> Any:
+            return lanewise(a, b)
+
+        return apply if _lanes in (a, b) else None
+
+
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    _define(getattr(operator, _name), _instruction)
+    _define(getattr(operator, f"i{_name}"), _instruction)
+
+
+def aligned_zeros(*shape: int) -> np.ndarray:
+    """Zeros that start on a cache line, so that no load of eight straddles two."""
+    size = int(np.prod(shape))
+    memory = np.zeros(size + LANES)
+    return memory[-memory.ctypes.data % 64 // 8 :][:size].reshape(shape)
+
+
+def in_lanes(values: np.ndarray, filler: int = 0) -> np.ndarray:
+    """Rows of shape (n, k) in batches of shape (batches, k, 8), the last one filled up."""
+    (n, k), batches = values.shape, -(-len(values) // LANES)
+    shape = batches, k, LANES
+    result = aligned_zeros(*shape) if values.dtype.kind == "f" else np.empty(shape, np.uint32)
+    whole, rest = divmod(n, LANES)
+    result[:whole] = values[: n - rest].reshape(whole, LANES, k).mT
+    result[whole:] = filler
+    result[whole:, :, :rest] = values[n - rest :].T
+    return result
+
+
+class Rows(NamedTuple):
+    """The rows of a sparse matrix that are not empty, as `add_product` takes them."""
+
+    rows: np.ndarray
+    ends: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def of(cls, matrix: sparse.sparray) -> "Rows":
+        """Compress a SciPy matrix. Unsigned indices spare Numba its test for negative ones."""
+        matrix = sparse.csr_array(matrix)
+        rows = np.flatnonzero(np.diff(matrix.indptr))
+        indices = (a.astype(np.uint32) for a in (rows, matrix.indptr[rows + 1], matrix.indices))
+        return cls(next(indices), next(indices), next(indices), matrix.data.astype(float))
+
+
+@kernel
+def add_product(
+    rows: np.ndarray,
+    ends: np.ndarray,
+    columns: np.ndarray,
+    values: np.ndarray,
+    x: np.ndarray,
+    out: np.ndarray,
+    keep: float = 1.0,
+) -> None:
+    """Set out = keep out + A x in the rows that A has. Call it as add_product(*A, x, out)."""
+    start = np.uint32(0)
+    for i in range(len(rows)):
+        value = keep * out[rows[i]]
+        for k in range(start, ends[i]):
+            value += values[k] * x[columns[k]]
+        out[rows[i]], start = value, ends[i]

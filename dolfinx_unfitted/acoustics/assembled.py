@@ -1,0 +1,150 @@
+"""The equations as the paper has them: first order in (u, q), on assembled PETSc matrices."""
+
+from petsc4py import PETSc
+
+import numpy as np
+import ufl
+from scipy import sparse
+
+from dolfinx_unfitted._parallel import collective
+from dolfinx_unfitted.acoustics.discretisation import Discretisation
+from dolfinx_unfitted.acoustics.representation import flux_labels, select_columns
+from dolfinx_unfitted.fem.assembly import block_matrix, distribute, local_matrix
+from dolfinx_unfitted.fem.form import Form
+from dolfinx_unfitted.fem.probe import Probe
+from dolfinx_unfitted.timestepping.petsc import MatrixSystem
+from dolfinx_unfitted.timestepping.system import NO_FORCE, Force, Functional, Load
+
+__all__ = ["AssembledSystem", "PressureAndFlux"]
+
+
+class AssembledSystem:
+    """M y' = A y + F for y = (u, q), and with a PML (u, q, w), where w' = u. Collective.
+
+    A rank's slots are its local unknowns of each field in turn, ghosts included. In the PETSc
+    vectors it has its owned ones in turn. On a soft wall M keeps only its diagonal, and A nothing.
+
+    Attributes:
+        mass: M.
+        operator: A, which is skew if nothing absorbs.
+    """
+
+    order = 1
+
+    def __init__(self, discretisation: Discretisation) -> None:
+        self.discretisation = d = discretisation
+        spaces = [d.pressure, d.flux, d.pressure][: 2 + d.has_layer]
+        dofmaps = [space.dofmap for space in spaces]
+        self.starts = np.cumsum([0, *(dofmap.num_local for dofmap in dofmaps)])
+        self.size = int(self.starts[-1])
+
+        counts = np.array(d.comm.allgather([dofmap.num_owned for dofmap in dofmaps]))
+        firsts = (counts.cumsum() - counts.ravel()).reshape(counts.shape)
+        indices = []
+        for field, dofmap in enumerate(dofmaps):
+            ends, numbers = counts[:, field].cumsum(), dofmap.global_indices()
+            shift = firsts[:, field] - ends + counts[:, field]
+            indices.append(numbers + shift[np.searchsorted(ends, numbers, "right")])
+        where, owned = np.concatenate(indices), int(counts[d.comm.rank].sum())
+
+        mass, operator = self._local_matrices()
+        self._free = np.ones(self.size)
+        self._free[d.fixed] = 0
+        free = sparse.diags_array(self._free)
+        mass = free @ mass @ free + sparse.diags_array((1 - self._free) * mass.diagonal())
+        self.mass, self.operator = (
+            distribute(d.comm, matrix, (where, where), (owned, owned))
+            for matrix in (mass, free @ operator @ free)
+        )
+        self._system = MatrixSystem(self.mass, self.operator)
+        self._global, self._local = self.mass.createVecRight(), PETSc.Vec().createSeq(self.size)
+        wanted = PETSc.IS().createGeneral(where.astype(PETSc.IntType), comm=PETSc.COMM_SELF)
+        self._scatter = PETSc.Scatter().create(self._global, wanted, self._local, None)
+        self._owned = np.concatenate(
+            [start + np.arange(m.num_owned) for start, m in zip(self.starts, dofmaps, strict=False)]
+        )
+
+    def derive(self, state: np.ndarray, out: np.ndarray, force: Force = NO_FORCE) -> None:
+        """Write y' to `out`. Collective."""
+        self._local.array_w[:] = self._free * np.bincount(*force, minlength=self.size)
+        self._global.zeroEntries()
+        self._scatter(self._local, self._global, addv=True, mode="reverse")
+        summed = Force(np.arange(len(self._owned)), self._global.array_r.copy())
+        self._system.derive(state[:, self._owned], self._global.array_w, summed)
+        self._scatter(self._global, self._local)
+        out[:] = self._local.array_r
+
+    def _local_matrices(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        d, forms = self.discretisation, self.discretisation.forms
+
+        def matrix(form: ufl.Form) -> sparse.csr_array:
+            compiled = Form(form)
+            with collective(d.comm):
+                return local_matrix(compiled)
+
+        masses = [matrix(forms.pressure_product(forms.u)), matrix(forms.flux_product(forms.q))]
+        gradient, divergence = matrix(forms.gradient()), matrix(forms.divergence())
+        first, second = d.damping
+        rows = [[-first, divergence], [gradient, sparse.csr_array(masses[1].shape)]]
+        if d.has_layer:
+            own, other = map(matrix, forms.layer_rates())
+            drive = other @ _invert_blocks(masses[1], d) @ gradient
+            rows = [[-first, divergence, -second], [gradient, -own, drive], [masses[0], None, None]]
+            masses.append(masses[0])
+        return sparse.block_diag(masses, format="csr"), sparse.block_array(rows, format="csr")
+
+
+def _invert_blocks(mass: sparse.csr_array, d: Discretisation) -> sparse.csr_array:
+    """The inverse of the flux mass in the cells of the PML, and zero elsewhere."""
+    inverse = sparse.csr_array(mass.shape)
+    for blocks in d.flux_blocks(d.in_layer(d.flux.cells)):
+        nodes, tensors = d.flux.nodes(blocks.cells), np.linalg.inv(blocks.mass)[blocks.index]
+        inverse += block_matrix(tensors, nodes, nodes, mass.shape)
+    return inverse
+
+
+class PressureAndFlux:
+    """The state of an `AssembledSystem`."""
+
+    def __init__(self, system: AssembledSystem, flux: np.ndarray | None) -> None:
+        self.system, self.discretisation, self._flux = system, system.discretisation, flux
+        self._u, self._q = slice(*system.starts[:2]), slice(*system.starts[1:3])
+        self.loads: list[Load] = []
+
+    def initial_state(self, pressure: np.ndarray | None) -> np.ndarray:
+        """The state with some pressure unknowns and the run's initial flux."""
+        state = np.zeros((1, self.system.size))
+        state[0, self._u] = 0 if pressure is None else pressure
+        state[0, self._q] = 0 if self._flux is None else self._flux
+        return state
+
+    def slots(self, unknowns: np.ndarray) -> np.ndarray:
+        """Where a force on some pressure unknowns goes."""
+        return unknowns.astype(np.uint32)
+
+    def labels(self) -> tuple[np.ndarray, np.ndarray]:
+        """The slots that hold unknowns, and a name for each that is the same in any partition."""
+        d = self.discretisation
+        pressure = 2 * d.pressure.dofmap.labels()
+        labels = [pressure, flux_labels(d, np.arange(d.flux.dofmap.num_local)), pressure + 1]
+        return np.arange(self.system.size), np.concatenate(labels)[: self.system.size]
+
+    def pressure(self, state: np.ndarray) -> np.ndarray:
+        """The pressure unknowns."""
+        return state[0, self._u].copy()
+
+    def flux(self, state: np.ndarray) -> np.ndarray:
+        """The flux unknowns."""
+        return state[0, self._q].copy()
+
+    def pressure_at(self, probe: Probe) -> Functional:
+        """The pressure at the points that this rank serves."""
+        return self._functional(probe.matrix(self.discretisation.pressure), self._u)
+
+    def flux_at(self, probe: Probe) -> Functional:
+        """The flux at the points that this rank serves: x and y of each in turn."""
+        return self._functional(probe.matrix(self.discretisation.flux), self._q)
+
+    def _functional(self, matrix: sparse.csr_array, field: slice) -> Functional:
+        moved = select_columns(matrix, np.arange(field.start, field.stop), self.system.size)
+        return Functional([moved], np.zeros(matrix.shape[0]))

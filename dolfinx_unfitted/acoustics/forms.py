@@ -1,0 +1,98 @@
+"""The method, in UFL.
+
+With q the negative of the particle velocity, find u in X_p and q in W_p with
+
+    (u_t / (rho c^2), v) = H-(q, v) + (f, v),        (rho q_t, psi) = H+(u, psi),
+
+    H+(u, psi) = (grad u, psi) - <[u], psi.n>,       H-(q, v) = -H+(v, q).
+
+On an interface psi and the outward normal n belong to the denser side, and [u] is the pressure
+there less that on the other. There is no penalty.
+"""
+
+from typing import Any
+
+import numpy as np
+import ufl
+
+from dolfinx_unfitted.acoustics.boundaries import Walls
+from dolfinx_unfitted.acoustics.materials import Medium, Part
+from dolfinx_unfitted.fem.coefficients import Formula
+from dolfinx_unfitted.fem.elements import gauss, lobatto, tensor_rule
+from dolfinx_unfitted.fem.measures import Boundary, Seam, Volume, measure
+from dolfinx_unfitted.fem.space import FunctionSpace
+
+__all__ = ["Forms"]
+
+
+class Forms:
+    """The forms of one problem.
+
+    Lumping changes only the rules on uncut cells: it integrates at the nodes of the pressure, or
+    of each component of the flux, which makes the masses diagonal there.
+    """
+
+    def __init__(
+        self, pressure: FunctionSpace, flux: FunctionSpace, medium: Medium, walls: Walls, lump: bool
+    ) -> None:
+        self.mesh, self.medium, self.walls = pressure.mesh, medium, walls
+        self.u, self.v = ufl.TrialFunction(pressure), ufl.TestFunction(pressure)
+        self.q, self.psi = ufl.TrialFunction(flux), ufl.TestFunction(flux)
+        self.sigma = Formula(self.mesh, walls.layer.damping, degree=2, shape=(2,))
+        along, across = gauss(pressure.degree), lobatto(pressure.degree + 1)
+        self._edge_rule = across if lump else None
+        self._pressure_rule = tensor_rule(across, across) if lump else None
+        self._flux_rules = [
+            tensor_rule(*pair) if lump else None for pair in ((along, across), (across, along))
+        ]
+
+    def pressure_product(self, f: Any) -> ufl.Form:
+        """(f / (rho c^2), v): the mass for f = u, and the load that projects any other f."""
+        return sum(f * self.v / (p.rho * p.c**2) * self._dx(p) for p in self.medium.parts)
+
+    def flux_product(self, g: Any) -> ufl.Form:
+        """(rho g, psi): the mass for g = q, and the load that projects any other g."""
+        parts = self.medium.parts
+        return sum(p.rho * g[i] * self.psi[i] * self._dx(p, i) for p in parts for i in (0, 1))
+
+    def gradient(self) -> ufl.Form:
+        """H+(u, psi)."""
+        return self._coupling(self.u, self.psi)
+
+    def divergence(self) -> ufl.Form:
+        """H-(q, v)."""
+        return -self._coupling(self.v, self.q)
+
+    def source(self, f: Any) -> ufl.Form:
+        """(f, v)."""
+        return f * self.v * self._dx()
+
+    def wall_damping(self) -> ufl.Form:
+        """<u / (rho c), v> on the absorbing edges, where it stands for -<q.n, v>."""
+        total = 0
+        for part in self.medium.parts:
+            edges = [e.select(part.regions[e.cells.regions]) for e in self.walls.absorbing]
+            ds = measure(Boundary(self.mesh, edges, self._edge_rule))
+            total += self.u * self.v / (part.rho * part.c) * ds
+        return total
+
+    def layer_damping(self) -> tuple[ufl.Form, ufl.Form]:
+        """The forms of (sx + sy) u and sx sy w in the PML's pressure equation, where w_t = u."""
+        sx, sy = self.sigma
+        return self.pressure_product((sx + sy) * self.u), self.pressure_product(sx * sy * self.u)
+
+    def layer_rates(self) -> tuple[ufl.Form, ufl.Form]:
+        """The forms of (sx qx, sy qy) and (sy qx, sx qy) in the PML's flux equation."""
+        (sx, sy), (qx, qy) = self.sigma, self.q
+        return self.flux_product((sx * qx, sy * qy)), self.flux_product((sy * qx, sx * qy))
+
+    def _coupling(self, u: ufl.Argument, q: ufl.Argument) -> ufl.Form:
+        n = ufl.FacetNormal(self.mesh.ufl_domain())
+        dS = measure(Seam(self.mesh, self.medium.flux_sides))
+        inside = sum(u.dx(i) * q[i] * self._dx(component=i) for i in (0, 1))
+        return inside - (u("+") - u("-")) * ufl.dot(q("+"), n("+")) * dS
+
+    def _dx(self, part: Part | None = None, component: int | None = None) -> ufl.Measure:
+        regions: np.ndarray = self.medium.fluid if part is None else part.regions
+        rule = self._pressure_rule if component is None else self._flux_rules[component]
+        return measure(Volume(self.mesh, regions, rule))

@@ -1,0 +1,154 @@
+"""A sparse Cholesky factor, laid out for many solves.
+
+SuperLU factors the matrix, but its own solve works one entry at a time. Here eight columns of the
+factor share one list of rows, so that each row is one vector operation.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import splu
+
+from dolfinx_unfitted._simd import LANES, aligned_zeros, kernel, load, spread, store, total
+
+__all__ = ["Factor"]
+
+
+class Factor:
+    """Eliminates all unknowns of a positive definite matrix but the last few, its joints.
+
+    Args:
+        matrix: The matrix.
+        slots: Where each unknown is in the vectors to be solved for.
+        num_joints: How many are joints.
+
+    Attributes:
+        schur: What the matrix becomes on the joints.
+    """
+
+    def __init__(self, matrix: sparse.csr_array, slots: np.ndarray, num_joints: int = 0) -> None:
+        n = len(slots) - num_joints
+        order, lower, pivots = _factor(matrix[:n, :n], "MMD_AT_PLUS_A")
+        tidy = _postorder(lower)
+        order = np.concatenate([order[tidy], np.arange(n, len(slots))])
+        # One rank's share of the matrix can be singular on the joints, so they are shifted.
+        diagonal = matrix.diagonal()
+        shift = np.maximum(diagonal, diagonal[diagonal > 0].min()) * (np.arange(len(slots)) >= n)
+        if num_joints:
+            _, lower, pivots = _factor(
+                matrix[order][:, order] + sparse.diags_array(shift), "NATURAL"
+            )
+        else:
+            lower, pivots = lower[:, tidy][tidy], pivots[tidy]
+        self.schur = (lower[n:, n:] * pivots[n:]) @ lower[n:, n:].T - sparse.diags_array(shift[n:])
+
+        # Whole blocks are made up by unknowns in front that stay zero.
+        self._padding = padding = -n % LANES
+        blocks = (n + padding) // LANES
+        entries = lower[:, :n].tocoo()
+        rows, columns = entries.row + padding, entries.col + padding
+        inside = rows // LANES == columns // LANES
+        triangles = np.tile(np.eye(LANES), (blocks, 1))
+        triangles[rows[inside], columns[inside] % LANES] = entries.data[inside]
+        inverses = np.linalg.inv(triangles.reshape(blocks, LANES, LANES))
+        scales = np.concatenate([np.ones(padding), pivots[:n]]).reshape(blocks, LANES, 1)
+        self._diagonal = aligned_zeros(blocks, LANES, LANES)
+        self._diagonal[:] = inverses.mT @ (inverses / scales)
+
+        where, shape = (columns[~inside], rows[~inside]), (n + padding, len(slots) + padding)
+        panels = sparse.csr_array((entries.data[~inside], where), shape).tobsr((LANES, 1))
+        self._starts, self._rows = panels.indptr.astype(np.int64), panels.indices.astype(np.uint32)
+        self._panels = aligned_zeros(len(self._rows), LANES)
+        self._panels[:] = panels.data[..., 0]
+        _multiply_panels(self._starts, self._panels, inverses)
+        self._slots, self._work = slots[order].astype(np.uint32), aligned_zeros(shape[1])
+
+    def forward(self, force: np.ndarray) -> None:
+        """Eliminate, and leave the reduced force at the joints."""
+        factor = self._starts, self._rows, self._panels
+        _forward(*factor, self._slots, self._padding, self._work, force)
+
+    def backward(self, force: np.ndarray) -> None:
+        """Given the solution at the joints, write the rest of it."""
+        factor = self._starts, self._rows, self._panels, self._diagonal
+        _backward(*factor, self._slots, self._padding, self._work, force)
+
+
+def _factor(
+    matrix: sparse.sparray, ordering: str
+) -> tuple[np.ndarray, sparse.csc_array, np.ndarray]:
+    """An order of the unknowns, and L and D of the matrix's factors L D L^T in that order."""
+    if not matrix.shape[0]:
+        return np.zeros(0, dtype=int), sparse.csc_array((0, 0)), np.zeros(0)
+    options = {"SymmetricMode": True}
+    lu = splu(matrix.tocsc(), ordering, diag_pivot_thresh=0, relax=1, options=options)
+    return np.argsort(lu.perm_c), sparse.csc_array(lu.L), lu.U.diagonal()
+
+
+def _postorder(lower: sparse.csc_array) -> np.ndarray:
+    """An equivalent order in which each column follows those that update it, as closely as can be.
+
+    Neighbouring columns then have nearly the same rows.
+    """
+    n, below = lower.shape[0], sparse.tril(lower, -1, format="coo")
+    parents = np.full(n, n)
+    np.minimum.at(parents, below.col, below.row)
+    tree = sparse.csr_array((np.ones(n), (parents, np.arange(n))), (n + 1, n + 1))
+    return csgraph.depth_first_order(tree, n, return_predecessors=False)[:0:-1]
+
+
+@kernel
+def _multiply_panels(starts: np.ndarray, panels: np.ndarray, matrices: np.ndarray) -> None:
+    """Multiply the rows of each panel by the negative of its 8 x 8 matrix, from the right."""
+    for block in range(len(matrices)):
+        for k in range(starts[block], starts[block + 1]):
+            row = spread(0.0)
+            for i in range(LANES):
+                row -= panels[k, i] * load(matrices, (block * LANES + i) * LANES)
+            store(panels, k * LANES, row)
+
+
+@kernel
+def _forward(
+    starts: np.ndarray,
+    rows: np.ndarray,
+    panels: np.ndarray,
+    slots: np.ndarray,
+    padding: int,
+    work: np.ndarray,
+    force: np.ndarray,
+) -> None:
+    unknowns = work[padding:]
+    for i in range(len(slots)):
+        unknowns[i] = force[slots[i]]
+    for block in range(len(starts) - 1):
+        known = load(work, block * LANES)
+        for k in range(starts[block], starts[block + 1]):
+            work[rows[np.uint64(k)]] += total(load(panels, k * LANES) * known)
+    for i in range((len(starts) - 1) * LANES - padding, len(slots)):
+        force[slots[i]] = unknowns[i]
+
+
+@kernel
+def _backward(
+    starts: np.ndarray,
+    rows: np.ndarray,
+    panels: np.ndarray,
+    diagonal: np.ndarray,
+    slots: np.ndarray,
+    padding: int,
+    work: np.ndarray,
+    force: np.ndarray,
+) -> None:
+    unknowns = work[padding:]
+    for i in range((len(starts) - 1) * LANES - padding, len(slots)):
+        unknowns[i] = force[slots[i]]
+    for block in range(len(starts) - 2, -1, -1):
+        at, result = block * LANES, spread(0.0)
+        for i in range(at, at + LANES):
+            result += work[np.uint64(i)] * load(diagonal, i * LANES)
+        for k in range(starts[block + 1] - 1, starts[block] - 1, -1):
+            result += work[rows[np.uint64(k)]] * load(panels, k * LANES)
+        store(work, at, result)
+    for i in range(len(slots)):
+        force[slots[i]] = unknowns[i]

@@ -1,0 +1,119 @@
+"""Lumped quadrilaterals outside the tiles: near interfaces, in a PML, or of varying material.
+
+Eight cells at a time are gathered, differentiated along their lines of nodes, and scattered. In a
+PML each also keeps what the layer adds to its flux, phi, in the units of the reference gradient g:
+
+    q = (g + phi) / (rho h),        phi_x' = -sx phi_x + (sy - sx) g_x,    and likewise for y.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from dolfinx_unfitted._simd import (
+    LANES,
+    aligned_zeros,
+    dot,
+    in_lanes,
+    kernel,
+    load,
+    load_line,
+    store,
+)
+from dolfinx_unfitted.acoustics.discretisation import Discretisation
+from dolfinx_unfitted.acoustics.operator.blocks import gather, scatter
+from dolfinx_unfitted.fem.cells import Cells
+from dolfinx_unfitted.fem.elements import gauss, lagrange_basis, lobatto, tensor_order, tensor_rule
+
+__all__ = ["Quadrilaterals"]
+
+
+class Quadrilaterals:
+    """Some lumped cells, all inside a PML or all outside.
+
+    Args:
+        discretisation: The problem.
+        cells: The cells.
+        slots: The slot of each node of the space.
+        first: In a PML, the first of the slots for phi.
+
+    Attributes:
+        size: The number of slots for phi.
+    """
+
+    def __init__(
+        self,
+        discretisation: Discretisation,
+        cells: Cells,
+        slots: np.ndarray,
+        first: int | None = None,
+    ) -> None:
+        p, self.cells, self._first = discretisation.degree, cells, first or 0
+        self._slots = in_lanes(slots[discretisation.pressure.nodes(cells)[:, tensor_order(p).flat]])
+        rules = tensor_rule(gauss(p), lobatto(p + 1)), tensor_rule(lobatto(p + 1), gauss(p))
+        reference, weights = (np.concatenate(parts) for parts in zip(*rules, strict=True))
+        points, axis = cells.push_forward(reference), np.repeat([0, 1], p * (p + 1))
+        sides = cells.offsets[:, 3]
+        scale = 1 / (discretisation.medium.density.at(points, cells.regions) * sides[:, axis])
+        self._weights = in_lanes(weights * sides[:, 1 - axis] * scale)
+        self._own = self._other = self._weights[:0]
+        self.size, self.flux_scale = 0, scale[:0]
+        if first is not None:
+            sx, sy = discretisation.walls.layer.damping(np.moveaxis(points, 2, 0))
+            self._own, self._other = (
+                in_lanes(np.where(axis, sy, sx)),
+                in_lanes(np.where(axis, sx, sy)),
+            )
+            self.size, self.flux_scale = self._weights.size, scale
+        self._kernel = _quadrilateral_kernel(p, first is not None)
+        self._scratch = aligned_zeros(3, (p + 1) ** 2 * LANES)
+
+    def flux_slots(self) -> np.ndarray:
+        """The slots of phi, shape (cells, flux nodes). Times `flux_scale` they add to the flux."""
+        slots = self._first + np.arange(self.size).reshape(self._weights.shape)
+        return slots.mT.reshape(-1, slots.shape[1])[: len(self.cells)]
+
+    def apply(self, z: np.ndarray, rate: np.ndarray, force: np.ndarray, lag: float) -> None:
+        """Add -K w - B^T phi to the force, and write phi' to its slots there.
+
+        phi is a part of `rate`. It is taken `lag` later, by an implicit Euler step.
+        """
+        damping = self._own, self._other, self._first, lag
+        self._kernel(self._slots, self._weights, *damping, self._scratch, z, rate, force)
+
+
+@cache
+def _quadrilateral_kernel(p: int, damped: bool) -> Callable[..., None]:
+    slopes = np.ascontiguousarray(lagrange_basis(p, gauss(p)[0], 1))
+    transposed, n = np.ascontiguousarray(slopes.T), p + 1
+
+    @kernel
+    def apply(  # type: ignore[no-untyped-def]
+        slots, weights, own, other, first, lag, scratch, z, rate, force
+    ):
+        values, sums, flux = scratch[0], scratch[1], scratch[2]
+        for batch in range(len(slots)):
+            gather(z, slots[batch], values)
+            for axis in range(2):
+                # Distances between nodes along a line, between lines, and the same for the flux.
+                along, apart = (n * LANES, LANES) if axis else (LANES, n * LANES)
+                flux_apart, start = LANES if axis else p * LANES, (2 * batch + axis) * p * n * LANES
+                for k in range(n):
+                    line = load_line(values, k * apart, along, n)
+                    for g in range(p):
+                        at, gradient = start + k * flux_apart + g * along, dot(slopes, g, line)
+                        if damped:
+                            sigma, phi = load(own, at), load(rate, first + at)
+                            change = (load(other, at) - sigma) * gradient - sigma * phi
+                            change /= 1.0 + lag * sigma
+                            store(force, first + at, change)
+                            gradient += phi + lag * change
+                        store(flux, g * LANES, load(weights, at) * gradient)
+                    weighted = load_line(flux, 0, LANES, p)
+                    for i in range(n):
+                        at, value = k * apart + i * along, dot(transposed, i, weighted)
+                        store(sums, at, value + load(sums, at) if axis else value)
+            scatter(sums, slots[batch], force)
+
+    return apply

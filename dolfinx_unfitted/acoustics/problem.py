@@ -1,0 +1,182 @@
+"""The acoustic problem that users set up and solve."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, Literal
+
+from petsc4py import PETSc
+
+import numpy as np
+
+from dolfinx_unfitted.acoustics.assembled import AssembledSystem, PressureAndFlux
+from dolfinx_unfitted.acoustics.boundaries import BoundarySpec
+from dolfinx_unfitted.acoustics.discretisation import Discretisation
+from dolfinx_unfitted.acoustics.materials import Material, Obstacle
+from dolfinx_unfitted.acoustics.operator import Operator
+from dolfinx_unfitted.acoustics.receivers import Callback
+from dolfinx_unfitted.acoustics.representation import EliminatedFlux, Representation
+from dolfinx_unfitted.acoustics.schemes import Options, Planner
+from dolfinx_unfitted.acoustics.simulation import Simulation
+from dolfinx_unfitted.acoustics.solution import Solution
+from dolfinx_unfitted.acoustics.sources import AnySource
+from dolfinx_unfitted.mesh import UnfittedMesh
+from dolfinx_unfitted.timestepping.system import Force
+
+__all__ = ["AcousticProblem"]
+
+Scheme = Literal["auto", "taylor", "chebyshev"]
+
+
+class AcousticProblem:
+    """Sound in the regions of a mesh. Collective.
+
+    The pressure p and the particle velocity v obey
+
+        p_t / (rho c^2) + div v = f,        rho v_t + grad p = 0,
+
+    and p and v.n are continuous across interfaces. Any consistent units serve; the docstrings
+    name SI ones. The initial data and the sources may be assigned anew between runs, which then
+    share all of the set-up.
+
+    Args:
+        mesh: The mesh.
+        materials: A `Material` or an `Obstacle` for each region, "background" included.
+        degree: The polynomial degree, from 1 to 8.
+        initial_pressure: In Pa: a function of x, shape (3, n), or a dict of these by region.
+        initial_velocity: In m/s, likewise. A function returns shape (2, n).
+        sources: A list of sources.
+        boundary: "soft", "hard", "absorbing" or a `PML`; or a dict of these by "left", "right",
+            "bottom", "top" or a function of x that marks edges. What it leaves out is soft.
+        mass: "lumped" away from the interfaces, or "consistent" everywhere, which is far slower.
+        operator: "matrix-free", or "assembled" to step on PETSc matrices, which is far slower.
+
+    Attributes:
+        num_unknowns: The pressure unknowns on all ranks.
+    """
+
+    def __init__(
+        self,
+        mesh: UnfittedMesh,
+        materials: Mapping[str, Material | Obstacle],
+        *,
+        degree: int,
+        initial_pressure: Any = None,
+        initial_velocity: Any = None,
+        sources: Sequence[AnySource] = (),
+        boundary: BoundarySpec = "soft",
+        mass: Literal["lumped", "consistent"] = "lumped",
+        operator: Literal["matrix-free", "assembled"] = "matrix-free",
+    ) -> None:
+        if not isinstance(mesh, UnfittedMesh):
+            raise ValueError(f"mesh is {mesh!r}: make one with create_mesh or UnfittedMesh.")
+        if mass not in ("lumped", "consistent"):
+            raise ValueError(f"mass is {mass!r}: choose 'lumped' or 'consistent'.")
+        if operator not in ("matrix-free", "assembled"):
+            raise ValueError(f"operator is {operator!r}: choose 'matrix-free' or 'assembled'.")
+        # Ranks collect garbage at different times, so PETSc frees its objects only when all ask.
+        PETSc.garbage_cleanup(mesh.comm)
+        self.mesh, self._matrix_free = mesh, operator == "matrix-free"
+        self._discretisation = Discretisation(mesh, materials, degree, boundary, mass == "lumped")
+        self.degree = self._discretisation.degree
+        self.num_unknowns = self._discretisation.pressure.dofmap.num_global
+        self.initial_pressure, self.initial_velocity = initial_pressure, initial_velocity
+        self.sources = sources
+
+    @property
+    def spectral_radius(self) -> float:
+        """norm(D), the largest discrete angular frequency, in rad/s. Collective when first used."""
+        return self._planner.frequency
+
+    def solve(
+        self,
+        t_end: float,
+        *,
+        scheme: Scheme = "auto",
+        order: int | None = None,
+        gamma: float | None = None,
+        time_step: float | None = None,
+        local_steps: bool = True,
+        callbacks: Sequence[Callback] = (),
+    ) -> Solution:
+        """Run from t = 0. Collective.
+
+        Args:
+            t_end: When to stop, in s.
+            scheme: "taylor" is the paper's. "chebyshev" takes about five times less work, but is
+                slowed by many snapshots and drops what the grid does not resolve. "auto" takes
+                the cheaper, or "taylor" if one of the next three is given. The solution says which.
+            order: The Taylor scheme's order: by default 4 up to degree 2, and else 8.
+            gamma: Its stabilisation for orders 1, 2, 5 and 6, in (0, 1); by default 0.1.
+            time_step: The step of the coarsest cells, in s. By default the largest stable one.
+            local_steps: Whether the Taylor scheme may take smaller steps in small cells alone.
+            callbacks: Objects with a list of `times`, each called with the solution at those.
+        """
+        if t_end == math.inf:
+            raise ValueError("t_end is inf: give a finite time, or step by hand with `start`.")
+        options = Options(scheme, order, gamma, time_step, local_steps)
+        simulation = self._start(t_end, options, callbacks)
+        while not simulation.finished:
+            simulation.step()
+        return simulation.solution()
+
+    def start(
+        self,
+        t_end: float = math.inf,
+        *,
+        scheme: Scheme = "taylor",
+        order: int | None = None,
+        gamma: float | None = None,
+        time_step: float | None = None,
+        local_steps: bool = True,
+        callbacks: Sequence[Callback] = (),
+    ) -> Simulation:
+        """A run at t = 0, to step by hand. The arguments are those of `solve`. Collective.
+
+        Only the Taylor scheme gives the solution at any time and lets the sources change.
+        """
+        return self._start(t_end, Options(scheme, order, gamma, time_step, local_steps), callbacks)
+
+    @cached_property
+    def _planner(self) -> Planner:
+        return Planner(Operator(self._discretisation))
+
+    @cached_property
+    def _assembled(self) -> AssembledSystem:
+        return AssembledSystem(self._discretisation)
+
+    def _start(self, t_end: float, options: Options, callbacks: Sequence[Callback]) -> Simulation:
+        if not isinstance(callbacks, Sequence):
+            raise ValueError(f"callbacks is {callbacks!r}: give a list.")
+        pressure, flux = self._project_pressure(), self._project_flux()
+        representation: Representation = (
+            EliminatedFlux(self._planner.operator, flux)
+            if self._matrix_free
+            else PressureAndFlux(self._assembled, flux)
+        )
+        return Simulation(
+            self._planner, representation, pressure, self.sources, t_end, options, callbacks
+        )
+
+    def _project_pressure(self) -> np.ndarray | None:
+        """The unknowns of the initial pressure's projection in the product of the mass."""
+        if self.initial_pressure is None:
+            return None
+        d = self._discretisation
+        data = d.coefficient(self.initial_pressure, "initial_pressure")
+        load, operator = d.load(d.forms.pressure_product(data)), self._planner.operator
+        slots, result = operator.layout.pressure_slots, np.zeros(operator.size)
+        operator.solve_mass(Force(slots.astype(np.uint32), load), result)
+        return result[slots]
+
+    def _project_flux(self) -> np.ndarray | None:
+        """The same for the flux."""
+        if self.initial_velocity is None:
+            return None
+        d = self._discretisation
+        data = d.coefficient(self.initial_velocity, "initial_velocity", shape=(2,))
+        flux = d.load(d.forms.flux_product(-data))
+        for blocks in d.all_flux_blocks:
+            nodes = d.flux.nodes(blocks.cells)
+            flux[nodes] = blocks.multiply(np.linalg.inv(blocks.mass), flux[nodes])
+        return flux

@@ -1,0 +1,88 @@
+"""Traces of the pressure and the velocity at fixed points."""
+
+from typing import Any, Protocol
+
+import numpy as np
+import numpy.typing as npt
+from scipy import sparse
+
+from dolfinx_unfitted.acoustics.representation import Representation
+from dolfinx_unfitted.acoustics.solution import Solution
+from dolfinx_unfitted.fem.probe import Probe, as_points
+from dolfinx_unfitted.timestepping.lanczos import noise
+from dolfinx_unfitted.timestepping.system import Functional, Recording
+
+__all__ = ["Callback", "Receivers", "Traces"]
+
+
+class Callback(Protocol):
+    """Something to call with the solution at each of its times, which all ranks agree on."""
+
+    times: Any
+
+    def __call__(self, solution: Solution) -> object:
+        """Look at the solution. All ranks are called together."""
+
+
+class Receivers:
+    """A callback that records traces. Each rank gets those at the points that it passed.
+
+    Args:
+        points: Shape (n, 2) or (n, 3), in m.
+        times: Shape (m,), in s, the same on every rank. They need not fall on steps.
+        region: The side to take on an interface. All points must then lie in this region.
+
+    Attributes:
+        pressure: In Pa, shape (n, m); NaN until a run has reached the time.
+        velocity: In m/s, shape (n, m, 2).
+    """
+
+    def __init__(
+        self, points: npt.ArrayLike, times: npt.ArrayLike, *, region: str | None = None
+    ) -> None:
+        self.points, self.times, self.region = as_points(points), np.array(times, float), region
+        if self.times.ndim != 1:
+            raise ValueError(f"The receivers' times have shape {self.times.shape}: give a list.")
+        self.pressure = np.full((len(self.points), len(self.times)), np.nan)
+        self.velocity = np.full((*self.pressure.shape, 2), np.nan)
+
+    def __call__(self, solution: Solution) -> None:
+        """Record a solution at one of the times. A run does the same far faster. Collective."""
+        now = self.times == solution.t
+        self.pressure[:, now] = solution.pressure(self.points, region=self.region)[:, None]
+        self.velocity[:, now] = solution.velocity(self.points, region=self.region)[:, None]
+
+
+class Traces:
+    """Receivers in one run, recorded by the ranks that have their cells. Collective.
+
+    Attributes:
+        recording: The pressure at the distinct points that this rank serves, then their flux.
+        labels: A name for each of its values that depends on the point alone.
+    """
+
+    def __init__(self, receivers: Receivers, representation: Representation) -> None:
+        self._receivers, self._order = receivers, np.argsort(receivers.times, kind="stable")
+        space = representation.discretisation.pressure
+        probe = Probe(space, receivers.points, receivers.region, "The receiver at")
+        self._route, self._copies = probe.route, probe.merge_copies()
+        u, q = representation.pressure_at(probe), representation.flux_at(probe)
+        matrices = [
+            sparse.vstack(m, format="csr") for m in zip(u.matrices, q.matrices, strict=True)
+        ]
+        both = Functional(matrices, np.concatenate([u.offset, q.offset]))
+        self.recording = Recording.of(both, receivers.times[self._order])
+
+        x, y = (probe.points + 0.0).view(np.int64).T
+        names = (noise(noise(x).view(np.int64) ^ y) * 2.0**60).astype(np.int64) * 4
+        self.labels = np.concatenate([names, (names[:, None] + (1, 2)).ravel()])
+
+    def deliver(self, reach: float) -> None:
+        """Hand the receivers their traces up to a time. Collective."""
+        values, count = self.recording.values, self.recording.due(reach)
+        n, receivers, times = len(values) // 3, self._receivers, self._order[:count]
+        pressure, flux = values[:n, :count], values[n:, :count].reshape(n, 2, count)
+        receivers.pressure = np.full_like(receivers.pressure, np.nan)
+        receivers.velocity = np.full_like(receivers.velocity, np.nan)
+        receivers.pressure[:, times] = self._route.reply(pressure[self._copies])
+        receivers.velocity[:, times] = -self._route.reply(flux[self._copies]).mT

@@ -1,0 +1,79 @@
+"""The fields at one time."""
+
+import numpy as np
+import numpy.typing as npt
+
+from dolfinx_unfitted.acoustics.representation import Representation
+from dolfinx_unfitted.fem.coefficients import Function
+from dolfinx_unfitted.fem.probe import Probe
+
+__all__ = ["Solution"]
+
+
+class Solution:
+    """The pressure and the particle velocity at one time. Later steps do not change it.
+
+    Attributes:
+        t: The time in s.
+        time_step: The step of the coarsest cells, in s.
+        num_steps: The steps taken so far.
+        scheme: "taylor" or "chebyshev".
+        mesh: The mesh.
+    """
+
+    def __init__(
+        self,
+        representation: Representation,
+        state: np.ndarray,
+        *,
+        t: float,
+        time_step: float,
+        num_steps: int,
+        scheme: str,
+    ) -> None:
+        self._representation, self._state = representation, state
+        self._discretisation = representation.discretisation
+        self.mesh = self._discretisation.mesh
+        self.t, self.time_step, self.num_steps, self.scheme = t, time_step, num_steps, scheme
+
+    def pressure(self, points: npt.ArrayLike, *, region: str | None = None) -> np.ndarray:
+        """The pressure in Pa, shape (n,), at the points that this rank passes. Collective.
+
+        Args:
+            points: Shape (n, 2) or (n, 3), in m. A rank may pass none.
+            region: The side to take on an interface. All points must then lie in this region.
+        """
+        probe = Probe(self._discretisation.pressure, points, region)
+        return probe.route.reply(self._representation.pressure_at(probe)(self._state))
+
+    def velocity(self, points: npt.ArrayLike, *, region: str | None = None) -> np.ndarray:
+        """The particle velocity in m/s, shape (n, 2), at points as for `pressure`. Collective."""
+        probe = Probe(self._discretisation.pressure, points, region)
+        return probe.route.reply(-self._representation.flux_at(probe)(self._state).reshape(-1, 2))
+
+    def pressure_function(self) -> Function:
+        """The pressure in Pa, to use in forms. Not collective."""
+        return Function(self._discretisation.pressure, self._representation.pressure(self._state))
+
+    def velocity_function(self) -> Function:
+        """The particle velocity in m/s, to use in forms. Not collective."""
+        return Function(self._discretisation.flux, -self._representation.flux(self._state))
+
+    def energy(self) -> float:
+        """The integral of (p^2 / (rho c^2) + rho |v|^2) / 2, in J/m, PMLs included. Collective.
+
+        It uses the rule of the mass, in which the method conserves it.
+        """
+        d, representation = self._discretisation, self._representation
+        u, q = representation.pressure(self._state), representation.flux(self._state)
+        total = u @ (d.mass @ u)
+        for blocks in d.all_flux_blocks:
+            values = q[d.flux.nodes(blocks.cells)]
+            total += np.vdot(values, blocks.multiply(blocks.mass, values))
+        return d.comm.allreduce(float(total)) / 2
+
+    def __repr__(self) -> str:
+        return (
+            f"<Solution at t = {self.t:g}, after {self.num_steps} {self.scheme} steps of "
+            f"{self.time_step:g}>"
+        )

@@ -1,0 +1,119 @@
+"""What drives the pressure equation: u_t / (rho c^2) = div q + f."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+import numpy.typing as npt
+
+from dolfinx_unfitted._parallel import collective
+from dolfinx_unfitted.acoustics.discretisation import Discretisation
+from dolfinx_unfitted.acoustics.wavelets import Wavelet, evaluate_wavelet
+from dolfinx_unfitted.fem.assembly import local_vector
+from dolfinx_unfitted.fem.coefficients import Formula
+from dolfinx_unfitted.fem.form import Form
+from dolfinx_unfitted.fem.probe import Probe, as_points
+from dolfinx_unfitted.timestepping.system import Load
+
+__all__ = ["AnySource", "PointSource", "Source"]
+
+
+@runtime_checkable
+class AnySource(Protocol):
+    """Something that can be listed in `sources`."""
+
+    wavelet: Wavelet | None
+
+    def load(self, discretisation: Discretisation) -> Load:
+        """This rank's share of (f, v), with local pressure unknowns as its slots. Collective."""
+
+
+class Source:
+    """A distributed source: ``Source(f)`` for f(x, t), ``Source(shape, wavelet)`` for a product.
+
+    f is a rate of volume injection per volume, in 1/s. A product costs far less, since f(x, t) is
+    integrated anew several times in each step.
+
+    Args:
+        shape: A function of x, shape (3, n), and without a wavelet also of one time in s. Or a
+            dict of these by region.
+        wavelet: A function of an array of times in s.
+    """
+
+    def __init__(self, shape: Any, wavelet: Wavelet | None = None) -> None:
+        self.shape, self.wavelet = shape, wavelet
+        if wavelet is not None:
+            _check_wavelet(wavelet)
+        elif not all(map(callable, shape.values() if isinstance(shape, Mapping) else [shape])):
+            raise ValueError(f"The source is {shape!r}: give a function f(x, t), or a wavelet too.")
+
+    def load(self, discretisation: Discretisation) -> Load:
+        """This rank's share of (f, v). Collective."""
+        if self.wavelet is None:
+            return self._general_load(discretisation)
+        shape = discretisation.coefficient(self.shape, "The source's shape")
+        return _separable(discretisation.load(discretisation.forms.source(shape)), self.wavelet)
+
+    def _general_load(self, discretisation: Discretisation) -> Load:
+        d, now = discretisation, [0.0]
+
+        def at_present(f: Callable[..., Any]) -> Callable[[np.ndarray], Any]:
+            return lambda x: f(x, now[0])
+
+        shape = self.shape
+        data = (
+            {k: at_present(f) for k, f in shape.items()}
+            if isinstance(shape, Mapping)
+            else at_present(shape)
+        )
+        with collective(d.comm):
+            formula = Formula(d.mesh, data, degree=d.degree + 2, name="The source")
+        form = Form(d.forms.source(formula), compiled=False)
+
+        def sample(times: np.ndarray) -> np.ndarray:
+            vectors = np.empty((len(times), d.pressure.dofmap.num_local))
+            with collective(d.comm):
+                for k, t in enumerate(times):
+                    now[0], formula.name = float(t), f"At t = {t:g} the source"
+                    vectors[k] = local_vector(form)
+            return vectors
+
+        return Load(np.arange(d.pressure.dofmap.num_local), sample, None)
+
+
+class PointSource:
+    """The source wavelet(t) delta(x - position): a line that injects volume, in m^2/s.
+
+    Args:
+        position: Its coordinates in m, the same on every rank.
+        wavelet: A function of an array of times in s.
+    """
+
+    def __init__(self, position: npt.ArrayLike, wavelet: Wavelet) -> None:
+        if np.shape(position) not in ((2,), (3,)):
+            raise ValueError(f"The position of a point source is {position!r}: give (x, y).")
+        self.position = as_points(np.asarray(position)[None])[0]
+        self.wavelet: Wavelet | None = _check_wavelet(wavelet)
+
+    def load(self, discretisation: Discretisation) -> Load:
+        """The value of each test function at the point, on the one rank that has it. Collective."""
+        space, once = discretisation.pressure, int(discretisation.comm.rank == 0)
+        probe = Probe(space, self.position[None][:once], name="The source at")
+        row = probe.matrix(space).tocoo()
+        return Load(row.col, partial(_amplitudes, self.wavelet), row.data[:, None])
+
+
+def _check_wavelet(wavelet: Wavelet) -> Wavelet:
+    if not callable(wavelet):
+        raise ValueError(f"The wavelet is {wavelet!r}: give a function of time, such as a Ricker.")
+    return wavelet
+
+
+def _amplitudes(wavelet: Any, times: np.ndarray) -> np.ndarray:
+    return evaluate_wavelet(wavelet, times)[:, None]
+
+
+def _separable(vector: np.ndarray, wavelet: Wavelet) -> Load:
+    unknowns = np.flatnonzero(vector)
+    return Load(unknowns, partial(_amplitudes, wavelet), vector[unknowns, None])

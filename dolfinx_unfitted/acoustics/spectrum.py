@@ -1,0 +1,97 @@
+"""Bounds on the eigenvalues of an operator, from which the time step follows."""
+
+from mpi4py import MPI
+
+import numpy as np
+
+from dolfinx_unfitted._simd import LANES, Rows, aligned_zeros, kernel, load, spread, total
+from dolfinx_unfitted.acoustics.operator import Operator
+from dolfinx_unfitted.timestepping.lanczos import largest_eigenvalue, noise
+from dolfinx_unfitted.timestepping.system import Force
+
+__all__ = ["damping_rate", "random_field", "resolved_frequency", "spectral_radius"]
+
+
+def spectral_radius(operator: Operator) -> float:
+    """norm(D) without damping: the square root of the largest eigenvalue of M^-1 K. Collective."""
+    return float(np.sqrt(largest_eigenvalue(operator.multiply, *_space(operator))))
+
+
+def damping_rate(operator: Operator) -> float:
+    """A bound on how fast any mode decays, in 1/s. Collective."""
+    d, damping = operator.discretisation, operator.damping[0].tocoo()
+    if not d.walls.absorbs:
+        return float(d.walls.layer.peaks.reshape(2, 2).max(axis=1).sum())
+
+    def apply(x: np.ndarray, y: np.ndarray, a: float, c: float) -> None:
+        y *= c
+        operator.solve_mass(
+            Force(damping.row.astype(np.uint32), a * damping.data * x[damping.col]), y
+        )
+
+    return largest_eigenvalue(apply, *_space(operator))
+
+
+def resolved_frequency(operator: Operator) -> float:
+    """The angular frequency at which the best resolved region has pi nodes a wavelength."""
+    d = operator.discretisation
+    mesh = d.mesh.induced
+    levels = np.concatenate(
+        [mesh.levels, np.maximum(mesh.macro_levels - 1, 0)[mesh.macro_elements]]
+    )
+    coarsest = np.full(len(mesh.names), levels.max())
+    np.minimum.at(coarsest, mesh.regions, levels)
+    present = d.medium.fluid & (np.bincount(mesh.regions, minlength=len(coarsest)) > 0)
+    return float(
+        2 * d.degree * np.max((d.medium.c * 2.0**coarsest)[present]) / mesh.grid.spacing.min()
+    )
+
+
+def random_field(operator: Operator, seed: int = 0) -> np.ndarray:
+    """A pressure with about the same energy at every node, the same in any partition. Collective."""
+    layout, d = operator.layout, operator.discretisation
+    weights = np.sqrt(d.mass_diagonal[layout.unknowns])
+    field = aligned_zeros(operator.size)
+    field[layout.pressure_slots] = (
+        noise(d.pressure.dofmap.labels()[layout.unknowns], seed) / weights
+    )
+    field[layout.num_free : layout.num_unknowns] = 0
+    return field
+
+
+def _space(operator: Operator) -> tuple:
+    """The inner product of the mass, a start and a spare vector, as Lanczos's method takes them."""
+    layout, d = operator.layout, operator.discretisation
+    n = layout.num_free
+    band, weights = d.mass.among(layout.band[:n]), np.zeros(operator.size)
+    weights[layout.pressure_slots] = d.mass.diagonal[layout.unknowns]
+    upper = Rows.of(band.upper)
+
+    def inner(x: np.ndarray, y: np.ndarray) -> float:
+        return d.comm.allreduce(_inner(weights, *upper, x, y), MPI.SUM)
+
+    return inner, random_field(operator), aligned_zeros(operator.size)
+
+
+@kernel
+def _inner(
+    diagonal: np.ndarray,
+    rows: np.ndarray,
+    ends: np.ndarray,
+    columns: np.ndarray,
+    values: np.ndarray,
+    x: np.ndarray,
+    y: np.ndarray,
+) -> float:
+    """x^T M y, for the diagonal of M and the `Rows` above it."""
+    lanes = spread(0.0)
+    for i in range(0, len(x), LANES):
+        lanes += load(diagonal, i) * load(x, i) * load(y, i)
+    result, start = total(lanes), np.uint32(0)
+    for i in range(len(rows)):
+        with_x = with_y = 0.0
+        for k in range(start, ends[i]):
+            with_x += values[k] * x[columns[k]]
+            with_y += values[k] * y[columns[k]]
+        result, start = result + x[rows[i]] * with_y + y[rows[i]] * with_x, ends[i]
+    return result

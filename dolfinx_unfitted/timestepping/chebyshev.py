@@ -1,0 +1,225 @@
+"""Leapfrog at its stability limit, with its time error removed by `warping`."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+from scipy import fft, sparse
+
+from dolfinx_unfitted._simd import Rows, add_product, aligned_zeros, kernel
+from dolfinx_unfitted.timestepping.system import (
+    NO_FORCE,
+    SAME_TIME,
+    Force,
+    Load,
+    Memory,
+    Recording,
+    stack_forces,
+)
+from dolfinx_unfitted.timestepping.taylor import TaylorStepper
+from dolfinx_unfitted.timestepping.warping import Warp
+
+__all__ = ["ChebyshevStepper", "Relay"]
+
+# Recordings are worked out for this many steps at once.
+_BATCH = 128
+
+
+class Leaping(Protocol):
+    """A system of second order that can take a central difference step."""
+
+    size: int
+
+    def leap(self, z: np.ndarray, previous: np.ndarray, step: float, force: Force) -> None:
+        """Overwrite the previous z with the next. Collective."""
+
+
+class ChebyshevStepper:
+    """A run from z = 0 whose outputs are all known beforehand.
+
+    Args:
+        system: The system.
+        warp: The step and the length of the run.
+        rate: z' at t = 0, if any.
+        loads: Loads that separate. All ranks have equally many.
+        times: The ascending times at which `state_at` will be called.
+    """
+
+    def __init__(
+        self,
+        system: Leaping,
+        warp: Warp,
+        rate: np.ndarray | None,
+        loads: Sequence[Load],
+        times: np.ndarray,
+    ) -> None:
+        self._system, self._warp, self._rate, self._times = system, warp, rate, times
+        self.time_step, self.num_steps = warp.step, 0
+        self._loads = [(load, warp.load(load.amplitudes)) for load in loads]
+        # A filtered load sets in before t = 0.
+        self._start = -warp.margin if loads else 0
+        self._iterates = aligned_zeros(2, system.size)
+        self._period = fft.next_fast_len(warp.span(warp.last * warp.step) + _BATCH, real=True)
+        self._firsts = np.array([warp.first(t) for t in times])
+        self._sums: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        self._begun = 0
+        self._watched: list[tuple[Recording, Rows, np.ndarray]] = []
+        self._flushed = 0.0
+
+    @property
+    def reach(self) -> float:
+        """The solution is known up to this time."""
+        return max(self._n - self._n % 2 - self._warp.margin, 0) * self.time_step
+
+    @property
+    def _n(self) -> int:
+        return self._start + self.num_steps
+
+    def watch(self, recording: Recording) -> None:
+        """Fill a recording while stepping."""
+        matrix = sparse.vstack(recording.functional.matrices, format="csr")
+        self._watched.append(
+            (recording, Rows.of(matrix), np.zeros((self._period, matrix.shape[0])))
+        )
+
+    def step(self) -> None:
+        """Take one step. Collective."""
+        self._update_sums()
+        n, step = self._n, self.time_step
+        z, other = self._iterates[n % 2], self._iterates[1 - n % 2]
+        forces = [load.force(series[self.num_steps, None]) for load, series in self._loads]
+        force = stack_forces(forces, 1).derivative(0) if forces else NO_FORCE
+        # The initial rate is an impulse. Given half before the step, it is damped as it should be.
+        if n == 0 and self._rate is not None:
+            other -= step / 2 * self._rate
+        self._system.leap(z, other, step, force)
+        if n == 0 and self._rate is not None:
+            other += step / 2 * self._rate
+        self.num_steps += 1
+
+        for _, matrix, history in self._watched:
+            add_product(*matrix, other, history[(n + 1) % self._period], 0.0)
+        if n % 2:
+            for weights, total in self._sums.values():
+                _accumulate(weights, (n + 1) % self._period, self._iterates, total)
+        if self.num_steps % _BATCH == 0:
+            self.flush()
+
+    def flush(self) -> None:
+        """Bring the recordings up to `reach`."""
+        for recording, _, history in self._watched:
+            for first in range(
+                recording.due(self._flushed), last := recording.due(self.reach), _BATCH
+            ):
+                part = recording[first : min(first + _BATCH, last)]
+                weights = self._warp.weights(part.times, self._period)
+                for w, rows in zip(weights, np.hsplit(history, 2), strict=True):
+                    part.values[:] += (w @ rows).T
+        self._flushed = self.reach
+
+    def state_at(self, t: float) -> np.ndarray:
+        """The state at one of the announced times, which the last step reached."""
+        for k, (_, total) in self._sums.items():
+            if self._times[k] == t <= self.reach * SAME_TIME:
+                return total
+        raise ValueError(
+            f"The Chebyshev scheme has no solution at t = {t:g}: it serves only the times of the "
+            "callbacks and the end. Use scheme='taylor' to look at any time."
+        )
+
+    def is_finite(self) -> bool:
+        """Whether this rank's part of the solution is."""
+        return bool(np.isfinite(self._iterates[0].sum()))
+
+    def memory(self) -> Memory:
+        """What the coming steps depend on."""
+        self.flush()
+        sums = {f"sum {k}": total for k, (_, total) in self._sums.items()}
+        histories = [h.reshape(2 * len(h), h.shape[1] // 2) for _, _, h in self._watched]
+        return Memory({"iterates": self._iterates} | sums, histories)
+
+    def skip_to(self, num_steps: int) -> None:
+        """Go on from a later step, whose `memory` the caller then fills."""
+        if num_steps:
+            self.num_steps = num_steps - 1
+            self._update_sums()
+            self.num_steps = num_steps
+            self._flushed = self.reach
+
+    def _update_sums(self) -> None:
+        """Let go of the states that were served, and begin those that the next iterates enter."""
+        served = int(self._times.searchsorted(self.reach * SAME_TIME, "right")) if self.reach else 0
+        self._sums = {k: entry for k, entry in self._sums.items() if k >= served}
+        begun = int(self._firsts.searchsorted(self._n + 2, "right"))
+        for k in range(max(self._begun, served), begun):
+            weights = self._warp.weights(self._times[k : k + 1], self._period)[:, 0]
+            self._sums[k] = weights, aligned_zeros(2, self._system.size)
+        self._begun = begun
+
+
+class Relay:
+    """Taylor steps for the outputs up to some time, and then Chebyshev's run from t = 0.
+
+    Filtering would smear a sudden start over the first `Warp.margin` steps.
+    """
+
+    def __init__(self, opening: TaylorStepper, until: float, main: ChebyshevStepper) -> None:
+        self._opening: TaylorStepper | None = opening
+        self._until, self._main = until, main
+        self._length = max(1, int(np.ceil(until / opening.time_step)))
+        self.time_step, self.num_steps = main.time_step, 0
+
+    @property
+    def reach(self) -> float:
+        """The solution is known up to this time."""
+        if self._opening:
+            return min(self._opening.reach, self._until)
+        return max(self._main.reach, self._until)
+
+    def watch(self, recording: Recording) -> None:
+        """Fill a recording while stepping."""
+        assert self._opening
+        early = recording.due(self._until)
+        self._opening.watch(recording[:early])
+        self._main.watch(recording[early:])
+
+    def step(self) -> None:
+        """Take one step. Collective."""
+        if self.num_steps == self._length:
+            self._opening = None
+        (self._opening or self._main).step()
+        self.num_steps += 1
+
+    def flush(self) -> None:
+        """Bring the recordings up to `reach`."""
+        self._main.flush()
+
+    def state_at(self, t: float) -> np.ndarray:
+        """The state at one of the announced times, which the last step reached."""
+        return (self._opening or self._main).state_at(t)
+
+    def is_finite(self) -> bool:
+        """Whether this rank's part of the solution is."""
+        return (self._opening or self._main).is_finite()
+
+    def memory(self) -> Memory:
+        """What the coming steps depend on. Collective."""
+        return (self._opening or self._main).memory()
+
+    def skip_to(self, num_steps: int) -> None:
+        """Go on from a later step, whose `memory` the caller then fills."""
+        self.num_steps = num_steps
+        if num_steps > self._length:
+            self._opening = None
+            num_steps -= self._length
+        (self._opening or self._main).skip_to(num_steps)
+
+
+@kernel
+def _accumulate(weights: np.ndarray, n: int, iterates: np.ndarray, state: np.ndarray) -> None:
+    """Add an even iterate, whose weights are in column n, and the odd one before it."""
+    even, odd, z, rate = iterates[0], iterates[1], state[0], state[1]
+    a, b, c, d = weights[0, n], weights[0, n - 1], weights[1, n], weights[1, n - 1]
+    for i in range(len(z)):
+        z[i] += a * even[i] + b * odd[i]
+        rate[i] += c * even[i] + d * odd[i]

@@ -1,0 +1,166 @@
+"""Steps of the Taylor scheme, with the solution at any time within them."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+from scipy import sparse, special
+
+from dolfinx_unfitted._simd import aligned_zeros, kernel
+from dolfinx_unfitted.timestepping.scheme import TaylorScheme
+from dolfinx_unfitted.timestepping.system import (
+    Force,
+    Load,
+    Memory,
+    Recording,
+    System,
+    stack_forces,
+)
+
+__all__ = ["Expansion", "TaylorStepper"]
+
+
+class Expansion:
+    """The time derivatives of a system's solution at the start of a step.
+
+    Attributes:
+        rows: The derivatives, shape (order + degree, size). The first are the state.
+    """
+
+    def __init__(self, system: System, scheme: TaylorScheme, step: float) -> None:
+        self.system, self.scheme, self.step = system, scheme, step
+        self.rows = aligned_zeros(system.order + scheme.degree, system.size)
+        self.state = self.rows[: system.order]
+        self._whole_step = scheme.weights(step, system.order)
+        self._watched: list[tuple[Recording, np.ndarray, sparse.csr_array]] = []
+
+    def watch(self, recording: Recording, matrices: Sequence[sparse.csr_array]) -> None:
+        """Have `record` add matrices @ state to a recording."""
+        columns = np.unique(np.concatenate([matrix.indices for matrix in matrices]))
+        if len(columns):
+            compact = sparse.hstack([matrix[:, columns] for matrix in matrices], format="csr")
+            self._watched.append((recording, columns, compact))
+
+    def expand(self, force: Force) -> None:
+        """Differentiate the state, given the derivatives of the force. Collective."""
+        order, rows = self.system.order, self.rows
+        for j in range(self.scheme.degree):
+            self.system.derive(rows[j : j + order], rows[j + order], force.derivative(j))
+
+    def record(self, start: float, end: float) -> None:
+        """Serve the recordings' times in the step that was expanded."""
+        for recording, columns, matrix in self._watched:
+            first, last = recording.due(start), recording.due(end)
+            if last > first:
+                weights = self.scheme.weights(recording.times[first:last] - start, len(self.state))
+                states = weights.reshape(-1, len(self.rows)) @ self.rows.take(columns, axis=1)
+                recording.values[:, first:last] += matrix @ states.reshape(last - first, -1).T
+
+    def evaluate(self, s: float) -> np.ndarray:
+        """The state a time s into the step."""
+        state = np.empty_like(self.state)
+        _combine(self.scheme.weights(s, len(state)), self.rows, state)
+        return state
+
+    def advance(self) -> None:
+        """Move the state to the end of the step."""
+        _combine(self._whole_step, self.rows, self.state)
+
+
+class TaylorStepper:
+    """Steps of one size from t = 0.
+
+    After `step`, the solution is known throughout the step. The state moves to its end only when
+    the next begins.
+
+    Attributes:
+        loads: May be changed between steps.
+        num_steps: The steps taken.
+    """
+
+    def __init__(self, expansion: Expansion, state: np.ndarray, loads: Sequence[Load]) -> None:
+        self.expansion, self.loads = expansion, loads
+        self.time_step, self.num_steps = expansion.step, 0
+        expansion.state[:] = state
+        self._expanded = False
+
+    @property
+    def reach(self) -> float:
+        """The solution is known up to this time."""
+        return self.num_steps * self.time_step
+
+    def watch(self, recording: Recording) -> None:
+        """Fill a recording while stepping."""
+        self.expansion.watch(recording, recording.functional.matrices)
+
+    def step(self) -> None:
+        """Take one step. Collective."""
+        self._settle()
+        start, degree = self.reach, self.expansion.scheme.degree
+        forces = [_differentiate(load, start, self.time_step, degree) for load in self.loads]
+        self.expansion.expand(stack_forces(forces, degree))
+        self.num_steps += 1
+        self._expanded = True
+        self.expansion.record(start, self.reach)
+
+    def flush(self) -> None:
+        """Recordings are always up to date."""
+
+    def is_finite(self) -> bool:
+        """Whether this rank's part of the solution is."""
+        return bool(np.isfinite(self.expansion.state.sum()))
+
+    def state_at(self, t: float) -> np.ndarray:
+        """The state at a time within the last step, shape (order, size). Collective."""
+        if not self._expanded:
+            return self.expansion.state.copy()
+        return self.expansion.evaluate(t - (self.num_steps - 1) * self.time_step)
+
+    def memory(self) -> Memory:
+        """What the coming steps depend on. Collective."""
+        self._settle()
+        return Memory({"state": self.expansion.state}, [])
+
+    def skip_to(self, num_steps: int) -> None:
+        """Go on from a later step, whose `memory` the caller then fills."""
+        self.num_steps = num_steps
+
+    def _settle(self) -> None:
+        if self._expanded:
+            self.expansion.advance()
+            self._expanded = False
+
+
+def _differentiate(load: Load, start: float, step: float, count: int) -> Force:
+    """Derivatives at the start of a step of the polynomial that interpolates a load within it."""
+    points, matrix = _interpolation(count)
+    derivatives = matrix @ load.amplitudes(start + step * points)
+    return load.force(derivatives / step ** np.arange(count)[:, None])
+
+
+@cache
+def _interpolation(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Chebyshev points in (0, 1), and the map from values there to derivatives at zero."""
+    j = np.arange(count)
+    points = np.sin(np.pi * (2 * j + 1) / (4 * count)) ** 2
+    # Expanding the products keeps the digits that inverting a Vandermonde matrix would lose.
+    lagrange = [np.atleast_1d(np.poly(np.delete(points, k)))[::-1] for k in j]
+    scales = [np.prod(points[k] - np.delete(points, k)) for k in j]
+    return points, special.factorial(j)[:, None] * np.transpose(lagrange) / scales
+
+
+@kernel
+def _combine(weights: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
+    """Set out = weights @ rows for weights with ones on the diagonal and nothing below it.
+
+    It goes by pieces that stay in the cache, and `out` may be the first rows themselves.
+    """
+    for start in range(0, rows.shape[1], 256):
+        for i in range(len(out)):
+            piece, first = out[i, start : start + 256], rows[i, start : start + 256]
+            for k in range(len(piece)):
+                piece[k] = first[k]
+            for j in range(i + 1, len(rows)):
+                weight, row = weights[i, j], rows[j, start : start + 256]
+                for k in range(len(piece) if weight else 0):
+                    piece[k] += weight * row[k]
