@@ -16,7 +16,7 @@ import numpy as np
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 import dolfinx_unfitted as du
 import random_cases
-from dolfinx_unfitted.geometry import arrange
+from dolfinx_unfitted.geometry import GeometryError, arrange
 from hard_cases import EXAMPLE_3, band_unknowns, circles, uniform_band
 
 FAMILIES = {
@@ -79,7 +79,7 @@ def is_valid(case):
     grid = case.mesh(empty=True).induced.grid
     try:
         arrange(case.regions(), grid.outline(), grid.spacing.min())
-    except du.GeometryError:
+    except GeometryError:
         return False
     return True
 

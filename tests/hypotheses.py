@@ -61,18 +61,28 @@ def check_tiling(m):
     areas = cross(v[:, 1] - v[:, 0], v[:, 2] - v[:, 0]) / 2
     assert np.all(areas > 0), "a triangle is inverted"
     filled = np.bincount(m.macro_elements, areas, minlength=count)
-    assert np.allclose(filled, (high - low).prod(axis=1), rtol=1e-7, atol=0)
+    assert np.allclose(filled, area_in_domain(m, low, high), rtol=1e-7, atol=0)
+    assert m.grid.active[*v.mean(axis=1).astype(int).T].all(), "a triangle is outside the domain"
 
     low, high = np.vstack([quadrilaterals[:, 0], low]), np.vstack([quadrilaterals[:, 3], high])
-    assert abs((high - low).prod(axis=1).sum() - m.grid.active.sum()) < 1e-9
+    assert abs(area_in_domain(m, low, high).sum() - m.grid.active.sum()) < 1e-9
     assert low.min() >= 0
-    for corner in (low, high - 1e-8):
-        assert m.grid.active[*corner.astype(int).T].all(), "a cell lies outside the domain"
+    assert m.grid.active[*quadrilaterals[:, 0].astype(int).T].all(), "a cell is outside the domain"
     polygons = shapely.box(*low.T, *high.T)
     i, j = shapely.STRtree(polygons).query(polygons)
     overlap = (np.minimum(high[i], high[j]) > np.maximum(low[i], low[j])).all(axis=1)
     assert not np.any(overlap & (i != j)), "cells overlap"
     return low[len(m.levels) :], high[len(m.levels) :], (i, j)
+
+
+def area_in_domain(m, low, high):
+    """The area of the parts of rectangles, no larger than a base cell, that are in the domain."""
+    active, area = np.pad(m.grid.active, (0, 1)), 0.0
+    for step in np.ndindex(2, 2):
+        cell = low.astype(int) + step
+        shared = np.minimum(high, cell + 1) - np.maximum(low, cell)
+        area += active[*cell.T] * shared.clip(0).prod(axis=1)
+    return area
 
 
 def check_large_elements(m, boxes):
@@ -94,7 +104,10 @@ def check_large_elements(m, boxes):
     for hub in np.flatnonzero(has_node):
         # Around a sharp corner, cells may be as small as the opening between two interfaces.
         exits = m.vertices[ends[owner == hub][~is_node[owner == hub]]]
-        opening = distance.pdist(exits, "chebyshev").min(initial=np.inf) * scale[hub, 0]
+        opening = distance.pdist(exits, "chebyshev").min(initial=np.inf)
+        if area_in_domain(m, low[[hub]], high[[hub]]) < (high - low)[hub].prod():
+            opening = min(opening, abs(exits - np.ceil(low[hub])).min(axis=1).min())
+        opening *= scale[hub, 0]
         most[hub] = MOST_CORNER_CELLS * (32 if opening < 1.5 else 1)
     assert np.all((high - low) * scale <= most[:, None]), "too many cells are merged"
 

@@ -5,6 +5,7 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 import pytest
+import shapely
 from dolfinx.mesh import CellType, create_unit_cube, create_unit_square
 
 import hypotheses
@@ -62,6 +63,30 @@ def test_unions_of_rectangles(keep, n, domain, centre, radius):
     assert areas["rod"] == pytest.approx(np.pi * radius**2 - hole, abs=1e-12)
     assert sum(areas.values()) == pytest.approx(domain, abs=1e-12)
     assert length == pytest.approx(2 * np.pi * radius, abs=1e-12)
+
+
+def pinched(x, y):
+    return (x < 0.5) == (y < 0.5)
+
+
+@pytest.mark.parametrize("levels", [0, 4])
+@pytest.mark.parametrize(
+    ("keep", "vertices", "area", "length"),
+    [
+        (l_shape, [(0, 0), (0.5, 0), (0.5, 0.5), (0, 0.5)], 1 / 4, 1),
+        (l_shape, [(0, 0), (1, 0), (0, 1)], 1 / 2, np.sqrt(2)),
+        (l_shape, [(0, 0), (1, 1), (1, 0)], 3 / 8, np.sqrt(0.5)),
+        (l_shape, [(0.5, 0.5), (1, 0.475), (1, 0.5)], 1 / 160, np.hypot(0.5, 0.025)),
+        (pinched, [(0, 0), (1, 1), (1, 0)], 1 / 4, np.sqrt(2)),
+        (pinched, [(0, 0), (0.5, 0.5), (0.5, 0)], 1 / 8, np.sqrt(0.5)),
+    ],
+)
+def test_interfaces_meet_at_a_reentrant_corner(keep, vertices, area, length, levels):
+    regions = {"part": shapely.Polygon(vertices)}
+    mesh = UnfittedMesh(background(keep), regions, refine_corners=levels)
+    hypotheses.check(mesh)
+    areas, total = hypotheses.measures(mesh)
+    assert (areas["part"], total) == pytest.approx((area, length), abs=1e-12)
 
 
 def test_the_dolfinx_meshes_hold_the_induced_cells():

@@ -30,6 +30,7 @@ class InducedMesh:
             may be an arc; the triangle is star-shaped about vertex 0.
         macro_elements: Macro-element of each triangle, ascending.
         macro_boxes: Lower and upper corner of each macro-element in grid units, shape (n, 2, 2).
+            Around a re-entrant corner of the domain, only the part inside it is meant.
         macro_levels: Level of the cells that each is merged from.
         arcs: The triangles to the left and to the right of each arc, shape (n, 2).
         triangle_arcs: Arc of each triangle, or -1.

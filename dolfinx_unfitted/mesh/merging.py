@@ -8,9 +8,10 @@ from scipy.spatial import KDTree
 from dolfinx_unfitted.geometry import Arrangement, GeometryError
 from dolfinx_unfitted.mesh.arcs import ArcTable
 from dolfinx_unfitted.mesh.boxes import LEVEL_JUMP, Boxes, clashes
-from dolfinx_unfitted.mesh.corners import Arm, Corner
+from dolfinx_unfitted.mesh.corners import Corner
 from dolfinx_unfitted.mesh.fans import Triangles
 from dolfinx_unfitted.mesh.grid import MAX_LEVEL
+from dolfinx_unfitted.mesh.hubs import Arm, Site
 from dolfinx_unfitted.mesh.rules import Rules
 from dolfinx_unfitted.mesh.strand import Strand
 from dolfinx_unfitted.mesh.trace import Crossings
@@ -60,7 +61,7 @@ class Merger:
                     ports.append((node, len(arms.setdefault(node, []))))
                     arms[node].append(Arm(interface, outgoing))
         room = KDTree(nodes).query(nodes, k=2, p=np.inf)[0][:, 1]
-        self._corners = {n: Corner(nodes[n], arms[n], room[n], rules) for n in sorted(arms)}
+        self._corners = {n: Corner(Site(nodes[n], arms[n], room[n], rules)) for n in sorted(arms)}
         self._tries = dict.fromkeys(arms, 0)
         self._strands: dict[int, Strand] = {}
         self._posts = Boxes.posts_at(np.empty((0, 2)))

@@ -40,7 +40,7 @@ class Rules:
 
     def admits(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """Whether rectangles that a curve passes through suit the domain and the grading."""
-        inside = self.grid.holds(low, high) & ~self.covers_reentrant_corner(low, high)
+        inside = self.grid.holds(low, high) & ~self._covers_reentrant_corner(low, high)
         return inside & self.is_graded(low, high)
 
     def is_graded(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -50,7 +50,7 @@ class Rules:
         distance, _ = self._graded.query((low + high) / 2, p=np.inf)
         return (high - low).max(axis=1) <= np.maximum(distance / 1.5, 2.0**-self.corner_level)
 
-    def covers_reentrant_corner(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    def _covers_reentrant_corner(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """Whether a side of each rectangle is only partly on the outer boundary."""
         if not len(self.grid.reentrant_corners):
             return np.zeros(len(low), dtype=bool)
