@@ -12,14 +12,12 @@ there less that on the other. There is no penalty.
 
 from typing import Any
 
-import numpy as np
 import ufl
 
+from dolfinx_unfitted import fem
 from dolfinx_unfitted.acoustics.boundaries import Walls
 from dolfinx_unfitted.acoustics.materials import Medium, Part
-from dolfinx_unfitted.fem.coefficients import Formula
 from dolfinx_unfitted.fem.elements import gauss, lobatto, tensor_rule
-from dolfinx_unfitted.fem.measures import Boundary, Seam, Volume, measure
 from dolfinx_unfitted.fem.space import FunctionSpace
 
 __all__ = ["Forms"]
@@ -38,7 +36,7 @@ class Forms:
         self.mesh, self.medium, self.walls = pressure.mesh, medium, walls
         self.u, self.v = ufl.TrialFunction(pressure), ufl.TestFunction(pressure)
         self.q, self.psi = ufl.TrialFunction(flux), ufl.TestFunction(flux)
-        self.sigma = Formula(self.mesh, walls.layer.damping, degree=2, shape=(2,))
+        self.sigma = fem.coefficient(self.mesh, walls.layer.damping, shape=(2,), degree=2)
         along, across = gauss(pressure.degree), lobatto(pressure.degree + 1)
         self._edge_rule = across if lump else None
         self._pressure_rule = tensor_rule(across, across) if lump else None
@@ -69,12 +67,8 @@ class Forms:
 
     def wall_damping(self) -> ufl.Form:
         """<u / (rho c), v> on the absorbing edges, where it stands for -<q.n, v>."""
-        total = 0
-        for part in self.medium.parts:
-            edges = [e.select(part.regions[e.cells.regions]) for e in self.walls.absorbing]
-            ds = measure(Boundary(self.mesh, edges, self._edge_rule))
-            total += self.u * self.v / (part.rho * part.c) * ds
-        return total
+        ds = fem.Measure("ds", self.mesh)(self.walls.absorbing, rule=self._edge_rule)
+        return sum(self.u * self.v / (p.rho * p.c) * ds(None, p.names) for p in self.medium.parts)
 
     def layer_damping(self) -> tuple[ufl.Form, ufl.Form]:
         """The forms of (sx + sy) u and sx sy w in the PML's pressure equation, where w_t = u."""
@@ -87,12 +81,12 @@ class Forms:
         return self.flux_product((sx * qx, sy * qy)), self.flux_product((sy * qx, sx * qy))
 
     def _coupling(self, u: ufl.Argument, q: ufl.Argument) -> ufl.Form:
-        n = ufl.FacetNormal(self.mesh.ufl_domain())
-        dS = measure(Seam(self.mesh, self.medium.flux_sides))
+        n, fluids = ufl.FacetNormal(self.mesh), self.medium.by_density
+        dS = fem.Measure("dS", self.mesh)(fluids, fluids + self.medium.soft)
         inside = sum(u.dx(i) * q[i] * self._dx(component=i) for i in (0, 1))
         return inside - (u("+") - u("-")) * ufl.dot(q("+"), n("+")) * dS
 
     def _dx(self, part: Part | None = None, component: int | None = None) -> ufl.Measure:
-        regions: np.ndarray = self.medium.fluid if part is None else part.regions
+        regions = self.medium.by_density if part is None else part.names
         rule = self._pressure_rule if component is None else self._flux_rules[component]
-        return measure(Volume(self.mesh, regions, rule))
+        return fem.Measure("dx", self.mesh)(regions, rule=rule)

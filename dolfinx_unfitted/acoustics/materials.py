@@ -3,10 +3,12 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import compress
 from numbers import Real
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import ufl
 
 from dolfinx_unfitted.fem.cells import by_shape
 from dolfinx_unfitted.fem.coefficients import Formula, RegionConstant
@@ -35,10 +37,12 @@ class Material:
 
     def __post_init__(self) -> None:
         for name, value in (("rho", self.rho), ("c", self.c)):
-            number = isinstance(value, Real) and not isinstance(value, bool)
-            if not (callable(value) or (number and 0 < value < math.inf)):
+            positive = isinstance(value, Real) and value is not True and 0 < float(value) < math.inf
+            function = callable(value) and not isinstance(value, ufl.core.expr.Expr)
+            if not (function or positive):
                 raise ValueError(
-                    f"{name} is {value!r}: give a positive finite number, or a function of position."
+                    f"{name} is {value!r:.80}: give a positive finite number, or a Python function "
+                    "of position."
                 )
 
 
@@ -58,9 +62,10 @@ class Obstacle:
 
 
 class Part(NamedTuple):
-    """Some regions, with their density and speed as coefficients of a form."""
+    """Some regions, as a mask and by name, with their density and speed as coefficients."""
 
     regions: np.ndarray
+    names: list[str]
     rho: RegionConstant | Formula
     c: RegionConstant | Formula
 
@@ -78,6 +83,8 @@ class Medium:
         flux_sides: Whether the flux on an interface between regions a and b comes from a, indexed
             [a, b]. It comes from the denser side, which keeps the time step large at any contrast.
             A soft obstacle is the limit of a light fluid, and a hard one of a dense fluid.
+        by_density: Names of the fluids, the densest first.
+        soft: Names of the soft obstacles.
     """
 
     def __init__(
@@ -111,11 +118,13 @@ class Medium:
                 self.rho[region], self.c[region] = material.rho, material.c
 
         constants = (RegionConstant(mesh, values) for values in (self.rho, self.c))
-        parts = Part(self.fluid & ~self.varies, *constants), Part(self.varies, self.density, speed)
-        self.parts = [part for part in parts if part.regions.any()]
+        groups = (self.fluid & ~self.varies, constants), (self.varies, (self.density, speed))
+        self.parts = [Part(m, list(compress(names, m)), *pair) for m, pair in groups if m.any()]
         limits = [0.0 if material == Obstacle("soft") else np.inf for material in listed]
         place = np.argsort(np.argsort(np.where(self.fluid, self.rho, limits), kind="stable"))
         self.flux_sides = (place[:, None] > place) & self.fluid[:, None]
+        self.by_density = [names[k] for k in np.argsort(-place) if self.fluid[k]]
+        self.soft = [n for n, m in zip(names, listed, strict=True) if m == Obstacle("soft")]
 
 
 def _in_order(mesh: UnfittedMesh, materials: Mapping[str, Any]) -> list[Material | Obstacle]:
@@ -156,7 +165,7 @@ def _positive(name: str, value: Property) -> Property:
 
 
 def _sample_points(mesh: UnfittedMesh, region: int) -> np.ndarray:
-    """Vertices spread over a region, the same on every rank; a corner of the grid if it is empty."""
+    """Vertices spread over a region, the same on every rank; the grid's corner if it is empty."""
     cells = np.flatnonzero(mesh.induced.regions == region)
     groups = by_shape(mesh.induced, cells[:: len(cells) // _SAMPLES + 1])
     points = np.concatenate([group.origins[:, 0] for group in groups])

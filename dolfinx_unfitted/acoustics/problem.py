@@ -13,6 +13,7 @@ from dolfinx_unfitted.acoustics.assembled import AssembledSystem, PressureAndFlu
 from dolfinx_unfitted.acoustics.boundaries import BoundarySpec
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.acoustics.materials import Material, Obstacle
+from dolfinx_unfitted.acoustics.matrices import Matrices
 from dolfinx_unfitted.acoustics.operator import Operator
 from dolfinx_unfitted.acoustics.receivers import Callback
 from dolfinx_unfitted.acoustics.representation import EliminatedFlux, Representation
@@ -87,6 +88,11 @@ class AcousticProblem:
     def spectral_radius(self) -> float:
         """norm(D), the largest discrete angular frequency, in rad/s. Collective when first used."""
         return self._planner.frequency
+
+    @cached_property
+    def matrices(self) -> Matrices:
+        """The discrete operators as PETSc objects, each built when it is first used."""
+        return Matrices(self._discretisation, self._planner.operator)
 
     def solve(
         self,

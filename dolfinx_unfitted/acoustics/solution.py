@@ -1,10 +1,11 @@
 """The fields at one time."""
 
+import dolfinx
 import numpy as np
 import numpy.typing as npt
 
 from dolfinx_unfitted.acoustics.representation import Representation
-from dolfinx_unfitted.fem.coefficients import Function
+from dolfinx_unfitted.fem import Function
 from dolfinx_unfitted.fem.probe import Probe
 
 __all__ = ["Solution"]
@@ -58,6 +59,22 @@ class Solution:
     def velocity_function(self) -> Function:
         """The particle velocity in m/s, to use in forms. Not collective."""
         return Function(self._discretisation.flux, -self._representation.flux(self._state))
+
+    def interpolate_into(
+        self, function: dolfinx.fem.Function, *, outside: float | None = None
+    ) -> None:
+        """Fill a scalar DOLFINx function with the pressure, a vector one with the velocity.
+
+        Collective. The first call for a space locates its nodes. Later calls reuse that, for any
+        solution of the same problem.
+
+        Args:
+            function: On any mesh of the plane, in any partition. It gets zero inside obstacles.
+            outside: The value beyond the domain. Without it, a node there is an error.
+        """
+        is_vector = bool(getattr(function, "ufl_shape", ()))
+        field = self.velocity_function() if is_vector else self.pressure_function()
+        field.interpolate_into(function, outside=outside)
 
     def energy(self) -> float:
         """The integral of (p^2 / (rho c^2) + rho |v|^2) / 2, in J/m, PMLs included. Collective.

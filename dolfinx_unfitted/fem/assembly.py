@@ -6,28 +6,35 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 import numpy as np
+import ufl
 from scipy import sparse
 
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.fem.cells import Cells, by_shape
-from dolfinx_unfitted.fem.form import Blocks, Form, chunks
+from dolfinx_unfitted.fem.form import Blocks, Form, chunks, ready
 from dolfinx_unfitted.fem.space import FunctionSpace
 
 __all__ = [
     "assemble_scalar",
     "block_matrix",
     "distribute",
+    "entries",
     "local_matrix",
     "local_vector",
     "sum_blocks",
+    "sum_entries",
 ]
 
 # Relative size below which an entry is the round-off left where a nodal rule gives zero.
 _ROUND_OFF = 2e-14
 
 
-def assemble_scalar(form: Form) -> float:
-    """The value of a form with no argument. Collective."""
+def assemble_scalar(form: Form | ufl.Form) -> float:
+    """The value of a form with no argument. Collective.
+
+    Unlike DOLFINx's, it is already the sum over all ranks.
+    """
+    form = ready(form, 0)
     comm = form.mesh.comm
     with collective(comm):
         total = sum(blocks.tensors[blocks.index].sum() for blocks in _blocks(form, None))
@@ -54,17 +61,31 @@ def sum_blocks(
     blocks: Iterable[Blocks], test: FunctionSpace, trial: FunctionSpace
 ) -> sparse.csr_array:
     """Add element matrices into a matrix of the local unknowns, eliminating hanging nodes."""
-    rows, columns, values = [np.zeros(0, np.int32)], [np.zeros(0, np.int32)], [np.zeros(0)]
+    parts = []
     for part in blocks:
-        size = np.abs(part.tensors)
-        matters = size > _ROUND_OFF * size.max(axis=(1, 2), keepdims=True)
-        i, j = np.nonzero(matters.any(axis=0))
-        rows.append(test.nodes(part.cells[0])[:, i].ravel())
-        columns.append(trial.nodes(part.cells[1])[:, j].ravel())
-        values.append((part.tensors * matters)[:, i, j][part.index].ravel())
+        nodes = test.nodes(part.cells[0]), trial.nodes(part.cells[1])
+        parts.append(entries(part.tensors, part.index, *nodes))
+    return sum_entries(parts, test, trial)
+
+
+def entries(
+    tensors: np.ndarray, index: np.ndarray, rows: np.ndarray, columns: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """Values, rows and columns of the matrices tensors[index], less what is only round-off."""
+    size = np.abs(tensors)
+    matters = size > _ROUND_OFF * size.max(axis=(1, 2), keepdims=True)
+    i, j = np.nonzero(matters.any(axis=0))
+    return (tensors * matters)[:, i, j][index].ravel(), rows[:, i].ravel(), columns[:, j].ravel()
+
+
+def sum_entries(
+    parts: list[tuple[np.ndarray, ...]], test: FunctionSpace, trial: FunctionSpace
+) -> sparse.csr_array:
+    """Add `entries` of the nodes into a matrix of the local unknowns."""
+    nothing = np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int32)
+    values, *where = (np.concatenate(arrays) for arrays in zip(nothing, *parts, strict=True))
     shape = test.dofmap.num_nodes, trial.dofmap.num_nodes
-    where = np.concatenate(rows), np.concatenate(columns)
-    matrix = trial.dofmap.constrain(sparse.coo_array((np.concatenate(values), where), shape))
+    matrix = trial.dofmap.constrain(sparse.coo_array((values, where), shape))
     return test.dofmap.constrain(matrix.T).T.tocsr()
 
 
@@ -91,6 +112,7 @@ def distribute(
         indices: Global index of each of its rows, and of each of its columns.
         owned: Number of rows and of columns that this rank owns.
     """
+    PETSc.garbage_cleanup(comm)
     entries = sparse.coo_array(matrix)
     result = PETSc.Mat().create(comm)
     result.setSizes([(n, None) for n in owned])
@@ -107,5 +129,5 @@ def _blocks(form: Form, groups: Sequence[Cells] | None) -> Iterator[Blocks]:
         mesh = form.mesh
         groups = by_shape(mesh.induced, np.flatnonzero(mesh.owner == mesh.comm.rank))
     for cells in groups:
-        for chunk in chunks(cells):
+        for chunk in chunks(cells, dense=form.dense):
             yield from form.blocks(chunk)

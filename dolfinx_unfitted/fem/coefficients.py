@@ -1,59 +1,38 @@
 """What may stand as a coefficient in a form on an unfitted mesh."""
 
 from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral, Real
 from typing import Any
 
 import basix
 import basix.ufl
+import dolfinx
 import numpy as np
 import ufl
+from ufl.algorithms import extract_coefficients
+from ufl.algorithms.analysis import extract_type
+from ufl.core.expr import Expr
 
 from dolfinx_unfitted.fem.cells import Cells
-from dolfinx_unfitted.fem.elements import SHAPES, TRIANGLE, Element, element
-from dolfinx_unfitted.fem.measures import region_index
-from dolfinx_unfitted.fem.space import FunctionSpace
+from dolfinx_unfitted.fem.elements import MAX_DEGREE, TRIANGLE, Element, element
+from dolfinx_unfitted.fem.measures import checked_mesh, region_index, region_mask
+from dolfinx_unfitted.fem.projection import Piecewise, Projection
 from dolfinx_unfitted.mesh import UnfittedMesh
 
-__all__ = ["Data", "Formula", "Function", "RegionConstant", "as_coefficient"]
+__all__ = ["Data", "Formula", "RegionConstant", "adopt", "as_coefficient", "coefficient", "update"]
 
 Data = Callable[[np.ndarray], Any] | float | Sequence[float]
 
-
-class Function(ufl.Coefficient):
-    """A function of an unfitted space.
-
-    Attributes:
-        array: The values of this rank's owned and ghost unknowns.
-    """
-
-    def __init__(self, space: FunctionSpace, array: np.ndarray | None = None) -> None:
-        super().__init__(space)
-        self.function_space = space
-        self.array = np.zeros(space.dofmap.num_local) if array is None else array
-
-    def element(self, shape: basix.CellType) -> Element:
-        """The Basix element on one shape of cell."""
-        return self.function_space.element(shape)
-
-    def cell_values(self, cells: Cells) -> np.ndarray:
-        """Coefficients of the basis of some of this rank's cells; zero outside the space."""
-        space, dofmap = self.function_space, self.function_space.dofmap
-        values = np.zeros((len(cells), self.element(cells.shape).dim))
-        rows = space.rows(cells)
-        nodes = dofmap.cell_nodes[SHAPES.index(cells.shape)][rows[rows >= 0]]
-        hangs = nodes >= dofmap.num_local
-        known = self.array[np.where(hangs, 0, nodes)]
-        known[hangs] = dofmap.constraints[nodes[hangs] - dofmap.num_local] @ self.array
-        values[rows >= 0] = known
-        return values
+# The least degree of the polynomials that stand for a function of another mesh, which may be finer.
+_PROJECTION_DEGREE = 4
 
 
-class RegionConstant(ufl.Coefficient):
+class RegionConstant(Piecewise):
     """A scalar with one value in each region, in the order of the mesh's region names."""
 
     def __init__(self, mesh: UnfittedMesh, values: np.ndarray) -> None:
         super().__init__(ufl.FunctionSpace(mesh.ufl_domain(), self.element(TRIANGLE)))
-        self.values = np.asarray(values, dtype=float)
+        self.mesh, self.values = mesh, np.asarray(values, dtype=float)
 
     def element(self, shape: basix.CellType) -> Element:
         """The Basix element on one shape of cell."""
@@ -85,7 +64,7 @@ class Formula(ufl.Coefficient):
         shape: tuple[int, ...] = (),
         name: str = "a coefficient",
     ) -> None:
-        self._degree, self._shape, self.name = degree, shape, name
+        self.mesh, self._degree, self._shape, self.name = mesh, degree, shape, name
         super().__init__(ufl.FunctionSpace(mesh.ufl_domain(), self.element(TRIANGLE)))
         self.data = (
             {region_index(mesh, region): value for region, value in data.items()}
@@ -132,8 +111,76 @@ class Formula(ufl.Coefficient):
         return values.reshape(*self._shape, *points.shape[:2])
 
 
+def coefficient(
+    mesh: UnfittedMesh, data: Any, *, shape: tuple[int, ...] | None = None, degree: int = MAX_DEGREE
+) -> Expr:
+    """A field for a form. Collective.
+
+    Args:
+        mesh: The mesh.
+        data: A number, a Python function of x (shape (3, n)), a UFL expression, a function on any
+            DOLFINx or unfitted mesh, or a dict of these by region. Regions left out get zero.
+        shape: (2,) for a Python function that gives vectors.
+        degree: The polynomial degree that quadrature allows for, and that a function of another
+            mesh is projected onto in each cell.
+    """
+    if isinstance(degree, bool) or not (isinstance(degree, Integral) and 0 <= degree <= 20):
+        raise ValueError(f"degree is {degree!r}: choose an integer from 0 to 20.")
+    if shape is None:
+        values = data.values() if isinstance(data, Mapping) else [data]
+        shapes = (v.ufl_shape if isinstance(v, Expr) else np.shape(v) for v in values)
+        shape = max(shapes, key=len, default=())
+    if shape not in ((), (2,)):
+        raise ValueError(f"The coefficient has shape {shape}: give a scalar, or shape (2,).")
+    return as_coefficient(
+        checked_mesh(mesh), data, degree=degree, shape=shape, name="A coefficient"
+    )
+
+
 def as_coefficient(
     mesh: UnfittedMesh, data: Any, *, degree: int, shape: tuple[int, ...] = (), name: str
-) -> ufl.core.expr.Expr:
-    """What a user passes for a field, as a part of a form. The arguments are `Formula`'s."""
+) -> Expr:
+    """`coefficient` for a field of a known shape, which error messages call `name`. Collective."""
+    if isinstance(data, Expr):
+        if data.ufl_shape != shape or data.ufl_free_indices:
+            raise ValueError(f"{name} has shape {data.ufl_shape}: give one of shape {shape}.")
+        if extract_type(data, ufl.classes.Argument):
+            raise ValueError(f"{name} holds a test or trial function: use a Function instead.")
+        return adopt(mesh, data, degree, name)
+    if isinstance(data, Mapping) and any(isinstance(value, Expr) for value in data.values()):
+        total = ufl.zero(*shape)
+        for region, value in data.items():
+            inside = ufl.gt(RegionConstant(mesh, region_mask(mesh, region)), 0.5)
+            value = value if isinstance(value, Expr) else {region: value}
+            field = as_coefficient(mesh, value, degree=degree, shape=shape, name=name)
+            total = ufl.conditional(inside, field, total)
+        return total
+    by_region = data if isinstance(data, Mapping) else dict.fromkeys(mesh.induced.names, data)
+    if not shape and all(isinstance(v, Real) and np.isfinite(float(v)) for v in by_region.values()):
+        values = np.zeros(len(mesh.induced.names))
+        values[[region_index(mesh, region) for region in by_region]] = list(by_region.values())
+        return RegionConstant(mesh, values)
     return Formula(mesh, data, degree=degree, shape=shape, name=name)
+
+
+def adopt(mesh: UnfittedMesh, expression: Any, degree: int | None, name: str) -> Any:
+    """An expression or a form, with what lives on other meshes moved to this one. Collective."""
+    moved: dict[Expr, Expr] = {}
+    for old in extract_coefficients(expression):
+        is_dolfinx = isinstance(old, dolfinx.fem.Function)
+        if is_dolfinx or getattr(old, "mesh", mesh) is not mesh:
+            if not hasattr(old, "x"):
+                raise ValueError(f"{name} was made for another mesh: make it anew for this one.")
+            own = max(old.ufl_element().embedded_superdegree, _PROJECTION_DEGREE)
+            moved[old] = Projection(mesh, old, own if degree is None else degree, name)
+    for old in extract_type(expression, ufl.classes.SpatialCoordinate):
+        if old.ufl_shape != (2,):
+            raise ValueError(f"{name} has a SpatialCoordinate of shape {old.ufl_shape}, not (2,).")
+    return ufl.replace(expression, moved) if moved else expression
+
+
+def update(expression: Expr | ufl.Form) -> None:
+    """Take up the present values of the functions that came from other meshes. Collective."""
+    for field in extract_coefficients(expression):
+        if isinstance(field, Projection):
+            field.update()

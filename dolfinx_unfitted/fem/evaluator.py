@@ -22,10 +22,11 @@ from scipy import special
 from ufl.corealg.traversal import unique_pre_traversal
 
 from dolfinx_unfitted.fem.cells import Quadrature
-from dolfinx_unfitted.fem.coefficients import Formula, Function, RegionConstant
+from dolfinx_unfitted.fem.coefficients import Formula
 from dolfinx_unfitted.fem.elements import Element, tabulate
+from dolfinx_unfitted.fem.projection import Piecewise
 
-__all__ = ["check_supported", "integrate"]
+__all__ = ["check_supported", "evaluate", "integrate"]
 
 Side = str | None
 Value = np.ndarray | float
@@ -80,7 +81,7 @@ _SUPPORTED = (
     *(uc.Sum, uc.Product, uc.Division, uc.Conditional, uc.Restricted, uc.Variable, uc.Label),
     *(uc.Indexed, uc.IndexSum, uc.ComponentTensor, uc.ListTensor, uc.MultiIndex, uc.Grad),
     *(uc.Zero, uc.RealValue, uc.Identity, uc.Constant, uc.SpatialCoordinate, uc.FacetNormal),
-    *(uc.Argument, Function, RegionConstant, Formula),
+    *(uc.CellDiameter, uc.Argument, Piecewise, Formula),
 )
 
 
@@ -95,6 +96,16 @@ def check_supported(integrand: uc.Expr) -> None:
             )
 
 
+def evaluate(expression: uc.Expr, quadrature: Quadrature) -> np.ndarray:
+    """A lowered expression with no argument at the points of a rule, shape (m, components, k)."""
+    walk, shape = _Walk(quadrature), quadrature.weights.shape
+    with np.errstate(all="ignore"):
+        terms = [walk.visit(expression, c, {}, None) for c in np.ndindex(expression.ufl_shape)]
+    values = np.stack([np.broadcast_to(t.get((), 0.0), shape) for t in terms], axis=1)
+    _check_finite(values.sum(axis=1), quadrature)
+    return values
+
+
 def integrate(integrand: uc.Expr, quadrature: Quadrature) -> dict[tuple[Side, ...], np.ndarray]:
     """Element tensors of a lowered integrand.
 
@@ -104,8 +115,11 @@ def integrate(integrand: uc.Expr, quadrature: Quadrature) -> dict[tuple[Side, ..
     """
     walk = _Walk(quadrature)
     tensors: dict[tuple[Side, ...], np.ndarray] = {}
-    for factors, value in walk.visit(integrand, (), {}, None).items():
+    with np.errstate(all="ignore"):  # the branch that a conditional drops may be undefined
+        terms = walk.visit(integrand, (), {}, None)
+    for factors, value in terms.items():
         weights = quadrature.weights * value
+        _check_finite(weights, quadrature)
         elements = [walk.elements[f.number] for f in factors]
         basis = [walk.basis(e, *f[1:]) for e, f in zip(elements, factors, strict=True)]
         match [table for table, _ in basis]:
@@ -140,16 +154,28 @@ class _Walk:
         return self._known[key]
 
     def basis(
-        self, element: Element, side: Side, component: int, directions: tuple[int, ...]
+        self,
+        element: Element,
+        side: Side,
+        component: int,
+        directions: tuple[int, ...],
+        values: np.ndarray | None = None,
     ) -> tuple[np.ndarray, slice]:
-        """A physical derivative of a basis, shape (m or 1, k, n), and its n local unknowns."""
+        """A physical derivative of a basis, shape (m or 1, k, n), and its n local unknowns.
+
+        Given each cell's `values` of the unknowns, it is that of their function, with n = 1.
+        """
         cells, reference = self.quadrature.sides[side]
         order, blocks = len(directions), element.block_size
         key = (id(element.basix_element), side, order)
-        if key not in self._known:
-            self._known[key] = tabulate(element, order, reference)
-        tables = self._known[key][..., component if blocks == 1 else 0]
+        if key not in self._known:  # the element is kept, so that no other takes its id
+            self._known[key] = tabulate(element, order, reference), element
+        tables = self._known[key][0][..., component if blocks == 1 else 0]
         dofs = slice(None) if blocks == 1 else slice(component, None, blocks)
+        if values is not None and tables.shape[1] == 1:
+            tables = (values[:, dofs] @ tables[:, 0].mT)[..., None]
+        elif values is not None:
+            tables = tables @ values[:, dofs, None]
         if order == 0:
             return tables[0], dofs
         chain = cells.inverse_jacobians[..., None, None]
@@ -215,6 +241,10 @@ class _Walk:
                 return float(node.value[component])
             case uc.SpatialCoordinate():
                 return self.quadrature.points[..., component[0]]
+            case uc.CellDiameter():
+                corners = self.quadrature.sides[self._checked(side, node)][0].offsets
+                lengths = np.linalg.norm(corners[:, None] - corners[:, :, None], axis=3)
+                return lengths.max(axis=(1, 2))[:, None]
             case uc.FacetNormal():
                 if self.quadrature.normals is None:
                     raise ValueError("FacetNormal has no meaning in an integral over cells.")
@@ -229,6 +259,8 @@ class _Walk:
             node = node.ufl_operands[0]
         rank = len(node.ufl_shape)
         index, directions = component[0] if rank else 0, tuple(sorted(component[rank:]))
+        if isinstance(node, Formula) and not isinstance(node.data, dict):
+            side = next(iter(self.quadrature.sides))  # it is the same on both
         cells, _ = self.quadrature.sides[self._checked(side, node)]
         if isinstance(node, uc.Argument):
             self.elements[node.number()] = node.ufl_function_space().element(cells.shape)
@@ -239,14 +271,25 @@ class _Walk:
             if (node, side) not in self._known:
                 self._known[node, side] = node.at(self.quadrature.points, cells.regions)
             return {(): self._known[node, side][component]}
-        table, dofs = self.basis(node.element(cells.shape), side, index, directions)
-        return {(): (table @ node.cell_values(cells)[:, dofs, None])[..., 0]}
+        if (node, side) not in self._known:
+            self._known[node, side] = node.cell_values(cells)
+        element, values = node.element(cells.shape), self._known[node, side]
+        return {(): self.basis(element, side, index, directions, values)[0][..., 0]}
 
     def _checked(self, side: Side, node: uc.Expr) -> Side:
         if side not in self.quadrature.sides:
             remedy = "needs a side, '+' or '-'," if side is None else "has no side except"
             raise ValueError(f"{type(node).__name__} {node} {remedy} on an interface.")
         return side
+
+
+def _check_finite(values: np.ndarray, quadrature: Quadrature) -> None:
+    if not np.isfinite(values.sum()):
+        x, y = quadrature.points.reshape(-1, 2)[np.isfinite(values).argmin()]
+        raise ValueError(
+            f"An expression is not finite at ({x:.6g}, {y:.6g}): check its functions for NaN, and "
+            "its divisions, roots and logarithms."
+        )
 
 
 def _add(summands: list[Terms]) -> Terms:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
 
 import basix
 import numpy as np
@@ -21,14 +23,15 @@ from dolfinx_unfitted.fem.cells import (
     edge_rule,
     seam_rule,
 )
-from dolfinx_unfitted.fem.coefficients import Formula, Function
+from dolfinx_unfitted.fem.coefficients import Formula, RegionConstant, adopt, update
 from dolfinx_unfitted.fem.compiler import Kernel, on_shape
 from dolfinx_unfitted.fem.elements import QUADRILATERAL, SHAPES, TRIANGLE, Rule, gauss
 from dolfinx_unfitted.fem.evaluator import check_supported, integrate
-from dolfinx_unfitted.fem.measures import Boundary, Seam, Volume
+from dolfinx_unfitted.fem.measures import Boundary, Measure, Seam, Volume
 from dolfinx_unfitted.fem.space import FunctionSpace
+from dolfinx_unfitted.mesh import UnfittedMesh
 
-__all__ = ["Blocks", "Form", "chunks"]
+__all__ = ["Blocks", "Form", "chunks", "form", "lower", "ready"]
 
 # Cells integrated at once: enough to hide Python, few enough that their tables stay small.
 _CHUNK = {QUADRILATERAL: 4096, TRIANGLE: 256}
@@ -59,25 +62,24 @@ class Form:
     """A UFL form on unfitted spaces, ready to be integrated. Collective.
 
     Args:
-        form: A form whose measures come from `measures.measure`.
+        form: A form whose measures are unfitted, and whose functions all live on one mesh.
         compiled: Whether FFCx serves the straight cells.
 
     Attributes:
         spaces: The spaces of the test and trial functions.
+        dense: Whether each uncut cell has a matrix of its own.
     """
 
     def __init__(self, form: ufl.Form, *, compiled: bool = True) -> None:
         self.spaces: list[FunctionSpace] = [a.ufl_function_space() for a in form.arguments()]
-        selections = [integral.subdomain_data() for integral in form.integrals()]
-        if not (selections and all(isinstance(s, Volume | Seam | Boundary) for s in selections)):
-            raise ValueError("Integrate with the measures of the unfitted mesh, not UFL's own.")
-        self.mesh = selections[0].mesh
-        lowered = remove_complex_nodes(apply_derivatives(apply_algebra_lowering(form)))
+        self.mesh, self.ufl_form = form.integrals()[0].subdomain_data().mesh, form
+        lowered = lower(form)
         try:
             check_form_arity(lowered, form.arguments())
         except ArityMismatch as error:
             raise ValueError(f"The form is not linear in its arguments: {error}") from None
         self._integrals = [_Integral(integral, compiled) for integral in lowered.integrals()]
+        self.dense = len(self.spaces) == 2 and not all(i.repeats for i in self._integrals)
 
     def blocks(self, cells: Cells) -> Iterator[Blocks]:
         """The tensors of everything that some of this rank's cells hold.
@@ -110,24 +112,109 @@ class Form:
         return tensors.reshape(len(cells), m, -1)
 
 
+def form(form: ufl.Form, *, compiled: bool = False) -> Form:
+    """Prepare a UFL form, to assemble it many times. Collective.
+
+    Args:
+        form: A form with no, one or two arguments from unfitted spaces.
+        compiled: Whether FFCx compiles kernels for the straight cells. Otherwise they are
+            integrated like the curved ones, which gives the same to round-off.
+    """
+    if not (isinstance(form, ufl.Form) and form.integrals()):
+        raise ValueError(
+            f"The form is {form!r:.80}: give an integrand times a measure. UFL drops a literal "
+            "zero, so write that as a Constant."
+        )
+    arguments = form.arguments()
+    for argument in arguments:
+        if not isinstance(argument.ufl_function_space(), FunctionSpace):
+            raise ValueError("Test and trial functions must come from an unfitted functionspace.")
+        if argument.part() is not None:
+            raise ValueError("MixedFunctionSpace is not supported: assemble each block's form.")
+    if len(arguments) > 2:
+        raise ValueError(f"The form has {len(arguments)} arguments: at most two are supported.")
+    mesh = _mesh_of(form)
+    form = ufl.Form([_on_mesh(integral, mesh) for integral in form.integrals()])
+    degree = max((a.ufl_function_space().degree + 2 for a in arguments), default=None)
+    return Form(adopt(mesh, form, degree, "A function in the form"), compiled=compiled)
+
+
+def ready(given: Form | ufl.Form, rank: int) -> Form:
+    """A form with so many arguments, prepared and up to date. Collective."""
+    prepared = given if isinstance(given, Form) else form(given)
+    if len(prepared.spaces) != rank:
+        kinds = ("a scalar", "a vector", "a matrix")
+        raise ValueError(
+            f"The form has {len(prepared.spaces)} argument(s), so it gives "
+            f"{kinds[len(prepared.spaces)]}: pass one with {rank} for {kinds[rank]}."
+        )
+    update(prepared.ufl_form)
+    return prepared
+
+
+def lower(expression: Any) -> Any:
+    """An expression or a form in the few operators that the evaluator knows, or an error."""
+    lowered = remove_complex_nodes(apply_derivatives(apply_algebra_lowering(expression)))
+    is_form = isinstance(lowered, ufl.Form)
+    for part in [i.integrand() for i in lowered.integrals()] if is_form else [lowered]:
+        check_supported(part)
+    return lowered
+
+
+def _mesh_of(form: ufl.Form) -> UnfittedMesh:
+    """The mesh of the measures and the arguments, or else of the coefficients."""
+    selections = [integral.subdomain_data() for integral in form.integrals()]
+    for holders in (
+        [*selections, *(a.ufl_function_space() for a in form.arguments())],
+        form.coefficients(),
+    ):
+        meshes = {h.mesh for h in holders if isinstance(getattr(h, "mesh", None), UnfittedMesh)}
+        if len(meshes) > 1:
+            raise ValueError("The form mixes unfitted meshes: take measures and spaces from one.")
+        if meshes:
+            return meshes.pop()
+    raise ValueError("The form names no unfitted mesh: integrate with fem.Measure('dx', mesh).")
+
+
+def _on_mesh(integral: ufl.classes.Integral, mesh: UnfittedMesh) -> ufl.classes.Integral:
+    """A checked integral. UFL's own dx and ds stand for all cells and the true outer boundary."""
+    for key, value in integral.metadata().items():
+        if key != "quadrature_degree" or not (
+            isinstance(value, Integral) and 0 <= int(value) <= 60
+        ):
+            raise ValueError(
+                f"The metadata {key}={value!r:.40} is not supported: give a quadrature_degree "
+                "from 0 to 60, or a rule."
+            )
+    if isinstance(integral.subdomain_data(), Volume | Seam | Boundary):
+        return integral
+    kind = {"cell": "dx", "exterior_facet": "ds"}.get(integral.integral_type())
+    if not (kind and integral.subdomain_id() == "everywhere"):
+        raise ValueError(
+            f"UFL's own measure of type {integral.integral_type()!r} over "
+            f"{integral.subdomain_id()!r} is not supported: use fem.Measure, with region names."
+        )
+    return integral.reconstruct(subdomain_data=Measure(kind, mesh).subdomain_data())
+
+
 class _Integral:
     """One integral of a form, with its rules and kernels."""
 
     def __init__(self, integral: ufl.classes.Integral, compiled: bool) -> None:
         self.integrand, self.selection = integral.integrand(), integral.subdomain_data()
-        check_supported(self.integrand)
         self.rank = len(extract_type(self.integrand, ufl.classes.Argument))
         mesh = self.selection.mesh
         shapes = SHAPES if len(mesh.induced.triangles) else SHAPES[:1]
         self.degrees = {
-            shape: integral.metadata().get("quadrature_degree")
-            or max(estimate_total_polynomial_degree(on_shape(self.integrand, shape)[0]), 1)
+            shape: integral.metadata()["quadrature_degree"]
+            if "quadrature_degree" in integral.metadata()
+            else max(estimate_total_polynomial_degree(on_shape(self.integrand, shape)[0]), 1)
             for shape in shapes
         }
         coefficients = extract_type(self.integrand, ufl.classes.Coefficient)
         self.repeats = not (
             extract_type(self.integrand, ufl.classes.SpatialCoordinate)
-            or any(isinstance(c, Formula | Function) for c in coefficients)
+            or not all(isinstance(c, RegionConstant) for c in coefficients)
         )
         self.kernels = {}
         if isinstance(self.selection, Volume):

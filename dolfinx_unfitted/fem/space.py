@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from functools import cached_property
 from numbers import Integral
+from typing import Any
 
 import basix
 import numpy as np
@@ -12,11 +13,13 @@ from dolfinx_unfitted.fem import elements
 from dolfinx_unfitted.fem.cells import Cells, by_shape
 from dolfinx_unfitted.fem.dofmap import DofMap, conforming_dofmap, discontinuous_dofmap
 from dolfinx_unfitted.fem.elements import MAX_DEGREE, SHAPES, TRIANGLE, Element, Family
-from dolfinx_unfitted.fem.measures import Edges, region_mask
+from dolfinx_unfitted.fem.measures import Edges, checked_mesh, region_mask
 from dolfinx_unfitted.fem.topology import Topology
 from dolfinx_unfitted.mesh import UnfittedMesh
 
-__all__ = ["FunctionSpace", "checked_degree"]
+__all__ = ["FunctionSpace", "checked_degree", "functionspace"]
+
+_FAMILIES: dict[str, Family] = {"Lagrange": "pressure", "P": "pressure", "Flux": "flux"}
 
 
 def checked_degree(degree: int) -> int:
@@ -42,6 +45,7 @@ class FunctionSpace(ufl.FunctionSpace):
 
     Attributes:
         cells: This rank's quadrilaterals and triangles.
+        exports: The transfers to the DOLFINx spaces that have been filled from this one.
     """
 
     def __init__(
@@ -55,6 +59,7 @@ class FunctionSpace(ufl.FunctionSpace):
         self.mesh, self.degree, self.family = mesh, checked_degree(degree), family
         super().__init__(mesh.ufl_domain(), self.element(TRIANGLE))
         self.covers = region_mask(mesh, regions)
+        self.exports: list[Any] = []
 
         induced = mesh.induced
         covered = self.covers[induced.regions]
@@ -86,13 +91,37 @@ class FunctionSpace(ufl.FunctionSpace):
         return self.dofmap.cell_nodes[SHAPES.index(cells.shape)][self.rows(cells)]
 
     def edge_dofs(self, edges: Iterable[Edges]) -> np.ndarray:
-        """The local unknowns on edges of the outer boundary, whichever rank has them. Collective."""
+        """The local unknowns on edges of the outer boundary that any rank has. Collective."""
         marked = np.zeros(self.dofmap.num_local, dtype=bool)
         for cells, numbers in edges:
             covered = self.rows(cells) >= 0
             on_edge = np.array(self.element(cells.shape).entity_closure_dofs[1])[numbers[covered]]
             marked[np.take_along_axis(self.nodes(cells[covered]), on_edge, axis=1)] = True
         return np.flatnonzero(self.combine(marked, np.logical_or))
+
+    def cell_maxima(self, values: np.ndarray) -> np.ndarray:
+        """For each cell of the mesh, the largest of some values of the unknowns that it depends on.
+
+        The values are not negative. Cells that this rank does not have get zero.
+        """
+        dofmap = self.dofmap
+        nodes, masters = dofmap.constraints.tocoo().coords
+        padded = np.pad(values, (0, dofmap.num_nodes - len(values)))
+        np.maximum.at(padded, nodes + len(values), values[masters])
+        result = np.zeros(len(self._rows), dtype=values.dtype)
+        for cells, table in zip(self.cells, dofmap.cell_nodes, strict=True):
+            result[cells.indices] = padded[table].max(axis=1)
+        return result
+
+    def node_maxima(self, values: np.ndarray) -> np.ndarray:
+        """The reverse: for each local unknown, the largest value of any cell on it. Collective."""
+        dofmap = self.dofmap
+        result = np.zeros(dofmap.num_nodes, dtype=values.dtype)
+        for cells, table in zip(self.cells, dofmap.cell_nodes, strict=True):
+            np.maximum.at(result, table.ravel(), values[cells.indices].repeat(table.shape[1]))
+        nodes, masters = dofmap.constraints.tocoo().coords
+        np.maximum.at(result, masters, result[nodes + dofmap.num_local])
+        return self.combine(result[: dofmap.num_local], np.maximum)
 
     def combine(self, values: np.ndarray, operation: np.ufunc) -> np.ndarray:
         """Merge the values that the ranks have for their local unknowns. Collective.
@@ -109,3 +138,22 @@ class FunctionSpace(ufl.FunctionSpace):
         distinct, starts = np.unique(labels[order], return_index=True)
         result[shared] = operation.reduceat(copies[order], starts)[np.searchsorted(distinct, mine)]
         return result
+
+
+def functionspace(
+    mesh: UnfittedMesh, element: tuple[str, int], *, regions: Iterable[str] | str | None = None
+) -> FunctionSpace:
+    """An unfitted finite element space.
+
+    Args:
+        mesh: The mesh.
+        element: ("Lagrange", p) for scalars that are continuous within each region and may jump
+            between regions, or ("Flux", p) for the discontinuous vectors that hold their gradients.
+        regions: The regions that it covers; all by default. Its functions are zero elsewhere.
+    """
+    match element:
+        case (str(family), degree) if family in _FAMILIES:
+            return FunctionSpace(checked_mesh(mesh), degree, _FAMILIES[family], regions=regions)
+    raise ValueError(
+        f"The element {element!r:.80} is not supported: give ('Lagrange', p) or ('Flux', p)."
+    )

@@ -1,0 +1,154 @@
+"""The discrete operators as PETSc objects, for SLEPc, KSP and TS."""
+
+from functools import cached_property
+
+from petsc4py import PETSc
+
+import numpy as np
+import ufl
+from scipy import sparse
+
+from dolfinx_unfitted import fem
+from dolfinx_unfitted._parallel import collective
+from dolfinx_unfitted._simd import aligned_zeros
+from dolfinx_unfitted.acoustics.discretisation import Discretisation
+from dolfinx_unfitted.acoustics.operator import Operator
+from dolfinx_unfitted.fem.assembly import distribute, entries, sum_entries
+
+__all__ = ["Matrices"]
+
+
+class Matrices:
+    """The matrices of a problem's equations for the pressure p and the velocity v. All collective.
+
+        mass p' + damping p + divergence v = F,        velocity_mass v' + gradient p = 0
+
+    Without v, mass p'' + damping p' + stiffness p = F'. A PML is in none of them: its cells count
+    as plain fluid. Pressure vectors leave out the unknowns on soft walls, so that those add no
+    eigenvalues. `restrict` and `function` lead from and to the whole space.
+
+    Attributes:
+        pressure_space: The space of p.
+        velocity_space: The space of v.
+    """
+
+    def __init__(self, discretisation: Discretisation, operator: Operator) -> None:
+        self._d = d = discretisation
+        self._operator, self._comm = operator, d.comm
+        self.pressure_space, self.velocity_space = d.pressure, d.flux
+        self._free = np.setdiff1d(np.arange(d.pressure.dofmap.num_owned), d.fixed)
+
+    @cached_property
+    def mass(self) -> PETSc.Mat:
+        """(p / (rho c^2), w), with the problem's lumping."""
+        return self._symmetric(self._d.mass.tocsr())
+
+    @cached_property
+    def stiffness(self) -> PETSc.Mat:
+        """gradient^T velocity_mass^-1 gradient. With `mass`, its eigenvalues are omega^2."""
+        d = self._d
+        with collective(self._comm):
+            blocks = d.flux_blocks(d.flux.cells)
+            parts = [entries(b.gradient.mT @ b.rate, b.index, b.nodes, b.nodes) for b in blocks]
+        local = sum_entries(parts, d.pressure, d.pressure)
+        return self._symmetric((local + local.T) / 2)
+
+    @cached_property
+    def damping(self) -> PETSc.Mat:
+        """<p / (rho c), w> on the absorbing walls."""
+        return self._assemble(self._d.forms.wall_damping(), self._free_set, self._free_set)
+
+    @cached_property
+    def velocity_mass(self) -> PETSc.Mat:
+        """(rho v, psi), which is block diagonal."""
+        forms = self._d.forms
+        return fem.assemble_matrix(forms.flux_product(forms.q))
+
+    @cached_property
+    def gradient(self) -> PETSc.Mat:
+        """The paper's H+, from pressures to velocities."""
+        return self._assemble(self._d.forms.gradient(), self._velocity_set, self._free_set)
+
+    @cached_property
+    def divergence(self) -> PETSc.Mat:
+        """The paper's H-, which is minus the transpose of `gradient`."""
+        return self._assemble(self._d.forms.divergence(), self._free_set, self._velocity_set)
+
+    @cached_property
+    def shell(self) -> PETSc.Mat:
+        """mass^-1 stiffness, applied by the solver's matrix-free kernels."""
+        return self._python(_Shell(self._operator, self._free, None))
+
+    @cached_property
+    def stiffness_shell(self) -> PETSc.Mat:
+        """`stiffness` without its entries: `mass` times `shell`."""
+        matrix = self._python(_Shell(self._operator, self._free, self.mass))
+        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        return matrix
+
+    def restrict(self, vector: PETSc.Vec | fem.Function) -> PETSc.Vec:
+        """A pressure vector from a function or an assembled vector of `pressure_space`."""
+        vector = vector.x.petsc_vec if isinstance(vector, fem.Function) else vector
+        _check_size(vector, self.pressure_space.dofmap.num_global, "a vector of pressure_space")
+        return PETSc.Vec().createWithArray(vector.array_r[self._free], comm=self._comm)
+
+    def function(self, vector: PETSc.Vec) -> fem.Function:
+        """The function of `pressure_space` that a pressure vector stands for."""
+        _check_size(vector, self._free_set.getSize(), "a vector that `mass` can multiply")
+        function = fem.Function(self.pressure_space)
+        function.array[self._free] = vector.array_r
+        function.x.scatter_forward()
+        return function
+
+    @cached_property
+    def _free_set(self) -> PETSc.IS:
+        return self._index_set(self.pressure_space.dofmap.global_indices()[self._free])
+
+    @cached_property
+    def _velocity_set(self) -> PETSc.IS:
+        return self._index_set(self.velocity_space.dofmap.global_indices())
+
+    def _index_set(self, indices: np.ndarray) -> PETSc.IS:
+        return PETSc.IS().createGeneral(indices.astype(PETSc.IntType), comm=self._comm)
+
+    def _assemble(self, form: ufl.Form, rows: PETSc.IS, columns: PETSc.IS) -> PETSc.Mat:
+        return fem.assemble_matrix(form).createSubMatrix(rows, columns)
+
+    def _symmetric(self, local: sparse.sparray) -> PETSc.Mat:
+        dofmap = self.pressure_space.dofmap
+        where, owned = dofmap.global_indices(), dofmap.num_owned
+        whole = distribute(self._comm, local, (where, where), (owned, owned))
+        matrix = whole.createSubMatrix(self._free_set, self._free_set)
+        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        return matrix
+
+    def _python(self, context: "_Shell") -> PETSc.Mat:
+        sizes = self._free_set.getSizes()
+        return PETSc.Mat().createPython((sizes, sizes), context, comm=self._comm).setUp()
+
+
+class _Shell:
+    """What PETSc calls for a product with M^-1 K, or with K if it is given M."""
+
+    def __init__(self, operator: Operator, free: np.ndarray, mass: PETSc.Mat | None) -> None:
+        self._operator, self._free, self._mass = operator, free, mass
+        self._local = fem.Function(operator.discretisation.pressure).x
+        self._x, self._y = aligned_zeros(2, operator.size)
+        self._free_slots = operator.layout.find(free)
+        self._work = None if mass is None else mass.createVecRight()
+
+    def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        self._local.array[self._free] = x.array_r
+        self._local.scatter_forward()
+        self._x[self._operator.layout.pressure_slots] = self._local.array
+        self._y[:] = 0  # a NaN from an earlier product would survive being multiplied by zero
+        self._operator.multiply(self._x, self._y)
+        (y if self._work is None else self._work).array_w[:] = self._y[self._free_slots]
+        if self._mass is not None:
+            self._mass.mult(self._work, y)
+
+
+def _check_size(vector: PETSc.Vec, size: int, wanted: str) -> None:
+    if not (isinstance(vector, PETSc.Vec) and vector.getSize() == size):
+        found = f"has {vector.getSize()} entries" if isinstance(vector, PETSc.Vec) else "is no Vec"
+        raise ValueError(f"The vector {found}: give {wanted}, with {size}.")

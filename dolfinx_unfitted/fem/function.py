@@ -1,0 +1,152 @@
+"""Functions of the unfitted spaces."""
+
+from functools import cached_property
+from typing import Any
+
+from petsc4py import PETSc
+
+import basix
+import dolfinx
+import numpy as np
+import numpy.typing as npt
+import ufl
+
+from dolfinx_unfitted._parallel import collective
+from dolfinx_unfitted.fem.cells import Cells, cell_rule
+from dolfinx_unfitted.fem.coefficients import as_coefficient, update
+from dolfinx_unfitted.fem.elements import SHAPES, Element
+from dolfinx_unfitted.fem.evaluator import evaluate
+from dolfinx_unfitted.fem.form import chunks, lower
+from dolfinx_unfitted.fem.probe import Probe
+from dolfinx_unfitted.fem.projection import Piecewise
+from dolfinx_unfitted.fem.space import FunctionSpace
+from dolfinx_unfitted.fem.transfer import interpolate_into
+
+__all__ = ["Function", "Vector"]
+
+
+class Vector:
+    """The unknowns of a function, like a `dolfinx.la.Vector`.
+
+    Attributes:
+        array: The values of this rank's owned unknowns, then of its ghosts.
+    """
+
+    def __init__(self, space: FunctionSpace, array: np.ndarray) -> None:
+        self._space, self.array = space, array
+
+    @cached_property
+    def petsc_vec(self) -> PETSc.Vec:
+        """A ghosted PETSc vector that shares the memory of `array`. Collective when first used."""
+        dofmap, comm = self._space.dofmap, self._space.mesh.comm
+        PETSc.garbage_cleanup(comm)
+        ghosts = dofmap.global_indices()[dofmap.num_owned :].astype(PETSc.IntType)
+        sizes = dofmap.num_owned, dofmap.num_global
+        return PETSc.Vec().createGhostWithArray(ghosts, self.array, sizes, comm=comm)
+
+    def scatter_forward(self) -> None:
+        """Update the ghosts from their owners, as is due after a solve. Collective."""
+        self.petsc_vec.ghostUpdate()
+
+
+class Function(Piecewise):
+    """A function of an unfitted space, zero at first. It can stand in a form.
+
+    Args:
+        space: The space.
+        array: The values of this rank's owned and ghost unknowns, which it then shares.
+
+    Attributes:
+        function_space: The space.
+        x: The unknowns.
+    """
+
+    def __init__(self, space: FunctionSpace, array: np.ndarray | None = None) -> None:
+        if not isinstance(space, FunctionSpace):
+            raise ValueError(f"The space is {space!r:.80}: make one with fem.functionspace.")
+        size = space.dofmap.num_local
+        array = np.zeros(size) if array is None else np.ascontiguousarray(array, dtype=float)
+        if array.shape != (size,):
+            raise ValueError(f"The array has shape {array.shape}, but the space needs ({size},).")
+        super().__init__(space)
+        self.function_space, self.mesh, self.x = space, space.mesh, Vector(space, array)
+
+    @property
+    def array(self) -> np.ndarray:
+        """Short for `x.array`."""
+        return self.x.array
+
+    def eval(self, points: npt.ArrayLike, *, region: str | None = None) -> np.ndarray:
+        """Values, shape (n,) or (n, 2), at the points that this rank passes. Collective.
+
+        Args:
+            points: Shape (n, 2) or (n, 3). A rank may pass none.
+            region: The side to take on an interface. All points must then lie in this region.
+        """
+        probe = Probe(self.function_space, points, region)
+        values = probe.matrix(self.function_space) @ self.array
+        return probe.route.reply(values.reshape(-1, *self.ufl_shape))
+
+    def interpolate(self, data: Any) -> None:
+        """Take the values of anything that `coefficient` accepts at the nodes. Collective.
+
+        Some nodes of a curved cell lie just beyond its interface. Give data that jump there as a
+        dict by region, so that each side is continued smoothly.
+        """
+        space, name = self.function_space, "The field to interpolate"
+        field = as_coefficient(
+            self.mesh, data, degree=space.degree, shape=self.ufl_shape, name=name
+        )
+        update(field)
+        self.array[:] = _nodal_values(space, field)
+
+    def interpolate_into(
+        self, function: dolfinx.fem.Function, *, outside: float | None = None
+    ) -> None:
+        """Fill a DOLFINx function of the same shape, on any mesh and partition. Collective.
+
+        The first call for a DOLFINx space locates its nodes. Later ones reuse that.
+
+        Args:
+            function: The function to fill. It gets zero in regions that this space leaves out.
+            outside: The value beyond the domain. Without it, a node there is an error.
+        """
+        interpolate_into(self, function, outside)
+
+    def element(self, shape: basix.CellType) -> Element:
+        """The Basix element on one shape of cell."""
+        return self.function_space.element(shape)
+
+    def cell_values(self, cells: Cells) -> np.ndarray:
+        """Coefficients of the basis of some of this rank's cells; zero outside the space."""
+        space, dofmap = self.function_space, self.function_space.dofmap
+        values = np.zeros((len(cells), self.element(cells.shape).dim))
+        rows = space.rows(cells)
+        nodes = dofmap.cell_nodes[SHAPES.index(cells.shape)][rows[rows >= 0]]
+        hangs = nodes >= dofmap.num_local
+        known = self.array[np.where(hangs, 0, nodes)]
+        known[hangs] = dofmap.constraints[nodes[hangs] - dofmap.num_local] @ self.array
+        values[rows >= 0] = known
+        return values
+
+
+def _nodal_values(space: FunctionSpace, field: ufl.core.expr.Expr) -> np.ndarray:
+    """A field at the local unknowns: the mean over the cells that have each. Collective."""
+    dofmap = space.dofmap
+    totals, counts = np.zeros((2, dofmap.num_nodes))
+    with collective(space.mesh.comm):
+        field = lower(field)
+        for cells in (chunk for group in space.cells for chunk in chunks(group)):
+            element, nodes = space.element(cells.shape), space.nodes(cells).ravel()
+            points = element.basix_element.points
+            values = evaluate(field, cell_rule(cells, points, np.ones(len(points))))
+            if element.block_size < space.value_size:  # a staggered node has one component
+                values = (
+                    values.reshape(len(cells), -1) @ element.basix_element.interpolation_matrix.T
+                )
+            else:
+                values = values.mT
+            np.add.at(totals, nodes, values.ravel())
+            np.add.at(counts, nodes, 1.0)
+    totals, counts = (space.combine(a[: dofmap.num_local], np.add) for a in (totals, counts))
+    return totals / counts
