@@ -135,14 +135,15 @@ def dot(_: Any, matrix: Any, row: Any, line: Any) -> Any:
 @intrinsic
 def from_next(_: Any, own: Any, following: Any) -> Any:
     """What each lane's successor holds. The last lane's is the first of `following`."""
-    return _lanes(own, following), lambda c, b, s, args: _shuffle(b, *args, range(1, LANES + 1))
+    lanes = range(1, LANES + 1)
+    return _lanes(own, following), lambda c, builder, s, x: _shuffle(builder, x[0], x[1], lanes)
 
 
 @intrinsic
 def from_previous(_: Any, preceding: Any, own: Any) -> Any:
     """What each lane's predecessor holds. The first lane's is the last of `preceding`."""
     lanes = range(LANES - 1, 2 * LANES - 1)
-    return _lanes(preceding, own), lambda c, b, s, args: _shuffle(b, *args, lanes)
+    return _lanes(preceding, own), lambda c, builder, s, x: _shuffle(builder, x[0], x[1], lanes)
 
 
 @intrinsic
@@ -225,7 +226,7 @@ def add_product(
     out: np.ndarray,
     keep: float = 1.0,
 ) -> None:
-    """Set out = keep out + A x in the rows that A has. Call it as add_product(*A, x, out)."""
+    """Set out = keep out + A x in the rows that A has. The first arguments are its `Rows`."""
     start = np.uint32(0)
     for i in range(len(rows)):
         value = keep * out[rows[i]]

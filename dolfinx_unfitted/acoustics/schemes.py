@@ -12,10 +12,12 @@ from mpi4py import MPI
 import numpy as np
 
 from dolfinx_unfitted.acoustics import spectrum
+from dolfinx_unfitted.acoustics.levels import Hierarchy, Levels
 from dolfinx_unfitted.acoustics.operator import Operator
 from dolfinx_unfitted.acoustics.representation import Representation
 from dolfinx_unfitted.timestepping.chebyshev import ChebyshevStepper, Relay
-from dolfinx_unfitted.timestepping.scheme import TaylorScheme
+from dolfinx_unfitted.timestepping.local import expansion_with
+from dolfinx_unfitted.timestepping.scheme import TaylorScheme, round_down
 from dolfinx_unfitted.timestepping.system import Load, Stepper
 from dolfinx_unfitted.timestepping.taylor import Expansion, TaylorStepper
 from dolfinx_unfitted.timestepping.warping import Warp
@@ -31,6 +33,7 @@ _DERIVATIVE_COST, _SNAPSHOT_COST = 1.4, 0.4
 # The Chebyshev scheme holds the snapshots that it is summing. More than this many would take more
 # memory than the Taylor scheme's derivatives.
 _MOST_SUMS = 5
+_OPENING = TaylorScheme(8)
 
 
 @dataclass(frozen=True)
@@ -61,11 +64,13 @@ class Plan:
         scheme: Its name.
         stepper: The stepper.
         num_steps: About how many steps it will take.
+        substeps: For each level of local steps, its steps in one of the level before.
     """
 
     scheme: str
     stepper: Stepper
     num_steps: float
+    substeps: tuple[int, ...] = ()
 
 
 class Planner:
@@ -73,6 +78,7 @@ class Planner:
 
     def __init__(self, operator: Operator) -> None:
         self.operator, self._comm = operator, operator.discretisation.comm
+        self._hierarchies: dict[TaylorScheme, Hierarchy] = {}
 
     @cached_property
     def frequency(self) -> float:
@@ -103,7 +109,7 @@ class Planner:
             representation: What is stepped.
             state: Its state at t = 0.
             loads: Its loads.
-            snapshots: The ascending times at which the whole state is wanted. The last ends the run.
+            snapshots: The ascending times at which the whole state is wanted. The last is the end.
             samples: The times of all recordings.
         """
         d, t_end = self.operator.discretisation, float(snapshots[-1])
@@ -115,17 +121,57 @@ class Planner:
 
         # Its walls absorb with an error of second order in the step, so it must be asked for there.
         free = options == Options(local_steps=options.local_steps) and not d.walls.absorbs
+        local = options.local_steps and d.lumped and representation.system is self.operator
         if options.scheme == "chebyshev" or (free and not obstacle):
             step = _checked(options.time_step, 2 / self.frequency, "the Chebyshev scheme")
             warp = Warp(step, t_end, spectrum.resolved_frequency(self.operator))
             early = self._early_outputs(warp, state, loads, np.concatenate([snapshots, samples]))
-            if not free or self._chebyshev_is_cheaper(warp, early, snapshots, bool(loads), scheme):
+            cost = self._chebyshev_cost(warp, early, snapshots, bool(loads)) / _DERIVATIVE_COST
+            if not free or self._beats_taylor(cost / t_end if t_end else math.inf, scheme, local):
                 return self._announce(self._chebyshev(warp, early, state, loads, snapshots))
 
+        levels = self._levels(scheme, options.time_step, local)
+        if levels.substeps:
+            parts = self._hierarchy(scheme).parts(levels)
+            expansion = expansion_with(self.operator, parts, scheme, levels.step)
+        else:
+            expansion = Expansion(representation.system, scheme, levels.step)
+        stepper = TaylorStepper(expansion, state, loads)
+        return self._announce(Plan("taylor", stepper, t_end / levels.step, levels.substeps))
+
+    def _hierarchy(self, scheme: TaylorScheme) -> Hierarchy:
+        if scheme not in self._hierarchies:
+            hierarchy = Hierarchy(self.operator, scheme, self.frequency, self.damping)
+            self._hierarchies = {scheme: hierarchy}
+        return self._hierarchies[scheme]
+
+    def _levels(self, scheme: TaylorScheme, step: float | None, local: bool) -> Levels:
+        """One step for all cells, unless local ones are needed for the user's or clearly cheaper."""
         limit = scheme.stable_step(self.frequency, self.damping)
-        step = _checked(options.time_step, limit, f"order {order}")
-        expansion = Expansion(representation.system, scheme, step)
-        return self._announce(Plan("taylor", TaylorStepper(expansion, state, loads), t_end / step))
+        local &= self.frequency > 1.5 * self._slowest
+        if local and step is not None and step > limit:
+            hierarchy = self._hierarchy(scheme)
+            if step <= hierarchy.largest_step:
+                return hierarchy.levels(step)
+            limit = max(limit, hierarchy.largest_step)
+        uniform = _checked(step, limit, f"order {scheme.order}")
+        levels = Levels(uniform, (), scheme.degree / uniform)
+        if local and step is None and (best := self._hierarchy(scheme).levels()).substeps:
+            return best if best.cost < 0.8 * levels.cost else levels
+        return levels
+
+    def _beats_taylor(self, cost: float, scheme: TaylorScheme, local: bool) -> bool:
+        """Whether a cost is below the Taylor scheme's. Levels are sought only if that is close."""
+        if cost < scheme.degree / scheme.stable_step(self._slowest):
+            return True
+        return cost < self._levels(scheme, None, local).cost
+
+    @cached_property
+    def _slowest(self) -> float:
+        """A bound from below on the highest frequency of any level."""
+        d = self.operator.discretisation
+        frequencies = spectrum.lumped_frequencies(d, d.pressure.cells[0])
+        return self._comm.allreduce(frequencies.min(initial=self.frequency), MPI.MIN)
 
     def _chebyshev_obstacle(
         self, representation: Representation, loads: Sequence[Load], t_end: float
@@ -151,16 +197,22 @@ class Planner:
         # A moment after t = 0 makes a first step, which is what serves t = 0 itself.
         return max(early.max(), 1e-9 * warp.step) if self._comm.allreduce(sudden, MPI.LOR) else None
 
-    def _chebyshev_is_cheaper(
-        self, warp: Warp, early: float | None, times: np.ndarray, loaded: bool, scheme: TaylorScheme
-    ) -> bool:
-        rate = _DERIVATIVE_COST * scheme.degree / scheme.stable_step(self.frequency, self.damping)
+    def _chebyshev_cost(
+        self, warp: Warp, early: float | None, times: np.ndarray, loaded: bool
+    ) -> float:
+        """The time that it takes, in steps."""
         later = times[times > (early or -1)]
         firsts = np.array([warp.first(t) for t in later])
         at_once = np.searchsorted(firsts, later / warp.step + warp.margin) - np.arange(len(later))
-        cost = warp.last + loaded * warp.margin + rate * (early or 0)
-        cost += _SNAPSHOT_COST * sum(warp.span(t) for t in later)
-        return at_once.max(initial=0) <= _MOST_SUMS and cost < rate * times[-1]
+        if at_once.max(initial=0) > _MOST_SUMS:
+            return math.inf
+        opening = _DERIVATIVE_COST * _OPENING.degree * (early or 0) / self._opening_step
+        snapshots = _SNAPSHOT_COST * sum(warp.span(t) for t in later)
+        return warp.last + loaded * warp.margin + opening + snapshots
+
+    @cached_property
+    def _opening_step(self) -> float:
+        return round_down(_SAFETY * _OPENING.stable_step(self.frequency, self.damping))
 
     def _chebyshev(
         self,
@@ -177,24 +229,22 @@ class Planner:
         num_steps = warp.last + bool(loads) * warp.margin
         if early is None:
             return Plan("chebyshev", main, num_steps)
-        scheme = TaylorScheme(8)
-        step = _checked(None, scheme.stable_step(self.frequency, self.damping), "")
-        opening = TaylorStepper(Expansion(self.operator, scheme, step), state, loads)
+        step = self._opening_step
+        opening = TaylorStepper(Expansion(self.operator, _OPENING, step), state, loads)
         return Plan("chebyshev", Relay(opening, early, main), num_steps + early / step)
 
     def _announce(self, plan: Plan) -> Plan:
         if self._comm.rank == 0:
-            _LOGGER.info("Scheme %r, with steps of %g s.", plan.scheme, plan.stepper.time_step)
+            local = f", divided locally by {plan.substeps}" if plan.substeps else ""
+            _LOGGER.info(
+                "Scheme %r with steps of %g s%s.", plan.scheme, plan.stepper.time_step, local
+            )
         return plan
 
 
 def _checked(step: float | None, limit: float, scheme: str) -> float:
-    """The user's step if it is stable, or else one just below the limit.
-
-    That one has three digits, so that the round-off of a partition does not show in it.
-    """
-    unit = 10.0 ** (math.floor(math.log10(limit)) - 2)
-    safe = float(f"{math.floor(_SAFETY * limit / unit) * unit:.3g}")
+    """The user's step if it is stable, and without one a step just below the limit."""
+    safe = round_down(_SAFETY * limit)
     if step is not None and step > limit:
         raise ValueError(
             f"time_step={step:g} is above the stability limit {limit:.6g} of {scheme}: "

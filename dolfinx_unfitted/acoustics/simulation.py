@@ -44,6 +44,7 @@ class Simulation:
         scheme: "taylor" or "chebyshev".
         time_step: The step of the coarsest cells, in s.
         expected_steps: About how many steps it takes in all.
+        substeps: For each level of local time stepping, its steps in one of the level before.
     """
 
     def __init__(
@@ -58,9 +59,7 @@ class Simulation:
     ) -> None:
         self._representation, self._comm = representation, representation.discretisation.comm
         with collective(self._comm):
-            if isinstance(t_end, bool) or not (isinstance(t_end, Real) and t_end >= 0):
-                raise ValueError(f"t_end is {t_end!r}: give a time that is not negative.")
-            self.t_end = float(t_end)
+            self.t_end = _end(t_end)
             times = [_times(callback, self.t_end) for callback in callbacks]
         if not all(_same(times, others) for others in self._comm.allgather(times)):
             raise ValueError("The ranks differ in their callbacks' times: pass the same on each.")
@@ -73,11 +72,15 @@ class Simulation:
         self._pending = sorted(self._calls, reverse=True)
 
         state, loads = representation.initial_state(pressure), self._loads(sources)
+        # What a checkpoint needs to start this run again, and to tell it from another.
+        self._options, self._extremes = options, (state.max(initial=0), -state.min(initial=0))
+        self._loads_in_use = loads
         samples = np.concatenate([[], *(traces.recording.times for traces in self._traces)])
         snapshots = np.array(self._pending[::-1])
         plan = planner.plan(options, representation, state, loads, snapshots, samples)
         self._stepper, self.scheme, self.expected_steps = plan.stepper, plan.scheme, plan.num_steps
         self.time_step, self._previous = plan.stepper.time_step, 0.0
+        self.substeps = plan.substeps
         self._final: Solution | None = None
         for traces in self._traces:
             self._stepper.watch(traces.recording)
@@ -133,7 +136,7 @@ class Simulation:
         """Replace the sources from the next step on. Collective."""
         if not isinstance(self._stepper, TaylorStepper):
             raise ValueError("The Chebyshev scheme fixes its sources at the start: use 'taylor'.")
-        self._stepper.loads = self._loads(sources)
+        self._stepper.loads = self._loads_in_use = self._loads(sources)
 
     def update_receivers(self) -> None:
         """Give the `Receivers` their traces so far, as the end of the run does. Collective."""
@@ -181,6 +184,12 @@ class Simulation:
                 f"The field is no longer finite at t = {t:g} s, step {self.num_steps}: check the "
                 "size of the sources, or use a smaller time_step."
             )
+
+
+def _end(t_end: object) -> float:
+    if isinstance(t_end, bool) or not (isinstance(t_end, Real) and float(t_end) >= 0):
+        raise ValueError(f"t_end is {t_end!r}: give a time that is not negative.")
+    return float(t_end)
 
 
 def _times(callback: Callback, t_end: float) -> np.ndarray:

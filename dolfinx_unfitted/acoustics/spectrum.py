@@ -5,11 +5,20 @@ from mpi4py import MPI
 import numpy as np
 
 from dolfinx_unfitted._simd import LANES, Rows, aligned_zeros, kernel, load, spread, total
+from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.acoustics.operator import Operator
+from dolfinx_unfitted.fem.cells import Cells
+from dolfinx_unfitted.fem.elements import gauss, lagrange_basis, lobatto
 from dolfinx_unfitted.timestepping.lanczos import largest_eigenvalue, noise
 from dolfinx_unfitted.timestepping.system import Force
 
-__all__ = ["damping_rate", "random_field", "resolved_frequency", "spectral_radius"]
+__all__ = [
+    "damping_rate",
+    "lumped_frequencies",
+    "random_field",
+    "resolved_frequency",
+    "spectral_radius",
+]
 
 
 def spectral_radius(operator: Operator) -> float:
@@ -47,8 +56,19 @@ def resolved_frequency(operator: Operator) -> float:
     )
 
 
+def lumped_frequencies(discretisation: Discretisation, cells: Cells) -> np.ndarray:
+    """The highest angular frequency of an endless grid of each of some lumped quadrilaterals."""
+    p = discretisation.degree
+    points, weights = gauss(p)
+    slopes = np.sqrt(weights)[:, None] * lagrange_basis(p, points, 1) / np.sqrt(lobatto(p + 1)[1])
+    per_size = np.linalg.norm(slopes, 2) * np.hypot(*1 / cells.mesh.grid.spacing)
+    return (
+        per_size * discretisation.medium.c[cells.regions] * 2.0 ** cells.mesh.levels[cells.indices]
+    )
+
+
 def random_field(operator: Operator, seed: int = 0) -> np.ndarray:
-    """A pressure with about the same energy at every node, the same in any partition. Collective."""
+    """A pressure with a like energy at every node, the same in any partition. Collective."""
     layout, d = operator.layout, operator.discretisation
     weights = np.sqrt(d.mass_diagonal[layout.unknowns])
     field = aligned_zeros(operator.size)

@@ -9,9 +9,15 @@ from numbers import Integral, Real
 import numpy as np
 from numpy.polynomial import polynomial
 
-__all__ = ["MAX_ORDER", "TaylorScheme"]
+__all__ = ["MAX_ORDER", "TaylorScheme", "round_down"]
 
 MAX_ORDER = 16
+
+
+def round_down(step: float) -> float:
+    """A step cut to three digits, so that the round-off of a partition does not show in it."""
+    unit = 10.0 ** (math.floor(math.log10(step)) - 2)
+    return float(f"{math.floor(step / unit) * unit:.3g}")
 
 
 @dataclass(frozen=True)

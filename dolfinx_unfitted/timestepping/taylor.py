@@ -31,26 +31,42 @@ class Expansion:
         self.system, self.scheme, self.step = system, scheme, step
         self.rows = aligned_zeros(system.order + scheme.degree, system.size)
         self.state = self.rows[: system.order]
-        self._whole_step = scheme.weights(step, system.order)
+        self.whole_step = scheme.weights(step, system.order)
         self._watched: list[tuple[Recording, np.ndarray, sparse.csr_array]] = []
 
     def watch(self, recording: Recording, matrices: Sequence[sparse.csr_array]) -> None:
-        """Have `record` add matrices @ state to a recording."""
+        """Have `complete` add matrices @ state to a recording."""
         columns = np.unique(np.concatenate([matrix.indices for matrix in matrices]))
         if len(columns):
             compact = sparse.hstack([matrix[:, columns] for matrix in matrices], format="csr")
             self._watched.append((recording, columns, compact))
 
-    def expand(self, force: Force) -> None:
-        """Differentiate the state, given the derivatives of the force. Collective."""
-        order, rows = self.system.order, self.rows
-        for j in range(self.scheme.degree):
-            self.system.derive(rows[j : j + order], rows[j + order], force.derivative(j))
+    def hold(self, slots: np.ndarray) -> None:
+        """Have `expand` prescribe some slots, and keep the system's `force` on them."""
+        self._held, self.reactions = slots, np.zeros((self.scheme.degree, len(slots)))
 
-    def record(self, start: float, end: float) -> None:
-        """Serve the recordings' times in the step that was expanded."""
-        for recording, columns, matrix in self._watched:
-            first, last = recording.due(start), recording.due(end)
+    def expand(self, force: Force, held: np.ndarray | None = None) -> None:
+        """Differentiate the state. Collective.
+
+        Args:
+            force: The derivatives of the force.
+            held: Those of the slots that are held, shape (order + degree, slots).
+        """
+        system, rows = self.system, self.rows
+        for j in range(self.scheme.degree):
+            state, out = rows[j : j + system.order], rows[j + system.order]
+            if held is not None and j == 0:
+                state[:, self._held] = held[: system.order]
+            system.derive(state, out, force.derivative(j))
+            if held is not None:
+                out[self._held] = held[j + system.order]
+                self.reactions[j] = system.force[self._held]  # type: ignore[attr-defined]
+
+    def complete(self, span: tuple[float, float] | None) -> None:
+        """Finish the step that was expanded, and serve the recordings within a span. Collective."""
+        for recording, columns, matrix in self._watched if span else ():
+            assert span
+            start, first, last = span[0], *map(recording.due, span)
             if last > first:
                 weights = self.scheme.weights(recording.times[first:last] - start, len(self.state))
                 states = weights.reshape(-1, len(self.rows)) @ self.rows.take(columns, axis=1)
@@ -64,7 +80,7 @@ class Expansion:
 
     def advance(self) -> None:
         """Move the state to the end of the step."""
-        _combine(self._whole_step, self.rows, self.state)
+        _combine(self.whole_step, self.rows, self.state)
 
 
 class TaylorStepper:
@@ -101,7 +117,7 @@ class TaylorStepper:
         self.expansion.expand(stack_forces(forces, degree))
         self.num_steps += 1
         self._expanded = True
-        self.expansion.record(start, self.reach)
+        self.expansion.complete((start, self.reach))
 
     def flush(self) -> None:
         """Recordings are always up to date."""

@@ -74,8 +74,10 @@ class Operator:
             if stiffness is None:
                 stiffness = stiffness_blocks(d.flux_blocks(dense))
             self.stiffness = [s.select(cells) for s in stiffness if cells[s.cells].any()]
-            gathered = [space.nodes(lumped[~tiled]), *(s.nodes for s in self.stiffness)]
             fixed = d.fixed if held is None else np.union1d(d.fixed, held)
+            # A rank takes part in solving for all that it shares, even if its cells add nothing.
+            shared = np.setdiff1d(space.dofmap.shared, () if held is None else held)
+            gathered = [space.nodes(lumped[~tiled]), *(s.nodes for s in self.stiffness), shared]
             self.layout = layout = Layout(space.dofmap, tiles, gathered, fixed)
             slots, end = layout.band_slots(), layout.num_nodes + -layout.num_nodes % LANES
 
@@ -119,7 +121,7 @@ class Operator:
         self._apply(z, self._rate, previous, (step**2, 2.0, -1.0), force, damped * step / 2)
 
     def multiply(self, x: np.ndarray, out: np.ndarray, a: float = 1.0, c: float = 0.0) -> None:
-        """Set out = a M^-1 K x + c out, for x with no phi. The slots of phi get none. Collective."""
+        """Set out = a M^-1 K x + c out. The slots of phi are set to zero. Collective."""
         self._rate[:] = 0
         self._apply(x, self._rate, out, (-a, 0.0, c), NO_FORCE, 0.0, stiffness_only=True)
         out[self.layout.num_nodes : self._band] = 0

@@ -72,7 +72,7 @@ class Quadrilaterals:
     def flux_slots(self) -> np.ndarray:
         """The slots of phi, shape (cells, flux nodes). Times `flux_scale` they add to the flux."""
         slots = self._first + np.arange(self.size).reshape(self._weights.shape)
-        return slots.mT.reshape(-1, slots.shape[1])[: len(self.cells)]
+        return slots.mT.reshape(-1, self._weights.shape[1])[: len(self.cells)]
 
     def apply(self, z: np.ndarray, rate: np.ndarray, force: np.ndarray, lag: float) -> None:
         """Add -K w - B^T phi to the force, and write phi' to its slots there.

@@ -1,0 +1,175 @@
+"""Local time stepping: the few unknowns that limit the step take several smaller ones.
+
+A step first expands the whole system as usual. That is meaningless on the fast unknowns, but right
+on the others, and in particular on a rim some way around the fast ones. The part within the rim is
+then stepped by itself, by the same scheme, while the rim follows its polynomial. Last, the rim gets
+the momentum by which the small steps pushed it differently than the large step assumed. The part
+may have a faster part in turn.
+
+This is the method of Grote, Mehlin and Mitkova, arranged so that the mass need not be diagonal and
+no solve of a small step reaches beyond its part. Its stability is tested, not proved.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy import linalg, sparse, special
+
+from dolfinx_unfitted._simd import aligned_zeros
+from dolfinx_unfitted.timestepping.scheme import TaylorScheme
+from dolfinx_unfitted.timestepping.system import Force, Recording, System
+from dolfinx_unfitted.timestepping.taylor import Expansion
+
+__all__ = ["Match", "Part", "expansion_with"]
+
+
+class Divisible(System, Protocol):
+    """A system that can be a part of another, or have one.
+
+    Attributes:
+        force: After `derive`, the force on the slots that are held.
+    """
+
+    force: np.ndarray
+
+    def solve_mass(self, force: Force, out: np.ndarray) -> None:
+        """Add M^-1 F to `out`. Collective."""
+
+
+class Match(NamedTuple):
+    """The slots of some unknowns in a system, and in a part of it."""
+
+    whole: np.ndarray
+    part: np.ndarray
+
+
+@dataclass(frozen=True)
+class Part:
+    """A part of a system, whose rim is held.
+
+    Attributes:
+        system: The part.
+        substeps: Its steps in one of the whole.
+        inner: Its free unknowns.
+        rim: The unknowns that it shares with the rest.
+        coupled: Those of `inner`, by position, that the mass couples to the rim.
+        rim_mass: This rank's share of that coupling, shape (coupled, rim).
+    """
+
+    system: Divisible
+    substeps: int
+    inner: Match
+    rim: Match
+    coupled: np.ndarray
+    rim_mass: sparse.csr_array
+
+
+def expansion_with(
+    system: Divisible, parts: Sequence[Part], scheme: TaylorScheme, step: float
+) -> Expansion:
+    """The expansion of a system with a chain of parts, each within the one before."""
+    if not parts:
+        return Expansion(system, scheme, step)
+    finer = expansion_with(parts[0].system, parts[1:], scheme, step / parts[0].substeps)
+    return _Refined(system, scheme, step, parts[0], finer)
+
+
+class _Refined(Expansion):
+    """The expansion of a system that has a part."""
+
+    def __init__(
+        self, system: Divisible, scheme: TaylorScheme, step: float, part: Part, finer: Expansion
+    ) -> None:
+        super().__init__(system, scheme, step)
+        self._whole, self._part, self._finer = system, part, finer
+        finer.hold(part.rim.part)
+        self._pushed = part.inner.part[part.coupled].astype(np.uint32)
+        self._places = np.full(system.size, -1, dtype=np.int32)
+        self._places[part.inner.whole] = part.inner.part
+        self._all = Match(*map(np.concatenate, zip(part.inner, part.rim, strict=True)))
+        # Row j of a shift gives the j-th derivative of a polynomial at the start of a small step.
+        j = np.arange(len(self.rows))
+        terms = [(k * finer.step) ** j / special.factorial(j) for k in range(part.substeps)]
+        self._shifts = [np.triu(linalg.toeplitz(row)) for row in terms]
+        self._work = aligned_zeros(system.order + 1, part.system.size)
+        self._end = np.zeros((system.order, len(part.inner.part)))
+        self._kick = np.zeros(len(part.rim.part))
+
+    def watch(self, recording: Recording, matrices: Sequence[sparse.csr_array]) -> None:
+        own, finer = [], []
+        for matrix in matrices:
+            entries, n = matrix.tocoo(), matrix.shape[0]
+            places = self._places[entries.col]
+            for out, kept, columns, size in (
+                (own, places < 0, entries.col, self.system.size),
+                (finer, places >= 0, places, self._part.system.size),
+            ):
+                where = entries.row[kept], columns[kept]
+                out.append(sparse.csr_array((entries.data[kept], where), (n, size)))
+        super().watch(recording, own)
+        self._finer.watch(recording, finer)
+
+    def expand(self, force: Force, held: np.ndarray | None = None) -> None:
+        super().expand(force, held)
+        places = self._places[force.slots]
+        self._force = Force(places[places >= 0].astype(np.uint32), force.values[:, places >= 0])
+
+    def complete(self, span: tuple[float, float] | None) -> None:
+        super().complete(span)
+        part, finer, order = self._part, self._finer, self.system.order
+        edges = np.linspace(*span or (0, 0), part.substeps + 1)
+        self._kick[:] = 0
+        for k in self._substeps():
+            self._kick += self._integral(finer) @ finer.reactions
+            finer.complete(span and (edges[k], edges[k + 1]))
+            finer.advance()
+        self._end[:] = finer.state[:, part.inner.part]
+
+        # What the large step took that impulse to be, and the momentum that the mass passes on.
+        rows = self.rows.take(self._all.whole, axis=1)
+        for i in range(order):
+            self._work[i, self._all.part] = self._integral(self) @ rows[i : i + self.scheme.degree]
+        part.system.derive(self._work[:order], self._work[order])
+        surprise = self._end[-1, part.coupled] - self.whole_step[-1] @ rows[:, part.coupled]
+        self._kick -= part.system.force[part.rim.part] + surprise @ part.rim_mass
+
+    def evaluate(self, s: float) -> np.ndarray:
+        if s >= self.step * (1 - 1e-12):
+            return self._joined(super().evaluate(s))
+        state, finer = super().evaluate(s), self._finer
+        for k in self._substeps():
+            finer.complete(None)
+            if s <= (k + 1) * finer.step:
+                break
+            finer.advance()
+        fine = finer.evaluate(s - k * finer.step)
+        state[:, self._part.inner.whole] = fine[:, self._part.inner.part]
+        return state
+
+    def advance(self) -> None:
+        super().advance()
+        self._joined(self.state)
+
+    def _substeps(self) -> Iterator[int]:
+        """Start the part from the state, and expand it whenever the caller has advanced it."""
+        part, degree, order = self._part, self.scheme.degree, self.system.order
+        self._finer.state[:, part.inner.part] = self.state[:, part.inner.whole]
+        rim = self.rows.take(part.rim.whole, axis=1)
+        slots = np.concatenate([self._force.slots, self._pushed])
+        forces = np.hstack([self._force.values, -(part.rim_mass @ rim[order:].T).T])
+        for k, shift in enumerate(self._shifts):
+            self._finer.expand(Force(slots, shift[:degree, :degree] @ forces), shift @ rim)
+            yield k
+
+    def _joined(self, state: np.ndarray) -> np.ndarray:
+        """Put the result of the small steps into the state at the end of the large one."""
+        state[:, self._part.inner.whole] = self._end
+        self._whole.solve_mass(Force(self._part.rim.whole, self._kick), state[-1])
+        return state
+
+    @staticmethod
+    def _integral(expansion: Expansion) -> np.ndarray:
+        """The weights with which a step integrates the derivatives of the force."""
+        return expansion.whole_step[0, 1 : expansion.scheme.degree + 1]
