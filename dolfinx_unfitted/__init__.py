@@ -1,8 +1,12 @@
 """Acoustic waves through curved interfaces, at high order, on a Cartesian grid."""
 
-from dolfinx_unfitted import _requirements  # noqa: F401
-from dolfinx_unfitted.acoustics.boundaries import PML
+from dolfinx_unfitted import (
+    _requirements,  # noqa: F401
+    fem,
+)
 from dolfinx_unfitted.acoustics.materials import Material, Obstacle
+from dolfinx_unfitted.acoustics.plane_wave import PlaneWave
+from dolfinx_unfitted.acoustics.pml import PML
 from dolfinx_unfitted.acoustics.problem import AcousticProblem
 from dolfinx_unfitted.acoustics.receivers import Receivers
 from dolfinx_unfitted.acoustics.simulation import Simulation
@@ -22,6 +26,7 @@ from dolfinx_unfitted.geometry import (
     Spline,
 )
 from dolfinx_unfitted.mesh import UnfittedMesh, create_mesh
+from dolfinx_unfitted.timestepping.stepper import Stepper
 
 __all__ = [
     "PML",
@@ -37,6 +42,7 @@ __all__ = [
     "Material",
     "Obstacle",
     "Outline",
+    "PlaneWave",
     "PointSource",
     "Polygon",
     "Receivers",
@@ -46,7 +52,9 @@ __all__ = [
     "Solution",
     "Source",
     "Spline",
+    "Stepper",
     "ToneBurst",
     "UnfittedMesh",
     "create_mesh",
+    "fem",
 ]

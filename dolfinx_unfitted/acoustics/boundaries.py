@@ -1,97 +1,22 @@
 """Conditions on the outer boundary."""
 
-import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from dolfinx_unfitted.acoustics.advice import warn
 from dolfinx_unfitted.acoustics.materials import Medium
+from dolfinx_unfitted.acoustics.pml import PML, Layer
 from dolfinx_unfitted.fem.measures import SIDES, Edges, boundary_edges
-from dolfinx_unfitted.mesh import InducedMesh, UnfittedMesh
+from dolfinx_unfitted.mesh import UnfittedMesh
 
-__all__ = ["PML", "BoundarySpec", "Layer", "Walls"]
+__all__ = ["PML", "BoundarySpec", "Walls"]
 
 _KINDS = ("soft", "hard", "absorbing")
-_PROFILE_POWER = 3
-
-
-@dataclass(frozen=True)
-class PML:
-    """A perfectly matched layer in the outermost cells of the mesh.
-
-    It is matched only where the medium does not change along the layer's normal.
-
-    Attributes:
-        cells: Its thickness in base cells.
-        reflection: What it would reflect at normal incidence, were the grid infinitely fine.
-    """
-
-    cells: int = 8
-    reflection: float = 1e-8
-
-    def __post_init__(self) -> None:
-        cells, reflection = self.cells, self.reflection
-        if isinstance(cells, bool) or not (isinstance(cells, Integral) and cells > 0):
-            raise ValueError(f"The PML has cells={cells!r}: give a positive integer.")
-        if not (isinstance(reflection, Real) and 0 < reflection < 1):
-            raise ValueError(f"The PML has reflection={reflection!r}: choose one between 0 and 1.")
-
 
 Condition = str | PML
 BoundarySpec = Condition | Mapping[str | Callable[[np.ndarray], Any], Condition]
-
-
-class Layer:
-    """The damping sigma = peak (depth / thickness)^3 along x and y of the PMLs on some sides.
-
-    Attributes:
-        thickness: In base cells, for each of `SIDES`; zero without a PML.
-        peaks: The damping at each side's outer end, in 1/s.
-        cells: Whether each cell of the mesh is damped.
-    """
-
-    def __init__(self, mesh: InducedMesh, medium: Medium, layers: Mapping[str, PML]) -> None:
-        self._grid = grid = mesh.grid
-        self.thickness = np.array([layers[side].cells if side in layers else 0 for side in SIDES])
-        for name, used, size in zip("xy", self.thickness.reshape(2, 2), grid.shape, strict=True):
-            if used.sum() >= size:
-                raise ValueError(
-                    f"The PMLs take {used.sum()} of the {size} cells along {name}. They lie inside "
-                    "the mesh: enlarge the box by their thickness, or give them fewer cells."
-                )
-        self.peaks, self.cells = np.zeros(4), np.zeros(len(mesh.regions), dtype=bool)
-        for side, layer in layers.items():
-            k = SIDES.index(side)
-            axis, corner = divmod(k, 2)
-            outermost = np.concatenate(
-                [
-                    mesh.vertices[mesh.quadrilaterals[:, 3 * corner], axis],
-                    mesh.macro_boxes[mesh.macro_elements, corner, axis],
-                ]
-            )
-            inside = (self._depth(k, outermost) > 0) & medium.fluid[mesh.regions]
-            self.cells |= inside
-            rate = medium.c[mesh.regions[inside]].max(initial=0) / (
-                layer.cells * grid.spacing[axis]
-            )
-            self.peaks[k] = -math.log(layer.reflection) * (_PROFILE_POWER + 1) * rate / 2
-
-    def damping(self, x: np.ndarray) -> np.ndarray:
-        """The damping along x and along y, shape (2, ...), at positions (2 or 3, ...)."""
-        sigma = np.zeros((2, *x.shape[1:]))
-        for k in np.flatnonzero(self.thickness):
-            axis = k // 2
-            depth = self._depth(k, (x[axis] - self._grid.origin[axis]) / self._grid.spacing[axis])
-            sigma[axis] += self.peaks[k] * np.maximum(depth, 0) ** _PROFILE_POWER
-        return sigma
-
-    def _depth(self, side: int, position: np.ndarray) -> np.ndarray:
-        """How far coordinates in grid units are into a side's layer, as a fraction of it."""
-        distance = self._grid.shape[side // 2] - position if side % 2 else position
-        return 1 - distance / self.thickness[side]
 
 
 class Walls:
@@ -103,6 +28,7 @@ class Walls:
 
     Attributes:
         soft: The edges with zero pressure.
+        hard: The edges with zero normal velocity.
         absorbing: The edges with the first-order absorbing condition.
         absorbs: Whether that condition was asked for anywhere.
         layer: The PMLs.
@@ -120,9 +46,12 @@ class Walls:
             _check(place, condition)
         layers = {str(place): pml for place, pml in entries.items() if isinstance(pml, PML)}
         self.layer = Layer(mesh.induced, medium, layers)
+        if mismatch := self.layer.mismatch():
+            warn(mesh.comm, mismatch)
         self.absorbs = "absorbing" in entries.values()
 
         self.soft: list[Edges] = []
+        self.hard: list[Edges] = []
         self.absorbing: list[Edges] = []
         self.marked = {place: 0 for place in entries if callable(place)}
         for edges in boundary_edges(mesh):
@@ -132,8 +61,8 @@ class Walls:
                 kinds[taken] = 0 if isinstance(condition, PML) else _KINDS.index(condition)
                 if callable(place):
                     self.marked[place] += int(taken.sum())
-            self.soft.append(edges.select(kinds == _KINDS.index("soft")))
-            self.absorbing.append(edges.select(kinds == _KINDS.index("absorbing")))
+            for kind, listed in enumerate((self.soft, self.hard, self.absorbing)):
+                listed.append(edges.select(kinds == kind))
 
 
 def _check(place: object, condition: object) -> None:

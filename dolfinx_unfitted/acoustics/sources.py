@@ -13,17 +13,19 @@ from dolfinx_unfitted.acoustics.wavelets import Wavelet, evaluate_wavelet
 from dolfinx_unfitted.fem.assembly import local_vector
 from dolfinx_unfitted.fem.coefficients import Formula
 from dolfinx_unfitted.fem.form import Form
-from dolfinx_unfitted.fem.probe import Probe, as_points
+from dolfinx_unfitted.fem.probe import Probe
 from dolfinx_unfitted.timestepping.system import Load
 
-__all__ = ["AnySource", "PointSource", "Source"]
+__all__ = ["AnySource", "PointSource", "Source", "checked_point", "checked_wavelet"]
 
 
 @runtime_checkable
 class AnySource(Protocol):
     """Something that can be listed in `sources`."""
 
-    wavelet: Wavelet | None
+    @property
+    def wavelet(self) -> Wavelet | None:
+        """Its time signature, if it has one."""
 
     def load(self, discretisation: Discretisation) -> Load:
         """This rank's share of (f, v), with local pressure unknowns as its slots. Collective."""
@@ -44,7 +46,7 @@ class Source:
     def __init__(self, shape: Any, wavelet: Wavelet | None = None) -> None:
         self.shape, self.wavelet = shape, wavelet
         if wavelet is not None:
-            _check_wavelet(wavelet)
+            checked_wavelet(wavelet)
         elif not all(map(callable, shape.values() if isinstance(shape, Mapping) else [shape])):
             raise ValueError(f"The source is {shape!r}: give a function f(x, t), or a wavelet too.")
 
@@ -91,10 +93,8 @@ class PointSource:
     """
 
     def __init__(self, position: npt.ArrayLike, wavelet: Wavelet) -> None:
-        if np.shape(position) not in ((2,), (3,)):
-            raise ValueError(f"The position of a point source is {position!r}: give (x, y).")
-        self.position = as_points(np.asarray(position)[None])[0]
-        self.wavelet: Wavelet | None = _check_wavelet(wavelet)
+        self.position = checked_point("The position of a point source", position)
+        self.wavelet = checked_wavelet(wavelet)
 
     def load(self, discretisation: Discretisation) -> Load:
         """The value of each test function at the point, on the one rank that has it. Collective."""
@@ -104,7 +104,19 @@ class PointSource:
         return Load(row.col, partial(_amplitudes, self.wavelet), row.data[:, None])
 
 
-def _check_wavelet(wavelet: Wavelet) -> Wavelet:
+def checked_point(name: str, point: npt.ArrayLike) -> np.ndarray:
+    """Two or three finite coordinates as a new array of shape (2,), or an error."""
+    try:
+        array = np.array(point, dtype=float)
+    except (TypeError, ValueError):
+        array = np.empty(0)
+    if array.shape not in ((2,), (3,)) or not np.isfinite(array).all():
+        raise ValueError(f"{name} is {point!r}: give two finite numbers, (x, y).")
+    return array[:2]
+
+
+def checked_wavelet(wavelet: Wavelet) -> Wavelet:
+    """A wavelet, or an error."""
     if not callable(wavelet):
         raise ValueError(f"The wavelet is {wavelet!r}: give a function of time, such as a Ricker.")
     return wavelet

@@ -1,0 +1,90 @@
+"""One signal at many delays, from few evaluations of it.
+
+A plane wave reaches every node at a time of its own. Taps at equal spacings of the delay serve
+them all by interpolation, so that a load has about as many amplitudes as a line has nodes.
+"""
+
+import numpy as np
+from numpy.polynomial import polynomial
+from scipy import sparse
+
+from dolfinx_unfitted.acoustics.wavelets import Wavelet, evaluate_wavelet
+from dolfinx_unfitted.fem.elements import gauss
+
+__all__ = ["Antiderivative", "tap_weights"]
+
+_POINTS = 7
+
+
+class Antiderivative:
+    """The integral from t = 0 of a wavelet, and zero before that.
+
+    It is a piecewise polynomial, extended as later times are asked for.
+
+    Args:
+        wavelet: The wavelet.
+        panel: The length of a piece, in s. A sixth of a period gives ten digits.
+    """
+
+    def __init__(self, wavelet: Wavelet, panel: float) -> None:
+        self._wavelet, self._panel = wavelet, panel
+        self._nodes = gauss(_POINTS)[0]
+        # From values at the nodes to the coefficients of their integral, in powers of s in [0, 1].
+        self._integrate = panel * polynomial.polyint(_cardinal_polynomials(self._nodes))
+        self._table, self._total = np.zeros((_POINTS + 1, 0)), 0.0
+
+    def __call__(self, t: np.ndarray) -> np.ndarray:
+        """The values at times of any shape."""
+        s = np.maximum(t / self._panel, 0)
+        pieces = s.astype(np.intp)
+        s -= pieces
+        self._extend(pieces.max(initial=0) + 1)
+        values = self._table[-1].take(pieces)
+        for coefficients in self._table[-2::-1]:
+            values *= s
+            values += coefficients.take(pieces)
+        return values
+
+    def _extend(self, count: int) -> None:
+        known = self._table.shape[1]
+        if count <= known:
+            return
+        times = self._panel * (np.arange(known, count + count // 16) + self._nodes[:, None])
+        samples = evaluate_wavelet(self._wavelet, times.ravel()).reshape(times.shape)
+        table = self._integrate @ samples
+        ends = np.cumsum([self._total, *table.sum(axis=0)])
+        table[0], self._total = ends[:-1], ends[-1]
+        self._table = np.hstack([self._table, table])
+
+
+def tap_weights(
+    delays: np.ndarray, spacing: float, width: int, derivatives: int
+) -> tuple[np.ndarray, list[sparse.csr_array]]:
+    """How to get a signal g and its derivatives at t - delays from g at t - taps.
+
+    Args:
+        delays: In s, shape (n,).
+        spacing: The taps are multiples of this.
+        width: The even number of taps that serve each delay.
+        derivatives: How many are wanted, g itself included.
+
+    Returns:
+        The taps in s, shape (k,), and a matrix of shape (n, k) for each derivative.
+    """
+    below, fractions = np.divmod(delays / spacing, 1)
+    offsets = np.arange(width) - width // 2 + 1
+    taps, columns = np.unique(below[:, None] + offsets, return_inverse=True)
+    where = np.repeat(np.arange(len(delays)), width), columns.ravel()
+    cardinal, matrices = _cardinal_polynomials(offsets), []
+    for j in range(derivatives):
+        weights = polynomial.polyval(fractions, polynomial.polyder(cardinal, j, scl=-1 / spacing))
+        matrices.append(sparse.csr_array((weights.T.ravel(), where), (len(delays), len(taps))))
+    return taps * spacing, matrices
+
+
+def _cardinal_polynomials(nodes: np.ndarray) -> np.ndarray:
+    """Coefficients of the Lagrange basis of some nodes, indexed [power, node]."""
+    products = [polynomial.polyfromroots(np.delete(nodes, k)) for k in range(len(nodes))]
+    return np.transpose(
+        [p / polynomial.polyval(x, p) for p, x in zip(products, nodes, strict=True)]
+    )

@@ -1,0 +1,155 @@
+"""Perfectly matched layers: where they are, and how strongly they damp."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+import numpy as np
+import numpy.typing as npt
+
+from dolfinx_unfitted.acoustics.materials import Medium
+from dolfinx_unfitted.fem.measures import SIDES
+from dolfinx_unfitted.mesh import InducedMesh
+from dolfinx_unfitted.mesh.options import box_grid
+
+__all__ = ["PML", "Layer"]
+
+# A steeper profile reflects no less on a few cells, and its higher peak shortens the Taylor step.
+_PROFILE_POWER = 2
+# Degrees between an interface and the normal of a layer that it may cross without a warning.
+_MOST_TILT = 1.0
+
+
+@dataclass(frozen=True)
+class PML:
+    """A perfectly matched layer in the outermost cells of the mesh.
+
+    It is matched only where the medium does not change along the layer's normal.
+
+    Attributes:
+        cells: Its thickness in base cells, at least 2. The innermost is not damped: a `PlaneWave`
+            enters there.
+        reflection: What it would reflect at normal incidence, were the grid infinitely fine. At
+            an angle theta to the normal it reflects this to the power cos(theta).
+    """
+
+    cells: int = 6
+    reflection: float = 1e-12
+
+    def __post_init__(self) -> None:
+        cells, reflection = self.cells, self.reflection
+        if not (isinstance(cells, Integral) and cells >= 2):
+            raise ValueError(f"The PML has cells={cells!r}: give an integer of at least 2.")
+        if not (isinstance(reflection, Real) and 0 < reflection < 1):
+            raise ValueError(f"The PML has reflection={reflection!r}: choose one between 0 and 1.")
+
+    def pad(
+        self, corners: npt.ArrayLike, cells: Sequence[int], sides: Iterable[str] = SIDES
+    ) -> tuple[np.ndarray, tuple[int, int]]:
+        """Enlarge a box by this layer, with cells of the same size. Not collective.
+
+        Args:
+            corners: The lower left and the upper right corner, in m.
+            cells: The number of cells along x and y.
+            sides: Those of "left", "right", "bottom" and "top" that get the layer.
+
+        Returns:
+            The `corners`, shape (2, 2), and the `cells` for `create_mesh`.
+        """
+        grid, names = box_grid(corners, cells), [sides] if isinstance(sides, str) else list(sides)
+        for name in names:
+            if name not in SIDES:
+                raise ValueError(f"The box has no side {name!r}: use one of {SIDES}.")
+        before, after = self.cells * np.isin(SIDES, names).reshape(2, 2).T
+        nx, ny = (before + grid.shape + after).tolist()
+        return np.asarray(corners) + grid.spacing * [-before, after], (nx, ny)
+
+
+class Layer:
+    """The damping along x and y of the PMLs on some sides.
+
+    It is sigma = peak depth^2, where the depth rises from 0 behind a layer's first cell to 1.
+
+    Attributes:
+        thickness: In base cells, for each of `SIDES`; zero without a PML.
+        peaks: The damping at each side's outer end, in 1/s.
+        cells: Whether each cell of the mesh is damped.
+    """
+
+    def __init__(self, mesh: InducedMesh, medium: Medium, layers: Mapping[str, PML]) -> None:
+        self._mesh, self._medium, grid = mesh, medium, mesh.grid
+        self.thickness = np.array([layers[side].cells if side in layers else 0 for side in SIDES])
+        for name, used, size in zip("xy", self.thickness.reshape(2, 2), grid.shape, strict=True):
+            if used.sum() >= size:
+                raise ValueError(
+                    f"The PMLs take {used.sum()} of the {size} cells along {name}. They lie inside "
+                    "the mesh: enlarge the box with PML.pad, or give them fewer cells."
+                )
+        self.peaks, self.cells = np.zeros(4), np.zeros(len(mesh.regions), dtype=bool)
+        for name, layer in layers.items():
+            side = SIDES.index(name)
+            inside = self.damped_by(side)
+            self.cells |= inside
+            speed = medium.c[mesh.regions[inside]].max(initial=0)
+            rate = speed / ((layer.cells - 1) * grid.spacing[side // 2])
+            self.peaks[side] = -math.log(layer.reflection) * (_PROFILE_POWER + 1) * rate / 2
+
+    def damped_by(self, side: int) -> np.ndarray:
+        """Whether the layer on one of the `SIDES` damps each cell of the mesh."""
+        damped = self._depth(side, self._ends(side // 2, side % 2)) > 0
+        return damped & self._medium.fluid[self._mesh.regions]
+
+    def holds(self, side: int) -> np.ndarray:
+        """Whether each cell of the mesh lies wholly in the layer on one of the `SIDES`."""
+        return self._distance(side, self._ends(side // 2, 1 - side % 2)) <= self.thickness[side]
+
+    def interior(self) -> np.ndarray:
+        """The lower left and upper right corner of the box that the layers leave."""
+        grid = self._mesh.grid
+        return grid.to_physical(np.array([self.thickness[::2], grid.shape - self.thickness[1::2]]))
+
+    def damping(self, x: np.ndarray) -> np.ndarray:
+        """The damping along x and along y, shape (2, ...), at positions (2 or 3, ...)."""
+        grid, sigma = self._mesh.grid, np.zeros((2, *x.shape[1:]))
+        for side in np.flatnonzero(self.thickness).tolist():
+            axis = side // 2
+            depth = self._depth(side, (x[axis] - grid.origin[axis]) / grid.spacing[axis])
+            sigma[axis] += self.peaks[side] * np.maximum(depth, 0) ** _PROFILE_POWER
+        return sigma
+
+    def mismatch(self) -> str | None:
+        """Says where an interface lies in a layer and not along its normal, if one does."""
+        mesh, medium = self._mesh, self._medium
+        arcs = np.flatnonzero(self.cells[mesh.arcs + len(mesh.levels)].any(axis=1))
+        a, b = mesh.regions[mesh.arcs[arcs] + len(mesh.levels)].T
+        matters = (medium.rho[a] != medium.rho[b]) | (medium.c[a] != medium.c[b])
+        if not matters.any():
+            return None
+        points = mesh.arc_points(arcs[matters], np.linspace(0, 1, 5))
+        chords, middles = abs(np.diff(points, axis=1)), (points[:, 1:] + points[:, :-1]) / 2
+        tilts = np.degrees(np.arctan2(chords[..., ::-1], chords))
+        tilts *= np.moveaxis(self.damping(np.moveaxis(middles, 2, 0)), 0, 2) > 0
+        if tilts.max() <= _MOST_TILT:
+            return None
+        arc, piece, _ = np.unravel_index(tilts.argmax(), tilts.shape)
+        first, second = (mesh.names[regions[matters][arc]] for regions in (a, b))
+        return (
+            f"Near {mesh.grid.describe(mesh.grid.to_grid(middles[arc, piece]))}, the interface "
+            f"between {first!r} and {second!r} is in a PML, at {tilts.max():.0f} degrees to its "
+            "normal. The PML is not matched there: level the interface off before the PML, or "
+            "enlarge the box."
+        )
+
+    def _ends(self, axis: int, corner: int) -> np.ndarray:
+        """The lower or upper end along an axis of each quadrilateral or its macro-element."""
+        mesh = self._mesh
+        uncut = mesh.vertices[mesh.quadrilaterals[:, 3 * corner], axis]
+        return np.concatenate([uncut, mesh.macro_boxes[mesh.macro_elements, corner, axis]])
+
+    def _distance(self, side: int, position: np.ndarray) -> np.ndarray:
+        """How far coordinates in grid units are from a side."""
+        return self._mesh.grid.shape[side // 2] - position if side % 2 else position
+
+    def _depth(self, side: int, position: np.ndarray) -> np.ndarray:
+        return 1 - self._distance(side, position) / (self.thickness[side] - 1)
