@@ -1,0 +1,35 @@
+"""Every demo runs, in serial and under MPI, and leaves its table and its figure."""
+
+from pathlib import Path
+
+import pytest
+from matplotlib.image import imread
+from numpy.testing import assert_allclose
+
+DEMOS = sorted(
+    path
+    for path in (Path(__file__).parents[1] / "demos").glob("*.py")
+    if path.read_text(encoding="utf-8").startswith("# # ")
+)
+# The relative error that a demo's quick run must end below.
+ERRORS = {"cylinder": 1e-2, "travelling_wave": 2e-2, "one_circle": 2e-3, "two_circles": 8e-2}
+
+
+def errors(table):
+    header, _, *rows = ([cell.strip() for cell in line.split("|")] for line in table.splitlines())
+    return [float(row[header.index("error")]) for row in rows]
+
+
+@pytest.mark.parametrize("demo", DEMOS, ids=lambda path: path.stem)
+def test_demo(demo, mpirun, tmp_path):
+    tables = []
+    for ranks in (1, 2):
+        folder = tmp_path / str(ranks)
+        printed = mpirun(ranks, demo, "--quick", "--output", folder).stdout
+        tables.append((folder / f"{demo.stem}.txt").read_text(encoding="utf-8"))
+        assert printed.count(tables[-1]) == 1
+        assert imread(folder / f"{demo.stem}.png")[..., :3].std() > 0.05
+    if demo.stem in ERRORS:
+        serial, parallel = map(errors, tables)
+        assert serial[-1] < ERRORS[demo.stem]
+        assert_allclose(parallel, serial, rtol=1e-2)
