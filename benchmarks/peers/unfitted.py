@@ -1,0 +1,32 @@
+"""The cases of the comparison in dolfinx-unfitted, with every option at its default."""
+
+from typing import NamedTuple
+
+from mpi4py import MPI
+
+import dolfinx_unfitted as du
+from harness import Run
+
+
+class Tuning(NamedTuple):
+    """What is chosen for each target: see benchmarks/tune.py."""
+
+    degree: int
+    cells: int
+
+
+def set_up(case, p: Tuning, **data) -> Run:
+    """`data` are the problem's initial values and sources."""
+    exact = case.exact
+    regions = {name: du.Circle(*circle) for name, circle in exact.circles.items()}
+    materials = {name: du.Material(rho=rho, c=c) for name, (rho, c) in exact.materials.items()}
+    mesh = du.create_mesh(MPI.COMM_SELF, [(-2, -2), (2, 2)], (p.cells, p.cells), regions)
+    problem = du.AcousticProblem(mesh, materials, degree=p.degree, **data)
+    solution = None
+
+    def advance() -> int:
+        nonlocal solution
+        solution = problem.solve(case.t_end)
+        return solution.num_steps
+
+    return Run(problem.num_unknowns, advance, lambda x: solution.pressure(x.T))
