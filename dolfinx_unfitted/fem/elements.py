@@ -114,9 +114,9 @@ def _staggered_flux(degree: int) -> Element:
     dofs = np.arange(len(points))
     evaluations = np.zeros((len(points), 2, len(points), 1))
     evaluations[dofs, dofs // (degree * n), dofs] = 1
-    return basix.ufl.custom_element(
+    created = basix.create_custom_element(
         QUADRILATERAL,
-        [2],
+        (2,),
         span,
         [4 * [np.zeros((0, 2))], 4 * [np.zeros((0, 2))], [points]],
         [4 * [np.zeros((0, 2, 0, 1))], 4 * [np.zeros((0, 2, 0, 1))], [evaluations]],
@@ -126,4 +126,14 @@ def _staggered_flux(degree: int) -> Element:
         True,
         degree - 1,
         degree,
+        basix.PolysetType.standard,
     )
+    return basix.ufl.wrap_element(_QuickToName(created._e))
+
+
+class _QuickToName(basix.finite_element.FiniteElement):
+    """Basix names a custom element by printing each entry of M, which for arrays takes seconds."""
+
+    @property
+    def M(self) -> list:
+        return [[matrix.tolist() for matrix in entity] for entity in super().M]
