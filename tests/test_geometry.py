@@ -291,6 +291,13 @@ def test_a_buffered_bar_keeps_its_straight_sides():
     assert abs(shapely.distance(shapely.points(points_along(rounded)), bar) - 0.05).max() < 1e-7
 
 
+def test_a_buffered_line_keeps_its_gentle_bends():
+    line = shapely.LineString([(0.1, 0.3), (0.3, 0.33), (0.5, 0.4), (0.7, 0.51), (0.85, 0.63)])
+    tube = painted(tube=line.buffer(0.04))
+    assert counts(tube) == (3, 3)
+    assert abs(shapely.distance(shapely.points(points_along(tube)), line) - 0.04).max() < 1e-6
+
+
 def test_the_user_decides_what_a_corner_is():
     disk = shapely.Point(0.5, 0.5).buffer(0.3)
     faceted = painted(disk=Polygon(disk, corner_degrees=0))

@@ -166,15 +166,26 @@ def _with_stops_near_domain(z: np.ndarray, setting: Setting) -> np.ndarray:
     return np.insert(z, long[np.nonzero(within)[0]] + 1, points[within])
 
 
+def _straight_sides(lengths: np.ndarray, closed: bool) -> np.ndarray:
+    """Which edges between two corners are too long to be samples of a curve."""
+    padded = np.pad(lengths, 1, mode="wrap" if closed else "edge")
+    long = lengths > _SIDE_TO_MEDIAN * np.median(lengths)
+    abrupt = long & (lengths > _SIDE_TO_NEIGHBOUR * np.minimum(padded[:-2], padded[2:]))
+    # A few long edges in a row are sides if one of them is. Many are a wider curve.
+    row = np.cumsum(~long)
+    if closed:
+        row %= row[-1]
+    few = np.bincount(row, long) - np.bincount(row, abrupt) < _LEAST_CURVE_EDGES
+    return abrupt | (long & (few & (np.bincount(row, abrupt) > 0))[row])
+
+
 def _smooth(z: np.ndarray, closed: bool) -> Segments:
     """Splines through the vertices between two corners, tangent to any straight sides."""
     if len(z) == 2:
         return polyline(z)
     steps = np.diff(z)
     lengths = abs(steps)
-    padded = np.pad(lengths, 1, mode="wrap" if closed else "edge")
-    straight = lengths > _SIDE_TO_NEIGHBOUR * np.minimum(padded[:-2], padded[2:])
-    straight &= lengths > _SIDE_TO_MEDIAN * np.median(lengths)
+    straight = _straight_sides(lengths, closed)
     if not straight.any():
         return cubic_spline(z, periodic=closed)
     if closed and not straight[0]:
