@@ -58,6 +58,8 @@ def speed(_):
 def random(arguments):
     rows, failures, invalid = [], 0, 0
     for seed in range(arguments.first, arguments.first + arguments.count):
+        if seed % 500 == 0:
+            print(f"at seed {seed}", file=sys.stderr)
         case = FAMILIES[arguments.family](seed)
         if arguments.family == "scenes" and not is_valid(case):
             invalid += 1

@@ -15,6 +15,9 @@ __all__ = ["MOST_CELLS", "Itinerary", "Links", "list_candidates"]
 MOST_CELLS = 3
 """A macro-element on a smooth curve has at most this many cells a side."""
 
+# A triangle on the interface has an edge that no neighbour weighs down. It limits the time step
+# as much as a straight one that is thinner by this factor.
+_STRAIGHT_BONUS = 1.35
 _FIRST_CELLS, _LENGTHS = intervals(MOST_CELLS)
 
 
@@ -26,7 +29,8 @@ class Links(Boxes):
         crossings: Index of the crossings by which it enters and leaves, shape (n, 2).
         sides: The sides that those lie on, shape (n, 2).
         t: Their parameters, shape (n, 2).
-        inradius: Least inradius of the sub-triangles, in the units of `Grid.to_plane`.
+        inradius: Least inradius of the sub-triangles, in the units of `Grid.to_plane`, with an
+            allowance for the straight ones.
     """
 
     crossings: np.ndarray
@@ -115,7 +119,7 @@ def list_candidates(itinerary: Itinerary, visited: np.ndarray, rules: Rules) -> 
             curved, deviation = curved_shape(apex, a, b, shape)
             curved[deviation > rules.max_deviation] = 0
             straight = np.minimum(inradius(apex, b, after), inradius(apex, before, a))
-            radius = np.minimum(radius, np.minimum(curved, straight))
+            radius = np.minimum(radius, np.minimum(curved, _STRAIGHT_BONUS * straight))
     links = Links(boxes.low, boxes.high, boxes.level, boxes.ends, pairs, sides, t, radius)
     return links[radius > 0]
 

@@ -12,13 +12,13 @@ __all__ = ["best_chain"]
 
 # Inradii in cells of the local depth. At the first, thinness costs as much as one more
 # macro-element. Below the second, the next level is likely to have fatter triangles.
-_FAIR_INRADIUS = 0.27
-_POOR_INRADIUS = 0.12
+_FAIR_INRADIUS = 0.42
+_POOR_INRADIUS = 0.2
 # With so high a power, a sum is ruled by its worst term, as the time step is.
-_POWER = 8
+_POWER = 12
 _GAP_COST = (_FAIR_INRADIUS / _POOR_INRADIUS) ** _POWER
 # A rectangle of the finest level leaves more small quadrilaterals around it.
-_FINE_COST = 0.3
+_FINE_COST = 1.0
 _FREE = 1e-9
 
 
@@ -36,6 +36,8 @@ def best_chain(links: Links, depths: np.ndarray, closed: bool) -> np.ndarray:
         Indices of the chosen links, in the curve's order.
     """
     depth = depths[links.crossings[:, 0]]
+    # The work on a macro-element grows with the steps that it takes, so as one over its inradius.
+    # Costs are in units of the local depth, and a gap is dearer where that is finer.
     thinness = _FAIR_INRADIUS / (links.inradius * 2.0**depth)
     costs = thinness + thinness**_POWER + _FINE_COST * (links.level == depth)
     useful = np.flatnonzero(costs < 3 * _GAP_COST)
