@@ -14,6 +14,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import types
+from numba.core.cgutils import unpack_tuple
 from numba.extending import intrinsic, models, overload, register_model
 from scipy import sparse
 
@@ -23,6 +24,8 @@ __all__ = [
     "add_product",
     "aligned_zeros",
     "dot",
+    "fold",
+    "folded_product",
     "from_next",
     "from_previous",
     "in_lanes",
@@ -115,21 +118,56 @@ def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
     return types.none(array, types.intp, _lanes), generate
 
 
+def _dot(context: Any, builder: Any, kind: Any, array: Any, offset: Any, vectors: Any) -> Any:
+    result, start = None, _address(context, builder, kind, array, offset)
+    for k, vector in enumerate(vectors):
+        weight = _spread(builder, builder.load(builder.gep(start, [offset.type(k)])))
+        term = builder.fmul(weight, vector, flags=_FUSE)
+        result = term if result is None else builder.fadd(result, term, flags=_FUSE)
+    return result
+
+
 @intrinsic
 def dot(_: Any, matrix: Any, row: Any, line: Any) -> Any:
     """The sum over k of matrix[row, k] line[k], unrolled."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        start = _address(context, builder, matrix, args[0], builder.mul(args[1], args[1].type(n)))
-        result = None
-        for k in range(n):
-            weight = _spread(builder, builder.load(builder.gep(start, [args[1].type(k)])))
-            term = builder.fmul(weight, builder.extract_value(args[2], k), flags=_FUSE)
-            result = term if result is None else builder.fadd(result, term, flags=_FUSE)
-        return result
+        offset = builder.mul(args[1], args[1].type(len(line)))
+        return _dot(context, builder, matrix, args[0], offset, unpack_tuple(builder, args[2]))
 
-    n = len(line)
     return _lanes(matrix, types.intp, line), generate
+
+
+def fold(matrix: np.ndarray) -> np.ndarray:
+    """For `folded_product`: the action of a matrix on the even and the odd part of a line."""
+    n, half, mirrored = len(matrix), len(matrix) // 2, matrix[:, ::-1]
+    even, odd = (matrix + mirrored)[:, :half] / 2, (matrix - mirrored)[:, :half] / 2
+    return np.ascontiguousarray(np.hstack([even, matrix[:, half : n - half], odd]))
+
+
+@intrinsic
+def folded_product(_: Any, folded: Any, line: Any) -> Any:
+    """The tuple A @ line, for a square A that turning by 180 degrees leaves unchanged.
+
+    Such a matrix keeps the even and odd parts of a line apart, which halves the multiplications.
+    """
+    n, half = len(line), len(line) // 2
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        def row(offset: int, vectors: Any) -> Any:
+            offset = context.get_constant(types.intp, offset)
+            return _dot(context, builder, folded, args[0], offset, vectors)
+
+        v = unpack_tuple(builder, args[1])
+        even = [builder.fadd(v[k], v[-1 - k]) for k in range(half)] + v[half : n - half]
+        odd = [builder.fsub(v[k], v[-1 - k]) for k in range(half)]
+        result = [row(k * n, even) for k in range(n - half)] + half * [None]
+        for k in range(half):
+            e, o = result[k], row(k * n + n - half, odd)
+            result[k], result[-1 - k] = builder.fadd(e, o), builder.fsub(e, o)
+        return context.make_tuple(builder, line, result)
+
+    return line(folded, line), generate
 
 
 @intrinsic

@@ -117,7 +117,7 @@ class Discretisation:
         self._gradient = _prepare(self.forms.gradient())
         self._flux_mass = _prepare(self.forms.flux_product(self.forms.q))
 
-    @property
+    @cached_property
     def has_layer(self) -> bool:
         """Whether there is a PML."""
         return bool(self.walls.layer.thickness.any())

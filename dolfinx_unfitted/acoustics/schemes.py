@@ -146,9 +146,9 @@ class Planner:
         return self._hierarchies[scheme]
 
     def _levels(self, scheme: TaylorScheme, step: float | None, local: bool) -> Levels:
-        """One step for all cells, unless local ones are needed for the user's or clearly cheaper."""
+        """One step for all cells, unless local ones are needed or clearly cheaper."""
         limit = scheme.stable_step(self.frequency, self.damping)
-        local &= self.frequency > 1.5 * self._slowest
+        local &= self.frequency > 1.3 * self._typical
         if local and step is not None and step > limit:
             hierarchy = self._hierarchy(scheme)
             if step <= hierarchy.largest_step:
@@ -161,17 +161,18 @@ class Planner:
         return levels
 
     def _beats_taylor(self, cost: float, scheme: TaylorScheme, local: bool) -> bool:
-        """Whether a cost is below the Taylor scheme's. Levels are sought only if that is close."""
-        if cost < scheme.degree / scheme.stable_step(self._slowest):
+        """Whether a cost is below the Taylor scheme's. Levels are sought only if in doubt."""
+        if cost < scheme.degree / scheme.stable_step(self._typical):
             return True
         return cost < self._levels(scheme, None, local).cost
 
     @cached_property
-    def _slowest(self) -> float:
-        """A bound from below on the highest frequency of any level."""
+    def _typical(self) -> float:
+        """The mean frequency of the uncut cells. No levels cost less than one step for that."""
         d = self.operator.discretisation
         frequencies = spectrum.lumped_frequencies(d, d.pressure.cells[0])
-        return self._comm.allreduce(frequencies.min(initial=self.frequency), MPI.MIN)
+        total, count = self._comm.allreduce(np.array([frequencies.sum(), len(frequencies)]))
+        return total / count if count else self.frequency
 
     def _chebyshev_obstacle(
         self, representation: Representation, loads: Sequence[Load], t_end: float

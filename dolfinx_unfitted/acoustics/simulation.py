@@ -11,6 +11,7 @@ from mpi4py import MPI
 import numpy as np
 
 from dolfinx_unfitted._parallel import collective
+from dolfinx_unfitted.acoustics.advice import under_resolution, warn
 from dolfinx_unfitted.acoustics.receivers import Callback, Receivers, Traces
 from dolfinx_unfitted.acoustics.representation import Representation
 from dolfinx_unfitted.acoustics.schemes import Options, Planner
@@ -72,6 +73,9 @@ class Simulation:
         self._pending = sorted(self._calls, reverse=True)
 
         state, loads = representation.initial_state(pressure), self._loads(sources)
+        d, wavelets = representation.discretisation, [s.wavelet for s in sources if s.wavelet]
+        with collective(self._comm):
+            warn(self._comm, under_resolution(d.mesh.induced, d.medium, wavelets, self.t_end))
         # What a checkpoint needs to start this run again, and to tell it from another.
         self._options, self._extremes = options, (state.max(initial=0), -state.min(initial=0))
         self._loads_in_use = loads

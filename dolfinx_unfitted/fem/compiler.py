@@ -15,7 +15,7 @@ import ufl
 from ufl.algorithms.analysis import extract_type
 
 from dolfinx_unfitted.fem.cells import Cells
-from dolfinx_unfitted.fem.elements import Rule
+from dolfinx_unfitted.fem.elements import Element, Rule
 
 __all__ = ["Kernel", "on_shape"]
 
@@ -29,6 +29,11 @@ def _domain(shape: basix.CellType) -> ufl.Mesh:
     return ufl.Mesh(basix.ufl.element("Lagrange", shape, 1, shape=(2,)))
 
 
+@cache
+def _space(shape: basix.CellType, element: Element) -> ufl.FunctionSpace:
+    return ufl.FunctionSpace(_domain(shape), element)
+
+
 def on_shape(integrand: ufl.core.expr.Expr, shape: basix.CellType) -> tuple[ufl.Form, dict]:
     """Move an integrand to an ordinary mesh of one shape of cell.
 
@@ -37,10 +42,10 @@ def on_shape(integrand: ufl.core.expr.Expr, shape: basix.CellType) -> tuple[ufl.
     """
     domain, moved = _domain(shape), {}
     for old in extract_type(integrand, ufl.classes.Argument):
-        space = ufl.FunctionSpace(domain, old.ufl_function_space().element(shape))
+        space = _space(shape, old.ufl_function_space().element(shape))
         moved[old] = ufl.Argument(space, old.number())
     for old in sorted(extract_type(integrand, ufl.classes.Coefficient), key=lambda c: c.count()):
-        moved[old] = ufl.Coefficient(ufl.FunctionSpace(domain, old.element(shape)))
+        moved[old] = ufl.Coefficient(_space(shape, old.element(shape)))
     for old in sorted(extract_type(integrand, ufl.classes.Constant), key=lambda c: c.count()):
         moved[old] = ufl.Constant(domain, old.ufl_shape)
     for old in extract_type(integrand, ufl.classes.GeometricQuantity):

@@ -7,9 +7,9 @@ from scipy.linalg import eigvalsh_tridiagonal
 
 __all__ = ["largest_eigenvalue", "noise"]
 
-# In this many iterations an eigenvalue 4% above the rest outgrows them a million times, and the
-# edge of a dense spectrum is found to 0.3%. A fixed count gives one answer on any number of ranks.
-_ITERATIONS = 40
+# In this many iterations an eigenvalue 4% above the rest outgrows them 100,000 times, and the
+# edge of a dense spectrum is found to 0.5%. A fixed count gives one answer on any number of ranks.
+_ITERATIONS = 32
 
 
 def noise(labels: np.ndarray, seed: int = 0) -> np.ndarray:

@@ -34,7 +34,7 @@ class Stepper:
         mass: M, symmetric and positive definite. It is factored once, unless it is diagonal.
         skew: A. It may be a nest or a shell.
         initial: y at t = 0, which is copied; zero by default.
-        order: The order in time, from 1 to 16. Orders 4 and 8 take the longest steps for their cost.
+        order: The order in time, from 1 to 16. Orders 4 and 8 go furthest for their cost.
         gamma: The stabilisation of the orders 1, 2, 5, 6 and so on, in (0, 1).
         time_step: By default the largest stable one.
         sources: The terms of F. Each is a function of t that returns a Vec, or a pair of a Vec and

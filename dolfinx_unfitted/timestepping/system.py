@@ -79,7 +79,7 @@ class Load:
 
     def force(self, amplitudes: np.ndarray) -> Force:
         """The force for given amplitudes, shape ([derivatives,] k)."""
-        values = amplitudes if self.shapes is None else (self.shapes @ amplitudes.T).T
+        values = amplitudes if self.shapes is None else amplitudes @ self.shapes.T
         return Force(self.slots, np.ascontiguousarray(values))
 
 

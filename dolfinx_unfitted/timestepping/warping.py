@@ -74,10 +74,11 @@ class Warp:
         period = fft.next_fast_len(count + 2 * self.margin, real=True)
         omega, gain = self._band(period)
         samples = amplitudes(times).T * np.tile(weights / 2, count)
+        accuracy = max(1e-13, 2e-15 * count)  # the phases carry this much round-off
         result = np.zeros((count + 1, len(samples)))
         for start in range(0, len(samples), 64):
             part = samples[start : start + 64].astype(complex, order="C")
-            spectrum = finufft.nufft1d3(times, part, omega, isign=-1, eps=1e-13, nthreads=1)
+            spectrum = finufft.nufft1d3(times, part, omega, isign=-1, eps=accuracy, nthreads=1)
             series = np.roll(fft.irfft(gain * spectrum, period), self.margin, axis=1)
             result[:, start : start + 64] = series[:, : count + 1].T
         return result

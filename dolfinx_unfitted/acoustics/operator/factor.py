@@ -34,12 +34,12 @@ class Factor:
         # One rank's share of the matrix can be singular on the joints, so they are shifted.
         diagonal = matrix.diagonal()
         shift = np.maximum(diagonal, diagonal[diagonal > 0].min()) * (np.arange(len(slots)) >= n)
-        if num_joints:
+        lower, pivots = lower[:, tidy][tidy], pivots[tidy]
+        # Where entries of the factor cancel to zero, its tree is wrong and the reordering with it.
+        if num_joints or sparse.triu(lower, 1).nnz:
             _, lower, pivots = _factor(
                 matrix[order][:, order] + sparse.diags_array(shift), "NATURAL"
             )
-        else:
-            lower, pivots = lower[:, tidy][tidy], pivots[tidy]
         self.schur = (lower[n:, n:] * pivots[n:]) @ lower[n:, n:].T - sparse.diags_array(shift[n:])
 
         # Whole blocks are made up by unknowns in front that stay zero.

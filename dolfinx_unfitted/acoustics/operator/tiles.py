@@ -19,6 +19,8 @@ from dolfinx_unfitted._simd import (
     LANES,
     aligned_zeros,
     dot,
+    fold,
+    folded_product,
     from_next,
     from_previous,
     kernel,
@@ -104,7 +106,7 @@ class Tiles:
         self.rim_mass = cell_mass[tile - 1] * weights[b] * weights[a]
         self.outer = np.unique(tile)
         self.inner = np.setdiff1d(np.arange(1, len(keys) - 1), self.outer)
-        self._kernel, self._scratch = _tile_kernel(p), aligned_zeros(p * p * LANES)
+        self._kernel, self._scratch = _tile_kernel(p), aligned_zeros(p * (p + 1) * LANES)
 
     def release(self) -> None:
         """Drop the arrays that only the set-up needs."""
@@ -137,12 +139,13 @@ def _tile_kernel(p: int) -> Callable[..., None]:
     points, weights = gauss(p)
     slopes = lagrange_basis(p, points, 1)
     line_operator = np.ascontiguousarray(-(slopes.T * weights) @ slopes / _node_weights(p)[:, None])
-    line, size = p * LANES, p * p * LANES
+    folded, line, size = fold(line_operator), p * LANES, p * p * LANES
 
     @kernel
     def apply(  # type: ignore[no-untyped-def]
         tiles, south, north, masks, lane_weights, rates, scratch, x, out, a, b, c
     ):
+        previous = -1
         for tile in tiles:
             here, above, below = tile * size, north[tile] * size, south[tile] * size
             own = load(lane_weights, LANES * masks[tile, 0])
@@ -158,27 +161,33 @@ def _tile_kernel(p: int) -> Callable[..., None]:
                 share_s = rate_y * (own_s if i else 0.5 * (own_s + own_sw))
                 column = (*load_line(x, here + at, line, p), load(x, above + at))
                 column_s = (*load_line(x, below + at, line, p), column[0])
-                first = share * dot(line_operator, 0, column)
-                store(scratch, at, first + share_s * dot(line_operator, p, column_s))
+                result = folded_product(folded, column)
+                store(scratch, at, share * result[0] + share_s * dot(line_operator, p, column_s))
                 for j in range(1, p):
-                    store(scratch, at + j * line, share * dot(line_operator, j, column))
+                    store(scratch, at + j * line, share * result[j])
 
-            # Along x, and the update. The first row is shared with the cells to the south.
+            # Along x, and the update. The first row is shared with the cells to the south. What
+            # the tile to the west adds is left over from it, if it came just before.
             for j in range(p):
-                at = here + j * line
+                at, carried = here + j * line, size + j * LANES
                 share = rate_x * (own if j else 0.5 * (own + own_s))
                 share_w = rate_x * (own_w if j else 0.5 * (own_w + own_sw))
                 regular = own if j else own * own_s
                 regular_w = regular * (own_w if j else own_w * own_sw)
-                start, start_w = load_line(x, at, LANES, p), load_line(x, at - size, LANES, p)
-                row = (*start, from_next(start[0], load(x, at + size)))
-                row_w = (*start_w, from_next(start_w[0], start[0]))
-                last = from_previous(dot(line_operator, p, row_w), dot(line_operator, p, row))
+                row = load_line(x, at, LANES, p)
+                if tile != previous + 1:
+                    row_w = load_line(x, at - size, LANES, p)
+                    last = dot(line_operator, p, (*row_w, from_next(row_w[0], row[0])))
+                    store(scratch, carried, last)
+                result = folded_product(folded, (*row, from_next(row[0], load(x, at + size))))
+                last = share_w * from_previous(load(scratch, carried), result[p])
+                store(scratch, carried, result[p])
                 for i in range(p):
                     slot = at + i * LANES
-                    value = load(scratch, slot - here) + share * dot(line_operator, i, row)
-                    old = b * load(x, slot) + c * load(out, slot)
-                    value += regular * old if i else regular_w * old + share_w * last
+                    value = load(scratch, slot - here) + share * result[i]
+                    old = b * row[i] + c * load(out, slot)
+                    value += regular * old if i else regular_w * old + last
                     store(out, slot, value)
+            previous = tile
 
     return apply
