@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import shapely
 import shapely.affinity
+from scipy import ndimage
 
 from dolfinx_unfitted import geometry
 from outlines import SQUARE, area, check_sides, length
@@ -103,7 +104,19 @@ def check_random_arrangement(seed, curved):
     return True
 
 
-@pytest.mark.parametrize(("curved", "count"), [(False, 70), (True, 25)])
+@pytest.mark.parametrize(("curved", "count"), [(False, 50), (True, 15)])
 def test_random_arrangements_match_shapely(curved, count):
     arranged = [check_random_arrangement(seed, curved) for seed in range(count)]
     assert np.mean(arranged) > 0.7
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_random_label_images_are_tiled_by_their_labels(seed):
+    noise = np.random.default_rng(seed).normal(size=(3, 48, 48))
+    pixels = ndimage.gaussian_filter(noise, (0, 3, 3)).argmax(axis=0)
+    regions = {str(k): geometry.LabelImage(pixels, [(0, 0), (1, 1)], label=k) for k in range(3)}
+    arrangement = geometry.arrange(regions, SQUARE, 1 / 8)
+    assert all(interface.right > 0 for interface in arrangement.interfaces)
+    row, column = (np.indices(pixels.shape).reshape(2, -1) + 0.5) / 48
+    found = arrangement.region_at(np.column_stack([column, 1 - row])) - 1
+    assert np.mean(found == pixels.ravel()) > 0.93

@@ -120,8 +120,8 @@ def _filter(z: np.ndarray, width: float, closed: bool) -> np.ndarray:
     The gain is 2 G - G^2 for a Gaussian G, which unlike G itself does not shrink a circle.
     """
     steps = len(z) - 1
-    if z[0] == z[-1]:  # A short loop would collapse.
-        width = min(width, steps / 12)
+    # A short loop would collapse to a point, and a short arch onto its chord.
+    width = min(width, steps / (12 if z[0] == z[-1] else 6))
     count = max(int(np.ceil(steps / width)), 4)
     rest = z - np.linspace(z[0], z[-1], steps + 1)
     period = rest[:-1] if closed else np.append(rest[:-1], -rest[:0:-1])

@@ -102,7 +102,8 @@ class Overlay:
             raise self._error(
                 self._start[again[0]],
                 loops.owner[again[:1]],
-                "crosses or touches itself. Make it go around once, clear of itself.",
+                "crosses or touches itself. Make it go around once, clear of itself. If it was "
+                "smoothed, change the smoothing.",
             )
 
     def _paint(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
