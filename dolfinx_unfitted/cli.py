@@ -1,0 +1,227 @@
+"""The command ``dolfinx-unfitted``. Under MPI every rank runs it, and rank 0 speaks."""
+
+import signal
+import sys
+import time
+import traceback
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
+from importlib.resources import files
+from io import StringIO
+from pathlib import Path
+from typing import Annotated, Any
+
+from mpi4py import MPI
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
+
+from dolfinx_unfitted._parallel import collective
+from dolfinx_unfitted.acoustics.simulation import Simulation
+from dolfinx_unfitted.io.case import resources
+from dolfinx_unfitted.io.case.folder import Folder
+from dolfinx_unfitted.io.case.run import Run, unfinished_notes
+from dolfinx_unfitted.io.case.study import Study
+from dolfinx_unfitted.io.case.trial import seconds_to_step
+from dolfinx_unfitted.io.files import release
+
+__all__ = ["main"]
+
+_PROGRAM = "dolfinx-unfitted"
+_EXPECTED = (ValueError, OSError, MemoryError, FloatingPointError)
+# A run shorter than this shows no bar. A rank with an error waits this long for the others.
+_BAR_DELAY, _PATIENCE = 1.0, 10.0
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+_Case = Annotated[Path, typer.Argument(metavar="CASE", help="The case file.", show_default=False)]
+_Output = Annotated[
+    Path | None,
+    typer.Option(
+        "--output", "-o", metavar="FOLDER", help="For the results; by default CASE_results."
+    ),
+]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(_PROGRAM, release())
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the release and exit.")
+    ] = False,
+) -> None:
+    """Acoustic waves through curved interfaces, from a case file and with no meshing."""
+
+
+@app.command()
+def example(
+    path: Annotated[Path, typer.Argument(metavar="[CASE]", help="A new file.")] = Path("case.toml"),
+) -> None:
+    """Write a commented case file to start from."""
+    with collective(MPI.COMM_WORLD):
+        if MPI.COMM_WORLD.rank == 0:
+            if path.exists():
+                raise ValueError(f"{path} exists: give another name, as in `example other.toml`")
+            with path.open("xb") as file:
+                file.write(files("dolfinx_unfitted.io.case").joinpath("example.toml").read_bytes())
+    print(f"Wrote {path}. Next: {_PROGRAM} run {path}")
+
+
+@app.command()
+def check(case: _Case, output: _Output = None) -> None:
+    """Validate a case, say what its run will cost, and draw its mesh to check.png."""
+    study = Study(MPI.COMM_WORLD, case)
+    resources.needs_of_grid(study)
+    folder, needs = Folder(study, output), resources.needs_of_mesh(study)
+    with collective(study.comm):
+        if study.comm.rank == 0:
+            from dolfinx_unfitted.io.case.pictures import draw_mesh
+
+            draw_mesh(folder / "check.png", study)
+    simulation, seconds = seconds_to_step(study)
+    ranks = f"{study.comm.size} rank{'s' * (study.comm.size > 1)}"
+    _describe(study, simulation, needs)
+    print(f"time       about {_duration(seconds)} of stepping on {ranks}")
+    print(f"picture    {folder / 'check.png'}")
+
+
+@app.command()
+def run(
+    case: _Case,
+    output: _Output = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on with a run that was stopped or killed.")
+    ] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the results of an earlier run.")
+    ] = False,
+    progress: Annotated[
+        bool | None,
+        typer.Option(
+            help="Show a progress bar; by default only on a terminal.", show_default=False
+        ),
+    ] = None,
+) -> None:
+    """Run a case. Ctrl-C or SIGTERM leaves a checkpoint and the results so far."""
+    if resume and overwrite:
+        raise ValueError("--resume and --overwrite exclude each other: choose one")
+    began, study = time.monotonic(), Study(MPI.COMM_WORLD, case)
+    resources.needs_of_grid(study)
+    with Folder(study, output) as folder:
+        present = folder.result_sizes()
+        if present and not (resume or overwrite):
+            raise ValueError(
+                f"{folder.path} already holds results: pass --resume to go on with them, "
+                "--overwrite to replace them, or --output for another folder"
+            )
+        notes = unfinished_notes(study, folder) if resume else {}
+        if notes is None:
+            print(f"The run in {folder.path} has finished already.")
+            return
+        needs = resources.needs_of_mesh(study)
+        resources.require_disk(study.comm, folder.path, needs.disk - sum(present))
+        ready = Run(study, folder, notes.get("history"))
+        simulation = ready.simulation
+        _describe(study, simulation, needs)
+        if resume:
+            print(f"Resuming at t = {simulation.t:.6g} s, step {simulation.num_steps}.", flush=True)
+        with _progress_bar(simulation, progress) as report:
+            stop = ready.complete(report)
+    if stop:
+        print(f"Stopped at t = {simulation.t:.6g} s, with a checkpoint: add --resume to go on.")
+        raise typer.Exit(128 + stop)
+    print(f"Finished in {_duration(time.monotonic() - began)}. The results are in {folder.path}")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command and exit. A fault in the input gives one line and the status 1."""
+    comm = MPI.COMM_WORLD.Dup()
+    # KeyboardInterrupt would not reach a rank that waits in MPI, and there is nothing to save yet.
+    interrupt = signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        with ExitStack() as stack:
+            stack.enter_context(warnings.catch_warnings())
+            warnings.showwarning = _show_warning
+            if comm.rank > 0:
+                stack.enter_context(redirect_stdout(StringIO()))
+                stack.enter_context(redirect_stderr(StringIO()))
+            app(arguments, prog_name=_PROGRAM)
+    except Exception as error:
+        together = _all_arrive(comm)
+        if not isinstance(error, _EXPECTED):
+            traceback.print_exc()
+        elif comm.rank == 0 or not together:
+            print("error:", _one_line(error), file=sys.stderr, flush=True)
+        if not together:
+            comm.Abort(1)
+        sys.exit(1)
+    finally:
+        signal.signal(signal.SIGINT, interrupt or signal.SIG_DFL)
+
+
+def _all_arrive(comm: MPI.Comm) -> bool:
+    """Whether the other ranks have failed too. If not, they would wait for this one for ever."""
+    barrier, deadline = comm.Ibarrier(), time.monotonic() + _PATIENCE
+    while not barrier.Test():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.01)
+    return True
+
+
+def _one_line(error: object) -> str:
+    if isinstance(error, OSError) and error.strerror and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return " ".join(str(error).splitlines()) or type(error).__name__
+
+
+def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    print("warning:", _one_line(message), file=sys.stderr, flush=True)
+
+
+def _describe(study: Study, simulation: Simulation, needs: resources.Needs) -> None:
+    grid = f"{study.cells[0]} x {study.cells[1]} cells of degree {study.degree}"
+    steps = f"about {round(simulation.expected_steps):,} of {simulation.time_step:g} s"
+    print(
+        f"grid       {grid}",
+        *(f"{n!r} with refine = {k}" for n, k in study.refine.items() if k),
+        sep=", ",
+    )
+    print(f"unknowns   {study.problem.num_unknowns:,}")
+    print(f"steps      {steps}, by the {simulation.scheme.capitalize()} scheme")
+    print(f"memory     about {resources.bytes_text(needs.memory)}")
+    print(f"disk       about {resources.bytes_text(needs.disk)}", flush=True)
+
+
+def _duration(seconds: float) -> str:
+    size, unit = (3600, "h") if seconds > 5400 else (60, "min") if seconds > 90 else (1, "s")
+    return f"{float(f'{seconds / size:.2g}'):g} {unit}"
+
+
+@contextmanager
+def _progress_bar(start: Simulation, wanted: bool | None) -> Iterator[Callable[[Simulation], None]]:
+    shown = sys.stderr.isatty() if wanted is None else wanted
+    columns = "{task.description}", BarColumn(), TaskProgressColumn(), TimeRemainingColumn(), "left"
+    console = Console(stderr=True, force_terminal=shown)
+    bar = Progress(*columns, console=console, auto_refresh=False, transient=True)
+    task = bar.add_task("", total=start.expected_steps, completed=start.num_steps)
+    began = time.monotonic()
+
+    def report(simulation: Simulation) -> None:
+        bar.update(task, completed=simulation.num_steps, description=f"t = {simulation.t:.2e} s")
+        if shown and time.monotonic() - began > _BAR_DELAY:
+            bar.start()
+            bar.refresh()
+
+    try:
+        yield report
+    finally:
+        if bar.live.is_started:
+            bar.stop()

@@ -1,0 +1,1 @@
+"""Case files: reading them, setting up their problems, and running those to a folder of results."""

@@ -1,0 +1,41 @@
+"""How long a study will take, from a few of its own steps."""
+
+import time
+from dataclasses import dataclass
+
+from mpi4py import MPI
+
+import numpy as np
+
+from dolfinx_unfitted.acoustics.simulation import Simulation
+from dolfinx_unfitted.acoustics.solution import Solution
+from dolfinx_unfitted.io.case.study import Study
+
+__all__ = ["seconds_to_step"]
+
+_TRIAL_SECONDS = 0.5
+
+
+@dataclass
+class _Idle:
+    """Stands in for the snapshots, whose times sway the choice of the scheme."""
+
+    times: np.ndarray
+
+    def __call__(self, solution: Solution) -> None:
+        pass
+
+
+def seconds_to_step(study: Study) -> tuple[Simulation, float]:
+    """A run that writes nothing, and about how long all of its steps would take. Collective."""
+    simulation = study.start([study.receivers(), _Idle(study.case.snapshot_times())])
+    simulation.step()  # the first may have to compile
+    spent, batch, fastest = 0.0, 1, np.inf
+    while spent < _TRIAL_SECONDS and not simulation.finished:
+        began, before = time.perf_counter(), simulation.num_steps
+        while simulation.num_steps < before + batch and not simulation.finished:
+            simulation.step()
+        seconds = study.comm.allreduce(time.perf_counter() - began, MPI.MAX)
+        fastest = min(fastest, seconds / (simulation.num_steps - before))
+        spent, batch = spent + seconds, 2 * batch
+    return simulation, fastest * simulation.expected_steps if spent else 0.0

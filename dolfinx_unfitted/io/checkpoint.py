@@ -1,0 +1,216 @@
+"""Checkpoints that any number of ranks can resume.
+
+A checkpoint is a header, which says how to start the same run again, and the arrays that its
+stepper carries, with a label for each unknown. Rank 0 alone touches the file, and passes a bounded
+number of rows at a time.
+"""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from dolfinx_unfitted._parallel import collective
+from dolfinx_unfitted.acoustics.problem import AcousticProblem
+from dolfinx_unfitted.acoustics.receivers import Callback
+from dolfinx_unfitted.acoustics.simulation import Labelled, Simulation
+from dolfinx_unfitted.io.files import release, replacing
+from dolfinx_unfitted.io.fingerprint import difference, fingerprint, first_copies
+from dolfinx_unfitted.io.text import FileFormatError
+
+__all__ = ["load_checkpoint", "read_header", "save_checkpoint", "write_checkpoint"]
+
+_FORMAT, _VERSION = "dolfinx-unfitted checkpoint", 1
+_VALUES_AT_ONCE = 2**19
+
+
+def save_checkpoint(simulation: Simulation, path: str | Path) -> None:
+    """Store a run between two of its steps. Collective.
+
+    A file that is already there is replaced only once the new one is whole.
+    """
+    write_checkpoint(simulation, Path(path), None)
+
+
+def load_checkpoint(
+    problem: AcousticProblem, path: str | Path, *, callbacks: Sequence[Callback] = ()
+) -> Simulation:
+    """Take up a stored run, with its end, scheme and step, on any number of ranks. Collective.
+
+    Args:
+        problem: The same problem as before, with the sources that the run had last.
+        path: What `save_checkpoint` wrote.
+        callbacks: Callbacks with the same times as before. `Receivers` get their traces so far
+            back. The others are called only at the times that are still to come.
+
+    Raises:
+        ValueError: If the file is damaged, or is that of another run.
+    """
+    path, comm = Path(path), problem.mesh.comm
+    header = read_header(comm, path)
+
+    def refuse(part: str) -> FileFormatError:
+        writer = header["release"]
+        remedy = "restore them" if writer == release() else f"resume with release {writer}"
+        return FileFormatError(f"{path} is from a run with other {part}: {remedy}, or start anew.")
+
+    if header["unknowns"] != problem.num_unknowns:
+        raise refuse(f"unknowns ({header['unknowns']}, not {problem.num_unknowns})")
+    try:
+        simulation = problem.start(float(header["t_end"]), **header["options"], callbacks=callbacks)
+    except ValueError as error:
+        raise FileFormatError(
+            f"{path} does not suit this problem or its callbacks. {error}"
+        ) from error
+    if part := difference(fingerprint(simulation, header["num_steps"]), header["fingerprint"]):
+        raise refuse(part)
+
+    simulation._skip_to(header["num_steps"])
+    arrays = dict(simulation._memory())
+    if {name: len(entry.array) for name, entry in arrays.items()} != header["arrays"]:
+        raise refuse("arrays")
+    with ExitStack() as stack:
+        with collective(comm), _reading(path):
+            file = stack.enter_context(_open(path)) if comm.rank == 0 else None
+        for name, entry in arrays.items():
+            if not _fill(comm, entry, _rows(comm, path, file, name)):
+                raise refuse("unknowns or receivers")
+    simulation.update_receivers()
+    return simulation
+
+
+def write_checkpoint(simulation: Simulation, path: Path, notes: Any) -> None:
+    """Store a run, and in its header any notes that JSON can hold. Collective."""
+    import h5py
+
+    if simulation.finished:
+        raise ValueError("The run has finished, so there is nothing to resume: store it earlier.")
+    comm, arrays = simulation._comm, dict(simulation._memory())
+    chosen = {"scheme": simulation.scheme, "time_step": simulation.time_step}
+    header = {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "release": release(),
+        "t": simulation.t,
+        "t_end": repr(simulation.t_end),
+        "num_steps": simulation.num_steps,
+        "options": asdict(simulation._options) | chosen,
+        "unknowns": simulation._representation.discretisation.pressure.dofmap.num_global,
+        "fingerprint": fingerprint(simulation, simulation.num_steps),
+        "arrays": {name: len(entry.array) for name, entry in arrays.items()},
+        "notes": notes,
+    }
+    text = json.dumps(header, default=np.generic.item).encode()
+    with ExitStack() as stack:
+        with collective(comm):
+            file = None
+            if comm.rank == 0:
+                with ExitStack() as opening:
+                    draft = opening.enter_context(replacing(path, durable=True))
+                    # From this version on, HDF5 keeps checksums of its own structure.
+                    file = opening.enter_context(
+                        h5py.File(draft, "w", libver="v110", locking=False)
+                    )
+                    file.create_dataset("header", data=np.frombuffer(text, "u1"), fletcher32=True)
+                    stack.push(opening.pop_all())
+        for name, entry in arrays.items():
+            _write(comm, file, name, entry)
+        with collective(comm):
+            stack.close()
+
+
+def read_header(comm: MPI.Comm, path: Path) -> dict[str, Any]:
+    """What a checkpoint says of itself. Collective."""
+    header = None
+    with collective(comm):
+        if comm.rank == 0:
+            if not path.is_file():
+                raise FileFormatError(f"There is no checkpoint {path}.")
+            with _reading(path), _open(path) as file:
+                header = json.loads(file["header"][:].tobytes())
+                kind, version, writer = header["format"], header["version"], header["release"]
+            if (kind, version) != (_FORMAT, _VERSION):
+                raise FileFormatError(
+                    f"{path} has version {version} of the format, and this release reads version "
+                    f"{_VERSION}: resume with release {writer}."
+                )
+    return comm.bcast(header)
+
+
+def _open(path: Path) -> Any:
+    import h5py
+
+    return h5py.File(path, "r", locking=False)
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except PermissionError:
+        raise FileFormatError(f"cannot read {path}: Permission denied") from None
+    except (OSError, LookupError, RuntimeError, TypeError, ValueError) as error:
+        raise FileFormatError(
+            f"{path} is cut short, damaged or no checkpoint: restore it from a copy, or start anew."
+        ) from error
+
+
+def _write(comm: MPI.Comm, file: Any, name: str, entry: Labelled) -> None:
+    """Write one row for each distinct label."""
+    mine, width = np.flatnonzero(first_copies(comm, entry.labels)), len(entry.array)
+    counts, batch, end = comm.allgather(len(mine)), _batch(width), 0
+    with collective(comm):
+        if file:
+            shapes = {"labels": (sum(counts),), "values": (sum(counts), width)}
+            for (key, shape), kind in zip(shapes.items(), (np.int64, float), strict=True):
+                chunks = (min(batch, shape[0]), *shape[1:]) if all(shape) else None
+                checked = chunks is not None
+                file.create_dataset(f"{name}/{key}", shape, kind, chunks=chunks, fletcher32=checked)
+    share = -(-batch // comm.size)
+    for start in range(0, max(counts), share):
+        part = mine[start : start + share]
+        parts = comm.gather((entry.labels[part], entry.array[:, entry.columns[part]].T))
+        with collective(comm):
+            if parts:
+                labels, values = map(np.concatenate, zip(*parts, strict=True))
+                rows, end = slice(end, end + len(labels)), end + len(labels)
+                file[name]["labels"][rows], file[name]["values"][rows] = labels, values
+
+
+def _rows(comm: MPI.Comm, path: Path, file: Any, name: str) -> Iterator[tuple[np.ndarray, ...]]:
+    """The labels and values of an array, in batches that all ranks get."""
+    start = 0
+    while True:
+        part = None
+        with collective(comm), _reading(path):
+            if file:
+                rows = slice(start, start + _batch(file[name]["values"].shape[1]))
+                part = file[name]["labels"][rows], file[name]["values"][rows]
+        labels, values = comm.bcast(part)
+        if not len(labels):
+            return
+        start += len(labels)
+        yield labels, values
+
+
+def _fill(comm: MPI.Comm, entry: Labelled, rows: Iterator[tuple[np.ndarray, ...]]) -> bool:
+    """Copy in the rows with this rank's labels. Returns whether every rank found all of its own."""
+    order = np.argsort(entry.labels)
+    known, found = entry.labels[order], 0
+    for labels, values in rows:
+        if len(known):
+            at = np.minimum(np.searchsorted(known, labels), len(known) - 1)
+            mine = known[at] == labels
+            entry.array[:, entry.columns[order[at[mine]]]] = values[mine].T
+            found += int(mine.sum())
+    return comm.allreduce(found == len(known), MPI.LAND)
+
+
+def _batch(width: int) -> int:
+    return max(_VALUES_AT_ONCE // max(width, 1), 1)

@@ -1,0 +1,230 @@
+"""A time series of the fields in one VTKHDF file.
+
+Every cell has points of its own, so the jumps at interfaces survive. Rank 0 writes, and takes the
+values from the others a bounded number of cells at a time. The cells are in the mesh's order, so
+any number of ranks can go on with a file. Room for all steps is set aside when the file is made:
+after that only numbers are overwritten, and a crash cannot damage its structure.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal
+
+from mpi4py import MPI
+
+import basix
+import dolfinx
+import numpy as np
+import numpy.typing as npt
+
+from dolfinx_unfitted._parallel import collective
+from dolfinx_unfitted.acoustics.solution import Solution
+from dolfinx_unfitted.fem import Function
+from dolfinx_unfitted.fem.cells import Cells, by_shape
+from dolfinx_unfitted.fem.elements import QUADRILATERAL, TRIANGLE, tabulate
+from dolfinx_unfitted.io.files import replacing
+
+__all__ = ["FieldWriter"]
+
+_FORMAT_VERSION = 1
+_VTK_TYPES = {TRIANGLE: 69, QUADRILATERAL: 70}
+_CELLS_AT_ONCE = {TRIANGLE: 512, QUADRILATERAL: 8192}
+# VTK interpolates a curved cell's shape and its values together, which takes a higher order.
+_EXTRA_TRIANGLE_ORDER = 2
+
+
+class FieldWriter:
+    """A callback that writes a time series for ParaView or PyVista. Collective.
+
+    The file is complete and closed after every call.
+
+    Args:
+        comm: The communicator of the mesh.
+        path: The file. ParaView expects the suffix ``.vtkhdf``.
+        times: When to write, in s.
+        velocity: Whether to write the particle velocity besides the pressure.
+        mode: What to do if the file exists: "x" refuses, "w" replaces it, and "a" goes on with it,
+            as a resumed run needs. Its steps from the first new time on are then replaced.
+    """
+
+    def __init__(
+        self,
+        comm: MPI.Comm,
+        path: str | Path,
+        times: npt.ArrayLike,
+        *,
+        velocity: bool = False,
+        mode: Literal["x", "w", "a"] = "x",
+    ) -> None:
+        self.path, self.times = Path(path), np.unique(np.asarray(times, dtype=float))
+        self._comm, self._components = comm, {"pressure": 1} | ({"velocity": 3} if velocity else {})
+        self._keep = mode == "a"
+        with collective(comm):
+            if mode not in ("x", "w", "a"):
+                raise ValueError(f"mode is {mode!r}: choose 'x', 'w' or 'a'.")
+            if comm.rank == 0 and not self.path.parent.is_dir():
+                raise ValueError(f"There is no folder {self.path.parent} to write in: create it.")
+            if comm.rank == 0 and mode == "x" and self.path.exists():
+                raise ValueError(f"{self.path} exists: choose another name, or pass mode='w'.")
+
+    def __call__(self, solution: Solution) -> None:
+        """Add one step. Collective."""
+        functions = {"pressure": solution.pressure_function()}
+        if "velocity" in self._components:
+            functions["velocity"] = solution.velocity_function()
+        comm, owner = self._comm, solution.mesh.owner
+        batches, file = list(_batches(solution)), None
+        try:
+            with collective(comm):
+                if comm.rank == 0:
+                    file = self._open(solution, batches)
+                    step = self._begin_step(file, solution.t)
+            for name, function in functions.items():
+                for cells, order, first in batches:
+                    owners = owner[cells.indices]
+                    parts = comm.gather(_values(function, cells[owners == comm.rank], order))
+                    with collective(comm):
+                        if file and parts:
+                            offset = file["VTKHDF/Steps/PointDataOffsets"][name][step]
+                            _store(file["VTKHDF/PointData"][name], offset + first, parts, owners)
+            with collective(comm):
+                if file:
+                    file["VTKHDF/Steps/Values"][step:] = solution.t
+                    file.flush()
+                    file["VTKHDF/Steps"].attrs.modify("NSteps", step + 1)
+        finally:
+            if file:
+                file.close()
+
+    def _open(self, solution: Solution, batches: list[tuple[Cells, int, int]]) -> Any:
+        import h5py
+
+        count = sum(len(cells) * len(_nodes(cells.shape, order)) for cells, order, _ in batches)
+        if not (self._keep and self.path.exists()):
+            with replacing(self.path) as draft, h5py.File(draft, "w", locking=False) as file:
+                root = file.create_group("VTKHDF")
+                _write_mesh(root, solution, batches, count)
+                _reserve_steps(root, self._components, count, len(self.times))
+            self._keep = True
+        # A lock would let a viewer that has the file open stop the run.
+        file = h5py.File(self.path, "r+", locking=False)
+        sizes = {name: len(data) for name, data in file.get("VTKHDF/PointData", {}).items()}
+        if sizes != dict.fromkeys(self._components, count * len(self.times)):
+            file.close()
+            raise ValueError(f"{self.path} holds the fields of another run: move it away.")
+        return file
+
+    def _begin_step(self, file: Any, t: float) -> int:
+        """The place for a time. Readers no longer see the steps from there on."""
+        steps = file["VTKHDF/Steps"]
+        step = int(np.searchsorted(steps["Values"][: steps.attrs["NSteps"]], t))
+        if step == len(self.times):
+            raise ValueError(f"{self.path} has room for {step} steps: add t = {t:g} to the times.")
+        steps.attrs.modify("NSteps", step)
+        file.flush()
+        return step
+
+
+def _batches(solution: Solution) -> Iterator[tuple[Cells, int, int]]:
+    """All cells that hold a fluid, a few at a time, with their order and their first point."""
+    space, mesh, first = solution._discretisation.pressure, solution.mesh.induced, 0
+    for group in by_shape(mesh, np.flatnonzero(space.covers[mesh.regions])):
+        order = space.degree + _EXTRA_TRIANGLE_ORDER * (group.shape == TRIANGLE)
+        size = _CELLS_AT_ONCE[group.shape]
+        for start in range(0, len(group), size):
+            cells = group[start : start + size]
+            yield cells, order, first
+            first += len(cells) * len(_nodes(cells.shape, order))
+
+
+@cache
+def _nodes(shape: basix.CellType, order: int) -> np.ndarray:
+    """The reference points of VTK's Lagrange cell, in its order."""
+    variant = basix.LagrangeVariant.equispaced
+    points = np.asarray(basix.create_element(basix.ElementFamily.P, shape, order, variant).points)
+    places = dolfinx.cpp.io.perm_vtk(dolfinx.mesh.to_type(shape.name), len(points))
+    return points[np.argsort(places)]
+
+
+def _points(cells: Cells, order: int) -> np.ndarray:
+    """The positions of some cells' nodes, shape (cells, nodes, 2).
+
+    With barycentric coordinates l1 and l2 for the ends of an arc, and t = (1 + l2 - l1) / 2, a node
+    moves by l1 l2 / (t (1 - t)) times the arc's offset from its chord at t. That map is smooth.
+    """
+    reference, mesh = _nodes(cells.shape, order), cells.mesh
+    points, curved = cells.push_forward(reference[None]), cells.arcs >= 0
+    if curved.any():
+        arcs, (l1, l2) = cells.arcs[curved], reference.T
+        t = np.clip((1 + l2 - l1) / 2, 0, 1)
+        forward = mesh.arcs[arcs, 0] + len(mesh.quadrilaterals) == cells.indices[curved]
+        on_arc = mesh.arc_points(arcs, np.where(forward[:, None], t, 1 - t))
+        on_chord = cells[curved].push_forward(np.column_stack([1 - t, t])[None])
+        share = l1 * l2 / np.maximum(t * (1 - t), 1e-3)
+        points[curved] += share[:, None] * (on_arc - on_chord)
+    return points
+
+
+def _values(function: Function, cells: Cells, order: int) -> np.ndarray | None:
+    """A function at the nodes of some of this rank's cells, shape (cells, nodes, components)."""
+    if not len(cells):
+        return None
+    element = function.element(cells.shape)
+    coefficients = function.cell_values(cells).reshape(len(cells), -1, element.block_size)
+    if cells.shape == QUADRILATERAL:
+        table = tabulate(element, 0, _nodes(cells.shape, order)[None])[0, 0]
+        return np.tensordot(coefficients[..., 0], table, (1, 1))
+    return tabulate(element, 0, cells.pull_back(_points(cells, order)))[0, ..., 0] @ coefficients
+
+
+def _store(dataset: Any, first: int, parts: list[np.ndarray | None], owners: np.ndarray) -> None:
+    """Write the ranks' values in the order of the cells."""
+    by_rank = np.concatenate([part for part in parts if part is not None])
+    values = np.zeros((*by_rank.shape[:2], *(dataset.shape[1:] or [1])))
+    values[np.argsort(owners, kind="stable"), :, : by_rank.shape[2]] = by_rank
+    rows = values.reshape(-1, *dataset.shape[1:])
+    dataset[first : first + len(rows)] = rows
+
+
+def _write_mesh(
+    root: Any, solution: Solution, batches: list[tuple[Cells, int, int]], count: int
+) -> None:
+    mesh = solution.mesh.induced
+    root.attrs.update(Version=(2, 0), Type=np.bytes_("UnstructuredGrid"))
+    root.file.attrs.update(version=_FORMAT_VERSION, regions=[ascii(n)[1:-1] for n in mesh.names])
+    indices = np.concatenate([cells.indices for cells, _, _ in batches])
+    root["NumberOfPoints"], root["NumberOfConnectivityIds"] = [count], [count]
+    root["NumberOfCells"] = [len(indices)]
+    root["CellData/region"] = mesh.regions[indices]
+    low, high = solution._discretisation.walls.layer.thickness.reshape(2, 2).T
+    centres = np.concatenate([mesh.vertices[c.vertices].mean(axis=1) for c, _, _ in batches])
+    in_layer = ((centres < low) | (centres > mesh.grid.shape - high)).any(axis=1)
+    root["CellData/pml"] = in_layer.astype(np.uint8)
+
+    points = root.create_dataset("Points", (count, 3), float)
+    connectivity = root.create_dataset("Connectivity", (count,), np.int64)
+    offsets, types = [], []
+    for cells, order, first in batches:
+        x = _points(cells, order)
+        numbers = first + np.arange(x.size // 2)
+        rows = slice(first, first + len(numbers))
+        points[rows], connectivity[rows] = np.pad(x.reshape(-1, 2), [(0, 0), (0, 1)]), numbers
+        offsets.append(numbers[:: x.shape[1]].copy())
+        types.append(np.full(len(cells), _VTK_TYPES[cells.shape], np.uint8))
+    root["Offsets"], root["Types"] = np.concatenate([*offsets, [count]]), np.concatenate(types)
+
+
+def _reserve_steps(root: Any, components: dict[str, int], count: int, num_steps: int) -> None:
+    steps, zeros = root.create_group("Steps"), np.zeros(num_steps, dtype=np.int64)
+    steps.attrs["NSteps"] = 0
+    steps["Values"], steps["NumberOfParts"] = zeros.astype(float), zeros + 1
+    steps["PartOffsets"] = steps["PointOffsets"] = zeros
+    steps["CellOffsets"] = steps["ConnectivityIdOffsets"] = zeros[:, None]
+    for name in root["CellData"]:
+        steps[f"CellDataOffsets/{name}"] = zeros
+    for name, size in components.items():
+        steps[f"PointDataOffsets/{name}"] = count * np.arange(num_steps)
+        shape = (count * num_steps, size) if size > 1 else (count * num_steps,)
+        # The first write claims all of the room, without filling it.
+        root.create_dataset(f"PointData/{name}", shape, float)[-1] = 0

@@ -1,0 +1,93 @@
+"""A few numbers that tell one run from another, on any number of ranks.
+
+A run's materials and sources may be any functions, so they are told apart by what they do: the
+operator is applied to noise, the loads are sampled, and the results are summed with random weights.
+Noise and weights depend on the unknowns' labels alone. So the sums also change if a later release
+numbers or discretises the same problem otherwise, and an old checkpoint is refused, not misread.
+"""
+
+import math
+
+from mpi4py import MPI
+
+import numpy as np
+
+from dolfinx_unfitted._parallel import Route
+from dolfinx_unfitted._simd import aligned_zeros
+from dolfinx_unfitted.acoustics.simulation import Simulation
+from dolfinx_unfitted.timestepping.lanczos import noise
+
+__all__ = ["Fingerprint", "difference", "fingerprint", "first_copies"]
+
+Fingerprint = dict[str, list[tuple[float, float]]]
+"""For each part of a run, some sums, each with the size that round-off is relative to."""
+
+_TOLERANCE = 1e-9
+# A load that does not separate is integrated anew at each time.
+_SAMPLES, _COSTLY_SAMPLES = 4096, 8
+
+
+def first_copies(comm: MPI.Comm, labels: np.ndarray) -> np.ndarray:
+    """Whether each label is held by no lower rank. Collective."""
+    if comm.size == 1:
+        return np.ones(len(labels), dtype=bool)
+    route = Route(comm, (noise(labels).view(np.int64) >> 16) % comm.size)
+    received = route.send(labels)
+    first = np.zeros(len(received), dtype=bool)
+    first[np.unique(received, return_index=True)[1]] = True
+    return route.reply(first)
+
+
+def fingerprint(simulation: Simulation, num_steps: int) -> Fingerprint:
+    """The sums for a run, as of some step. Collective."""
+    comm, representation = simulation._comm, simulation._representation
+    system, step = representation.system, simulation.time_step
+    slots, labels = representation.labels()
+    weights = np.zeros(system.size)
+    weights[slots] = noise(labels, 1)
+
+    def total(terms: np.ndarray) -> tuple[float, float]:
+        value, square = comm.allreduce(np.array([terms.sum(), terms @ terms]))
+        return float(value), math.sqrt(square)
+
+    state, result = aligned_zeros(system.order, system.size), aligned_zeros(system.size)
+    for k, row in enumerate(state):
+        row[slots] = noise(labels, 2 + k) * (labels >= 0) / step**k
+    system.derive(state, result)
+    terms, once = (weights * result)[slots], first_copies(comm, labels)
+    operator = [total(terms[once & part]) for part in (labels >= 0, labels < 0)]
+
+    span = simulation.t_end if math.isfinite(simulation.t_end) else num_steps * step
+    sources = []
+    for load in simulation._loads_in_use:
+        counter = np.arange(_COSTLY_SAMPLES if load.shapes is None else _SAMPLES)
+        shape = weights[load.slots] if load.shapes is None else weights[load.slots] @ load.shapes
+        times = span * (counter + abs(noise(counter))) / len(counter)
+        series = comm.allreduce(
+            np.concatenate([load.amplitudes(part) @ shape for part in np.split(times, 8)])
+        )
+        sources.append((float(series @ noise(counter, 1)), float(np.linalg.norm(series))))
+
+    extremes = np.max(comm.allgather(simulation._extremes), axis=0).tolist()
+    outputs = [np.array(sorted(simulation._calls))[:-1]]
+    outputs += [traces.recording.times for traces in simulation._traces]
+    return {
+        "mesh, degree, materials or boundaries": operator,
+        "sources": sources,
+        "local time steps": [(float(n), 0.0) for n in simulation.substeps],
+        "initial data": [(value, max(extremes)) for value in extremes],
+        "callbacks' times": [
+            (float(t @ noise(np.arange(len(t)))), float(t.sum())) for t in outputs
+        ],
+    }
+
+
+def difference(a: Fingerprint, b: Fingerprint) -> str | None:
+    """The first part in which two runs differ, if any."""
+    for part, sums in a.items():
+        others = b.get(part, [])
+        pairs = zip(sums, others, strict=False)
+        close = all(abs(x - y) <= _TOLERANCE * size for (x, size), (y, _) in pairs)
+        if not (close and len(sums) == len(others)):
+            return part
+    return None

@@ -1,0 +1,153 @@
+"""Pictures of the pressure at one time."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import numpy.typing as npt
+
+from dolfinx_unfitted.acoustics.solution import Solution
+from dolfinx_unfitted.fem import Function
+from dolfinx_unfitted.fem.cells import Cells, by_shape
+from dolfinx_unfitted.fem.elements import QUADRILATERAL, lagrange_basis, tabulate, tensor_order
+from dolfinx_unfitted.fem.space import FunctionSpace
+from dolfinx_unfitted.mesh import InducedMesh
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.image import AxesImage
+
+__all__ = ["Raster", "colour_limit", "draw_interfaces", "draw_pressure", "plot_pressure"]
+
+_PIXELS = 720
+_PIXELS_AT_ONCE = 2**14
+_OBSTACLE_COLOUR = "0.72"
+
+
+def plot_pressure(
+    solution: Solution,
+    ax: "Axes | None" = None,
+    *,
+    corners: npt.ArrayLike | None = None,
+    limit: float | None = None,
+) -> "Axes | None":
+    """Draw the pressure, with the interfaces in black and obstacles in grey. Collective.
+
+    Args:
+        solution: The solution.
+        ax: Matplotlib axes on rank 0, by default those of a new figure.
+        corners: The lower left and upper right corner of the view, in m. By default it is the
+            mesh without its PMLs.
+        limit: The pressure in Pa at both ends of the colour scale. By default one pixel in a
+            thousand exceeds it, so that a point source does not outshine the waves.
+
+    Returns:
+        The axes on rank 0, and None on the others.
+    """
+    if limit is not None and not 0 < limit < np.inf:
+        raise ValueError(f"limit is {limit!r}: give a positive pressure, or leave it out.")
+    d, grid = solution._discretisation, solution.mesh.induced.grid
+    if corners is None:
+        low, high = d.walls.layer.thickness.reshape(2, 2).T
+        corners = grid.to_physical(np.array([low, grid.shape - high]))
+    raster = Raster(d.pressure, corners)
+    pixels = raster.sample(solution.pressure_function())
+    if pixels is None:
+        return None
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.figure(layout="compressed").add_subplot()
+    draw_pressure(ax, raster, pixels, limit or colour_limit(pixels))
+    ax.set_title(f"t = {solution.t:.4g} s")
+    return ax
+
+
+class Raster:
+    """The centres of an image's pixels, and this rank's cells that hold them.
+
+    Attributes:
+        mesh: The mesh.
+        corners: The lower left and the upper right corner of the image.
+        shape: Its rows, from the bottom, and columns.
+    """
+
+    def __init__(self, space: FunctionSpace, corners: npt.ArrayLike) -> None:
+        self.mesh, self._comm = space.mesh.induced, space.mesh.comm
+        self.corners = box = np.asarray(corners, dtype=float)
+        if box.shape != (2, 2) or not (np.isfinite(box).all() and np.all(box[0] < box[1])):
+            raise ValueError(f"corners must be [(x_min, y_min), (x_max, y_max)], not {corners!r}.")
+        sides = box[1] - box[0]
+        counts = np.ceil(_PIXELS * sides / sides.max()).astype(int)
+        self.shape = counts[1], counts[0]
+        points = box[0] + sides / counts * (np.indices(self.shape)[::-1].reshape(2, -1).T + 0.5)
+        homes = self.mesh.locate(points)
+        mine = (homes >= 0) & space.covers[self.mesh.regions[homes]]
+        pixels = np.flatnonzero(mine & (space.mesh.owner[homes] == self._comm.rank))
+        self._pixels = pixels = pixels[np.argsort(homes[pixels], kind="stable")]
+
+        self._batches: list[tuple[Cells, np.ndarray, np.ndarray]] = []
+        for start in range(0, len(pixels), _PIXELS_AT_ONCE):
+            batch = pixels[start : start + _PIXELS_AT_ONCE]
+            groups = by_shape(self.mesh, homes[batch])
+            for cells, x in zip(groups, np.split(points[batch], [len(groups[0])]), strict=True):
+                if len(cells):
+                    _, first, index = np.unique(cells.indices, True, True)
+                    self._batches.append((cells[first], index, _basis(space, cells, x)))
+
+    def sample(self, function: Function) -> np.ndarray | None:
+        """The image of a pressure on rank 0, with NaN where there is no fluid. Collective."""
+        values, order = [np.zeros(0)], tensor_order(function.function_space.degree)
+        for cells, index, basis in self._batches:
+            coefficients = function.cell_values(cells)
+            if cells.shape == QUADRILATERAL:
+                rows = np.einsum("nba,na->nb", coefficients[:, order][index], basis[:, 0])
+                values.append(np.einsum("nb,nb->n", rows, basis[:, 1]))
+            else:
+                values.append(np.einsum("nk,nk->n", coefficients[index], basis))
+        parts = self._comm.gather((self._pixels, np.concatenate(values)))
+        if parts is None:
+            return None
+        image = np.full(self.shape, np.nan)
+        for pixels, part in parts:
+            image.flat[pixels] = part
+        return image
+
+
+def _basis(space: FunctionSpace, cells: Cells, points: np.ndarray) -> np.ndarray:
+    """Each cell's basis at one point; for a quadrilateral, its factors along x and y."""
+    reference = cells.pull_back(points[:, None])
+    if cells.shape == QUADRILATERAL:
+        return lagrange_basis(space.degree, reference[:, 0])
+    return tabulate(space.element(cells.shape), 0, reference)[0, :, 0, :, 0]
+
+
+def colour_limit(pixels: np.ndarray) -> float:
+    """The magnitude that one pixel in a thousand exceeds; zero if all is still."""
+    sizes = np.append(abs(pixels[np.isfinite(pixels)]), 0)
+    usual = np.quantile(sizes, 0.999)
+    # A pulse that covers fewer pixels than that is no singularity.
+    return float(usual if usual > 0.1 * sizes.max() else sizes.max())
+
+
+def draw_pressure(ax: "Axes", raster: Raster, pixels: np.ndarray, limit: float) -> "AxesImage":
+    """Draw an image of the pressure, its colour bar and the interfaces."""
+    from matplotlib import colormaps
+
+    (left, bottom), (right, top) = raster.corners
+    colours = colormaps["RdBu_r"].with_extremes(bad=_OBSTACLE_COLOUR)
+    image = ax.imshow(
+        pixels, colours, origin="lower", extent=(left, right, bottom, top), interpolation="nearest"
+    )
+    image.set_clim(-(limit or 1.0), limit or 1.0)
+    draw_interfaces(ax, raster.mesh)
+    ax.set(xlim=(left, right), ylim=(bottom, top), xlabel="x (m)", ylabel="y (m)")
+    ax.figure.colorbar(image, ax=ax, label="pressure (Pa)")
+    return image
+
+
+def draw_interfaces(ax: "Axes", mesh: InducedMesh) -> None:
+    """Draw the curves between regions."""
+    from matplotlib.collections import LineCollection
+
+    arcs = mesh.arc_points(np.arange(len(mesh.arcs)), np.linspace(0, 1, 9))
+    ax.add_collection(LineCollection(list(arcs), colors="black", lw=0.8), autolim=False)

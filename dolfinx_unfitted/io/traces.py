@@ -1,0 +1,113 @@
+"""Traces as CSV, NPZ and SPECFEM2D's seismograms. Nothing here is collective."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from dolfinx_unfitted.acoustics.receivers import Receivers
+from dolfinx_unfitted.io.files import replacing
+from dolfinx_unfitted.io.tables import Stations
+
+__all__ = ["Gather", "seismogram_names", "write_table"]
+
+_NPZ_VERSION = 1
+# File systems allow 255 bytes, and the draft of a file has a longer name.
+_LONGEST_NAME = 240
+
+
+@dataclass(frozen=True)
+class Gather:
+    """The traces of n stations at m times.
+
+    Attributes:
+        stations: Their names and positions.
+        times: In s, shape (m,).
+        pressure: In Pa, shape (n, m).
+        velocity: In m/s, shape (n, m, 2).
+    """
+
+    stations: Stations
+    times: np.ndarray
+    pressure: np.ndarray
+    velocity: np.ndarray
+
+    @classmethod
+    def so_far(cls, stations: Stations, receivers: Receivers) -> "Gather":
+        """What some receivers hold, up to the first time that a run has not served."""
+        m = int(np.append(np.isfinite(receivers.pressure).all(axis=0), False).argmin())
+        return cls(
+            stations, receivers.times[:m], receivers.pressure[:, :m], receivers.velocity[:, :m]
+        )
+
+    @property
+    def labels(self) -> list[str]:
+        """The stations' names, with their networks if those differ."""
+        names, networks = self.stations.names, self.stations.networks
+        if len(set(networks)) == 1:
+            return list(names)
+        return [f"{network}.{name}" for network, name in zip(networks, names, strict=True)]
+
+    def write_pressure(self, path: Path) -> None:
+        """Write a table with a column for each station."""
+        write_table(path, self.times, [f"p {name} (Pa)" for name in self.labels], self.pressure)
+
+    def write_velocity(self, path: Path) -> None:
+        """Write a table with two columns for each station."""
+        labels = [f"v{axis} {name} (m/s)" for name in self.labels for axis in "xy"]
+        write_table(
+            path, self.times, labels, self.velocity.mT.reshape(len(labels), len(self.times))
+        )
+
+    def write_npz(self, path: Path) -> None:
+        """Write everything, for `numpy.load`."""
+        with replacing(path) as draft:
+            np.savez(
+                draft,
+                version=_NPZ_VERSION,
+                names=self.stations.names,
+                networks=self.stations.networks,
+                points=self.stations.points,
+                times=self.times,
+                pressure=self.pressure,
+                velocity=self.velocity,
+            )
+
+    def write_seismograms(self, folder: Path) -> None:
+        """Write each station's pressure in two columns, as SPECFEM2D does."""
+        folder.mkdir(exist_ok=True)
+        for name, trace in zip(seismogram_names(self.stations), self.pressure, strict=True):
+            with replacing(folder / name) as draft:
+                np.savetxt(draft, np.column_stack([self.times, trace]), "%24.16e")
+
+
+def write_table(path: Path, times: np.ndarray, labels: Sequence[str], series: np.ndarray) -> None:
+    """Write a CSV file with a row for each time, from series of shape (labels, times).
+
+    A label must begin with a word of ours, so that no spreadsheet takes a name in it for a formula.
+    """
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        header = ["time (s)", *labels]
+        # Some spreadsheets split at semicolons, which the csv module would leave unquoted.
+        quoted = ('"{}"'.format(label.replace('"', '""')) for label in header)
+        print(*(quoted if re.search('[,;"]', "".join(header)) else header), sep=",", file=file)
+        np.savetxt(file, np.column_stack([times, *series]), "%.15g", ",")
+
+
+def seismogram_names(stations: Stations) -> list[str]:
+    """The files ``NET.STA.PRE.semp``. All but letters, digits, - and _ are escaped as in a URL."""
+
+    def escape(text: str) -> str:
+        return re.sub(r"[^\w-]", lambda m: "%" + m[0].encode().hex("%").upper(), text)
+
+    files: dict[str, str] = {}
+    for network, name in zip(stations.networks, stations.names, strict=True):
+        file = f"{escape(network)}.{escape(name)}.PRE.semp"
+        if len(file.encode()) > _LONGEST_NAME:
+            raise ValueError(f"the name {name[:40]!r}... is too long for a file: shorten it")
+        if file.casefold() in files:
+            raise ValueError(f"two are named {name!r}, but for case, which files may ignore")
+        files[file.casefold()] = file
+    return list(files.values())
