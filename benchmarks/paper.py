@@ -35,12 +35,8 @@ class Run(NamedTuple):
 
     @property
     def order(self) -> int:
-        """The order in time: the degree, but for the three dearest runs, where 8 is cheaper."""
-        return (
-            8
-            if self.degree == 5 and self.cells > 100 and self.mass == "consistent"
-            else self.degree
-        )
+        """The order in time: the degree, but 8 for 5 on fine grids, as its steps are far longer."""
+        return 8 if self.degree == 5 and self.cells >= 64 else self.degree
 
 
 class Result(NamedTuple):
@@ -81,7 +77,7 @@ def all_runs() -> list[Run]:
     cases |= {(1, degree, cells) for degree, (cells, _) in EQUAL_COST.items()}
     runs = [Run(*case, mass) for case in cases for mass in BARS]
     return sorted(
-        runs, key=lambda run: (run.cells * run.degree * (4 if run.mass == "consistent" else 1), run)
+        runs, key=lambda run: (run.cells * run.degree * (1.7 if run.mass == "consistent" else 1), run)
     )
 
 
