@@ -76,9 +76,8 @@ def all_runs() -> list[Run]:
     cases = {row[:3] for row in published_rows()}
     cases |= {(1, degree, cells) for degree, (cells, _) in EQUAL_COST.items()}
     runs = [Run(*case, mass) for case in cases for mass in BARS]
-    return sorted(
-        runs, key=lambda run: (run.cells * run.degree * (1.7 if run.mass == "consistent" else 1), run)
-    )
+    weight = {"consistent": 1.7, "lumped": 1.0}
+    return sorted(runs, key=lambda run: (run.cells * run.degree * weight[run.mass], run))
 
 
 def load(path: Path) -> dict[Run, Result]:

@@ -18,8 +18,6 @@
 # Part of this pulse is reflected. The rest enters the slow rod, which focuses it like a lens.
 
 # +
-import time
-
 from mpi4py import MPI
 
 import numpy as np
@@ -28,7 +26,7 @@ import dolfinx_unfitted as du
 from exact import Cylinder
 from support import Report, draw_field, pixel_centres
 
-report = Report("degree", "unknowns", "steps", "error", "seconds", size=(13, 4))
+report = Report("degree", "unknowns", "steps", "error", size=(13, 4))
 # -
 
 # The mesh is a Cartesian grid and a dictionary of shapes. The grid need not fit them: cut cells
@@ -51,20 +49,18 @@ def pulse(x):
 
 # Until the pulse reaches the sides of the box, the exact solution is a Bessel series. The error is
 # the relative $\ell^2$ error of the pressure at 200 x 200 points. On one grid, it falls
-# exponentially with the degree.
+# exponentially with the degree. The first run on a machine also compiles the kernels.
 
 points = pixel_centres(box, 200)
 exact = Cylinder().pressure(points.T, 1.2)
 for degree in (4,) if report.quick else (3, 4, 5, 6):
-    start = time.perf_counter()
     problem = du.AcousticProblem(mesh, materials, degree=degree, initial_pressure=pulse)
     solution = problem.solve(1.2)
-    seconds = time.perf_counter() - start
     pressure = solution.pressure(points)
     error = np.linalg.norm(pressure - exact) / np.linalg.norm(exact)
-    report.row(degree, problem.num_unknowns, solution.num_steps, f"{error:.2e}", f"{seconds:.1f}")
+    report.row(degree, problem.num_unknowns, solution.num_steps, f"{error:.2e}")
 
-# The first run on a machine also compiles the kernels, which later runs load from a cache.
+# The error is largest in the rod, where the waves are shortest, and not at its surface.
 
 left, middle, right = report.figure.subplots(1, 3)
 mesh.plot(left).set(title="Mesh around the rod", xlim=(-0.25, 1.15), ylim=(-0.6, 0.8))

@@ -28,8 +28,9 @@ exact, box = EXAMPLES[3], [(-2, -2), (2, 2)]
 grids, degrees = ((32,), (3,)) if report.quick else ((16, 32, 64), (3, 4, 5))
 # -
 
-# A cell may hold only one of the two circles, so the mesh refines itself in the gap. The smallest
-# cells set the stable step there.
+# A cell may hold only one of the two circles, so the mesh refines itself in the gap. The small
+# cells there limit the time step, whatever the grid, unless the solver finds it cheaper to give
+# them steps of their own.
 
 regions = {"left": du.Circle((-0.52, 0), 0.51), "right": du.Circle((0.52, 0), 0.51)}
 meshes = [du.create_mesh(MPI.COMM_WORLD, box, (n, n), regions, max_deviation=0.05) for n in grids]
