@@ -78,6 +78,11 @@ def test_a_fast_tone_is_not_aliased():
     assert highest_frequency(burst, 1.0) == pytest.approx(8215, abs=3)
 
 
+@pytest.mark.parametrize("amplitude", [1e-300, 1e308])
+def test_the_amplitude_does_not_matter(amplitude):
+    assert highest_frequency(Ricker(1, amplitude=amplitude), 4) == highest_frequency(Ricker(1), 4)
+
+
 def test_silence_and_noise():
     assert highest_frequency(lambda t: 0.0, 1.0) == 0
     rng = np.random.default_rng(0)

@@ -229,7 +229,7 @@ def highest_frequency(wavelet: Wavelet, t_end: float, tolerance: float = 1e-4) -
             previous = 0.0
             continue
         size = 2 ** max(18, (values.size - 1).bit_length())
-        spectrum = np.abs(np.fft.rfft(values, size))
+        spectrum = np.abs(np.fft.rfft(values / np.abs(values).max(), size))
         cycles_per_step = (np.flatnonzero(spectrum >= tolerance * spectrum.max())[-1] + 1) / size
         frequency = float(cycles_per_step / step) if cycles_per_step < 0.3 else math.inf
         if math.isfinite(frequency) and math.isclose(frequency, previous, rel_tol=0.05):
