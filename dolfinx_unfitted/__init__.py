@@ -3,12 +3,14 @@
 from dolfinx_unfitted import (
     _requirements,  # noqa: F401
     fem,
+    io,
 )
 from dolfinx_unfitted.acoustics.materials import Material, Obstacle
 from dolfinx_unfitted.acoustics.plane_wave import PlaneWave
 from dolfinx_unfitted.acoustics.pml import PML
 from dolfinx_unfitted.acoustics.problem import AcousticProblem
 from dolfinx_unfitted.acoustics.receivers import Receivers
+from dolfinx_unfitted.acoustics.resolution import Resolution, choose_resolution
 from dolfinx_unfitted.acoustics.simulation import Simulation
 from dolfinx_unfitted.acoustics.solution import Solution
 from dolfinx_unfitted.acoustics.sources import PointSource, Source
@@ -46,6 +48,7 @@ __all__ = [
     "PointSource",
     "Polygon",
     "Receivers",
+    "Resolution",
     "Ricker",
     "SampledWavelet",
     "Simulation",
@@ -55,6 +58,8 @@ __all__ = [
     "Stepper",
     "ToneBurst",
     "UnfittedMesh",
+    "choose_resolution",
     "create_mesh",
     "fem",
+    "io",
 ]

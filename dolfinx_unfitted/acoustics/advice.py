@@ -1,16 +1,56 @@
 """Warnings about a problem that can be solved, but not as accurately as its author may think."""
 
+import math
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 from mpi4py import MPI
 
-__all__ = ["warn"]
+import numpy as np
+
+from dolfinx_unfitted.acoustics.materials import Medium
+from dolfinx_unfitted.acoustics.wavelets import Wavelet, highest_frequency
+from dolfinx_unfitted.mesh import InducedMesh
+
+__all__ = ["under_resolution", "warn"]
 
 _PACKAGE = f"{Path(__file__).parents[1]}/"
+# A wavelet is under-resolved if it has this much of its spectral peak at fewer nodes a wavelength.
+_SIGNIFICANT, _FEWEST_NODES = 0.01, math.pi
+# A spectrum takes some milliseconds, and an array of sources has much the same in each.
+_MOST_WAVELETS = 8
 
 
-def warn(comm: MPI.Comm, message: str) -> None:
-    """Warn on rank 0, and point at the user's line. A filter may turn it into an error there."""
-    if comm.rank == 0:
+def warn(comm: MPI.Comm, message: str | None) -> None:
+    """Give a warning, if any, on rank 0 and at the user's line. A filter may make it an error."""
+    if message and comm.rank == 0:
         warnings.warn(message, skip_file_prefixes=(_PACKAGE,))
+
+
+def under_resolution(
+    mesh: InducedMesh, medium: Medium, degree: int, wavelets: Sequence[Wavelet], t_end: float
+) -> str | None:
+    """Says which wavelet has frequencies that the cells of some region cannot carry, if any."""
+    if not wavelets:
+        return None
+    sizes = np.zeros(len(mesh.names))
+    np.maximum.at(sizes, mesh.regions[: len(mesh.levels)], 2.0**-mesh.levels)
+    transits = np.where(medium.fluid, sizes * mesh.grid.spacing.max() / medium.c, 0)
+    region, transit = mesh.names[transits.argmax()], transits.max()
+    # A window of few periods would widen the spectrum by itself.
+    window = max(t_end if t_end < math.inf else 10 * max(mesh.grid.shape) * transit, 40 * transit)
+    for wavelet in wavelets[:: math.ceil(len(wavelets) / _MOST_WAVELETS)] if transit else ():
+        try:
+            frequency = highest_frequency(wavelet, window, _SIGNIFICANT)
+        except ValueError:  # It need not be defined past the run, which reports any other fault.
+            continue
+        if frequency * transit * _FEWEST_NODES > degree:
+            nodes = degree / (frequency * transit)
+            return (
+                f"The wavelet {wavelet!r:.80} is under-resolved: it has {_SIGNIFICANT:.0%} of its "
+                f"peak at {frequency:.3g} Hz, where {region!r} has {nodes:.2g} nodes a wavelength. "
+                "Use the cells and degree that choose_resolution gives, or a wavelet that is "
+                "slower and starts smoothly."
+            )
+    return None

@@ -46,8 +46,7 @@ class Walls:
             _check(place, condition)
         layers = {str(place): pml for place, pml in entries.items() if isinstance(pml, PML)}
         self.layer = Layer(mesh.induced, medium, layers)
-        if mismatch := self.layer.mismatch():
-            warn(mesh.comm, mismatch)
+        warn(mesh.comm, self.layer.mismatch())
         self.absorbs = "absorbing" in entries.values()
 
         self.soft: list[Edges] = []

@@ -14,6 +14,8 @@ from dolfinx_unfitted.fem.elements import gauss
 __all__ = ["Antiderivative", "tap_weights"]
 
 _POINTS = 7
+# Values worked out at once.
+_CACHED = 2**14
 
 
 class Antiderivative:
@@ -32,13 +34,21 @@ class Antiderivative:
         # From values at the nodes to the coefficients of their integral, in powers of s in [0, 1].
         self._integrate = panel * polynomial.polyint(_cardinal_polynomials(self._nodes))
         self._table, self._total = np.zeros((_POINTS + 1, 0)), 0.0
+        self._extend(1)
 
-    def __call__(self, t: np.ndarray) -> np.ndarray:
-        """The values at times of any shape."""
+    def delayed(self, taps: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """The values at times - taps, shape (times, taps)."""
+        result, rows = np.empty((len(times), len(taps))), 1 + _CACHED // max(len(taps), 1)
+        if result.size:
+            self._extend(int((times.max() - taps.min()) / self._panel) + 1)
+        for first in range(0, len(times), rows):
+            result[first : first + rows] = self._evaluate(times[first : first + rows, None] - taps)
+        return result
+
+    def _evaluate(self, t: np.ndarray) -> np.ndarray:
         s = np.maximum(t / self._panel, 0)
         pieces = s.astype(np.intp)
         s -= pieces
-        self._extend(pieces.max(initial=0) + 1)
         values = self._table[-1].take(pieces)
         for coefficients in self._table[-2::-1]:
             values *= s

@@ -12,6 +12,7 @@ and leaks no more than the grid's own error.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -101,7 +102,7 @@ class PlaneWave:
             np.flatnonzero(np.diff(shapes.indptr)),
             Antiderivative(self.wavelet, spacing),
         )
-        return Load(rows, lambda times: integral(times[:, None] - taps), shapes[rows])
+        return Load(rows, partial(integral.delayed, taps), shapes[rows])
 
     def _check_start(self, lead: float, crossing: float, entry: np.ndarray) -> None:
         """Refuse a wave that passes the box's entry a time `lead` before its origin, too soon."""

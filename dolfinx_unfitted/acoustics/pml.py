@@ -5,10 +5,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 
+import basix
 import numpy as np
 import numpy.typing as npt
+from scipy import sparse
 
 from dolfinx_unfitted.acoustics.materials import Medium
+from dolfinx_unfitted.fem.assembly import sum_blocks
+from dolfinx_unfitted.fem.cells import Cells
+from dolfinx_unfitted.fem.form import Blocks, Form, chunks
 from dolfinx_unfitted.fem.measures import SIDES
 from dolfinx_unfitted.mesh import InducedMesh
 from dolfinx_unfitted.mesh.options import box_grid
@@ -17,6 +22,9 @@ __all__ = ["PML", "Layer"]
 
 # A steeper profile reflects no less on a few cells, and its higher peak shortens the Taylor step.
 _PROFILE_POWER = 2
+# The decay of the highest polynomials on a layer's triangles, over its peak. A tenth of this
+# leaves growing modes, and this much does not show in the reflections.
+_DISSIPATION = 0.5
 # Degrees between an interface and the normal of a layer that it may cross without a warning.
 _MOST_TILT = 1.0
 
@@ -31,17 +39,18 @@ class PML:
         cells: Its thickness in base cells, at least 2. The innermost is not damped: a `PlaneWave`
             enters there.
         reflection: What it would reflect at normal incidence, were the grid infinitely fine. At
-            an angle theta to the normal it reflects this to the power cos(theta).
+            an angle theta to the normal it reflects this to the power cos(theta). By default it
+            is 10^-(2 p + 2) at degree p, since cells of a higher degree follow a steeper decay.
     """
 
     cells: int = 6
-    reflection: float = 1e-12
+    reflection: float | None = None
 
     def __post_init__(self) -> None:
         cells, reflection = self.cells, self.reflection
         if not (isinstance(cells, Integral) and cells >= 2):
             raise ValueError(f"The PML has cells={cells!r}: give an integer of at least 2.")
-        if not (isinstance(reflection, Real) and 0 < reflection < 1):
+        if not (reflection is None or (isinstance(reflection, Real) and 0 < reflection < 1)):
             raise ValueError(f"The PML has reflection={reflection!r}: choose one between 0 and 1.")
 
     def pad(
@@ -75,6 +84,7 @@ class Layer:
         thickness: In base cells, for each of `SIDES`; zero without a PML.
         peaks: The damping at each side's outer end, in 1/s.
         cells: Whether each cell of the mesh is damped.
+        fastest_decay: A bound on the rate at which the layers damp any mode, in 1/s.
     """
 
     def __init__(self, mesh: InducedMesh, medium: Medium, layers: Mapping[str, PML]) -> None:
@@ -87,13 +97,19 @@ class Layer:
                     "the mesh: enlarge the box with PML.pad, or give them fewer cells."
                 )
         self.peaks, self.cells = np.zeros(4), np.zeros(len(mesh.regions), dtype=bool)
+        degree = medium.density.ufl_element().degree
         for name, layer in layers.items():
             side = SIDES.index(name)
             inside = self.damped_by(side)
             self.cells |= inside
             speed = medium.c[mesh.regions[inside]].max(initial=0)
             rate = speed / ((layer.cells - 1) * grid.spacing[side // 2])
-            self.peaks[side] = -math.log(layer.reflection) * (_PROFILE_POWER + 1) * rate / 2
+            reflection = layer.reflection or 0.01 ** (degree + 1)
+            self.peaks[side] = -math.log(reflection) * (_PROFILE_POWER + 1) * rate / 2
+        # In a corner the rates along x and y are two roots, unless `dissipation` couples them.
+        along = self.peaks.reshape(2, 2).max(axis=1)
+        cut = self.cells[len(mesh.levels) :].any()
+        self.fastest_decay = float(along.sum() + _DISSIPATION * along.max() if cut else along.max())
 
     def damped_by(self, side: int) -> np.ndarray:
         """Whether the layer on one of the `SIDES` damps each cell of the mesh."""
@@ -117,6 +133,23 @@ class Layer:
             depth = self._depth(side, (x[axis] - grid.origin[axis]) / grid.spacing[axis])
             sigma[axis] += self.peaks[side] * np.maximum(depth, 0) ** _PROFILE_POWER
         return sigma
+
+    def dissipation(self, mass: Form, triangles: Cells) -> sparse.csr_array:
+        """What some damped triangles must add to C in M u' + C u = ..., given the form of M.
+
+        A row of triangles guides grid-scale waves that a PML amplifies, since sigma u is not in
+        their space. So the part of u that is orthogonal to P_(p-1) is damped. For a resolved wave
+        that is of order 2 p, like the phase error.
+        """
+        space, legendre = mass.spaces[0], basix.PolynomialType.legendre
+        nodes = space.element(triangles.shape).basix_element.points
+        lower = basix.tabulate_polynomials(legendre, triangles.shape, space.degree - 1, nodes)
+        parts = []
+        for blocks in (b for chunk in chunks(triangles) for b in mass.blocks(chunk)):
+            moments = lower @ blocks.tensors
+            projected = moments.mT @ np.linalg.solve(moments @ lower.T, moments)
+            parts.append(Blocks(blocks.cells, blocks.tensors - projected, blocks.index))
+        return _DISSIPATION * self.peaks.max() * sum_blocks(parts, space, space)
 
     def mismatch(self) -> str | None:
         """Says where an interface lies in a layer and not along its normal, if one does."""

@@ -75,7 +75,8 @@ class Simulation:
         state, loads = representation.initial_state(pressure), self._loads(sources)
         d, wavelets = representation.discretisation, [s.wavelet for s in sources if s.wavelet]
         with collective(self._comm):
-            warn(self._comm, under_resolution(d.mesh.induced, d.medium, wavelets, self.t_end))
+            advice = under_resolution(d.mesh.induced, d.medium, d.degree, wavelets, self.t_end)
+            warn(self._comm, advice)
         # What a checkpoint needs to start this run again, and to tell it from another.
         self._options, self._extremes = options, (state.max(initial=0), -state.min(initial=0))
         self._loads_in_use = loads

@@ -1,5 +1,6 @@
 """What drives the pressure equation: u_t / (rho c^2) = div q + f."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, Protocol, runtime_checkable
@@ -8,6 +9,7 @@ import numpy as np
 import numpy.typing as npt
 
 from dolfinx_unfitted._parallel import collective
+from dolfinx_unfitted.acoustics.advice import warn
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.acoustics.wavelets import Wavelet, evaluate_wavelet
 from dolfinx_unfitted.fem.assembly import local_vector
@@ -47,8 +49,13 @@ class Source:
         self.shape, self.wavelet = shape, wavelet
         if wavelet is not None:
             checked_wavelet(wavelet)
-        elif not all(map(callable, shape.values() if isinstance(shape, Mapping) else [shape])):
-            raise ValueError(f"The source is {shape!r}: give a function f(x, t), or a wavelet too.")
+            return
+        for f in shape.values() if isinstance(shape, Mapping) else [shape]:
+            if not _takes_two(f):
+                raise ValueError(
+                    f"The source is {f!r}, which must take x and t: give a function f(x, t), or a "
+                    "wavelet too."
+                )
 
     def load(self, discretisation: Discretisation) -> Load:
         """This rank's share of (f, v). Collective."""
@@ -100,6 +107,13 @@ class PointSource:
         """The value of each test function at the point, on the one rank that has it. Collective."""
         space, once = discretisation.pressure, int(discretisation.comm.rank == 0)
         probe = Probe(space, self.position[None][:once], name="The source at")
+        with collective(space.mesh.comm):
+            if discretisation.walls.layer.damping(self.position[:, None]).any():
+                warn(
+                    space.mesh.comm,
+                    "The source at ({:.10g}, {:.10g}) is in a PML, which swallows its sound: move "
+                    "it, or enlarge the box with PML.pad.".format(*self.position),
+                )
         row = probe.matrix(space).tocoo()
         return Load(row.col, partial(_amplitudes, self.wavelet), row.data[:, None])
 
@@ -117,9 +131,22 @@ def checked_point(name: str, point: npt.ArrayLike) -> np.ndarray:
 
 def checked_wavelet(wavelet: Wavelet) -> Wavelet:
     """A wavelet, or an error."""
+    if isinstance(wavelet, type):
+        name = wavelet.__name__
+        raise ValueError(f"The wavelet is the class {name} itself: make one, as in {name}(...).")
     if not callable(wavelet):
         raise ValueError(f"The wavelet is {wavelet!r}: give a function of time, such as a Ricker.")
     return wavelet
+
+
+def _takes_two(f: Any) -> bool:
+    try:
+        inspect.signature(f).bind(None, None)
+    except TypeError:
+        return False
+    except ValueError:  # a compiled function may not tell
+        pass
+    return True
 
 
 def _amplitudes(wavelet: Any, times: np.ndarray) -> np.ndarray:
