@@ -258,9 +258,15 @@ EXAMPLE_3 = circles(
 
 
 def uniform_band(case, level):
-    """The mesh with cells of one level, merged in twos and threes, all along the interfaces."""
-    with mock.patch.object(Rules, "level_beside", return_value=level - 2):
-        return case.mesh()
+    """The mesh whose macro-elements all have one to three cells of the same level a side."""
+
+    def admits(_, low, high):
+        return (high - low).max(axis=1) <= 3 * 2.0**-level
+
+    with mock.patch.multiple(Rules, level_beside=lambda *_: level - 2, admits=admits):
+        mesh = case.mesh()
+    assert mesh.induced.macro_levels.max() == level
+    return mesh
 
 
 def band_unknowns(mesh, degree):

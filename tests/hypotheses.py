@@ -136,7 +136,8 @@ def check_nested_edges(m):
     region = np.append(m.regions[:nq].repeat(4), m.regions[nq:].repeat(3))[keep]
     edges = set(zip(a.tolist(), b.tolist(), region.tolist(), strict=True))
 
-    lines, active, vertices = {}, np.pad(m.grid.active, 1), m.vertices.tolist()
+    padded = np.pad(m.grid.active, 1)
+    lines, active, vertices = {}, (padded.T, padded), m.vertices.tolist()
     for a, b, region in edges:
         if (b, a, region) in edges:
             continue
@@ -144,12 +145,11 @@ def check_nested_edges(m):
         assert p[0] == q[0] or p[1] == q[1], "a slanted edge has no twin"
         axis = int(p[0] == q[0])
         forward = q[axis] > p[axis]
-        beyond = np.array([p, q]) + np.outer([1e-8, -1e-8], np.sign(np.subtract(q, p)))
-        beyond[:, 1 - axis] += 1e-8 if forward == axis else -1e-8
-        inside = active[*(np.floor(beyond).astype(int) + 1).T]
-        assert inside[0] == inside[1], "an edge is partly on the outer boundary"
-        if inside[0]:
-            (start, a), (end, b) = sorted([(p[axis], a), (q[axis], b)])
+        (start, a), (end, b) = sorted([(p[axis], a), (q[axis], b)])
+        beyond = active[axis][int(p[1 - axis] + (1e-8 if forward == axis else -1e-8) + 1)]
+        inside = beyond[int(start + 1)]
+        assert inside == beyond[int(end - 1e-8 + 1)], "an edge is partly on the outer boundary"
+        if inside:
             lines.setdefault((axis, p[1 - axis], region), []).append((start, -end, forward, a, b))
 
     hanging = []

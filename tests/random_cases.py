@@ -2,6 +2,7 @@
 
 import numpy as np
 import shapely
+from scipy import special
 
 from dolfinx_unfitted import geometry as shapes
 from hard_cases import Case
@@ -81,8 +82,7 @@ def _wavy_layer(rng, snap, cells):
     def top(x):
         return mean + slope * (x - 0.5) + height * np.sin(k * x + phase)
 
-    x, w = np.polynomial.legendre.leggauss(400)
-    x, w = (1 + x) / 2, w / 2
+    x, w = special.roots_sh_legendre(400)
     length = w @ np.hypot(1, slope + height * k * np.cos(k * x + phase))
     return Case(lambda: {"layer": shapes.Below(top)}, {"layer": w @ top(x)}, length, cells=cells)
 

@@ -7,6 +7,7 @@ import pytest
 import shapely
 
 import hypotheses
+from dolfinx_unfitted import AcousticProblem, Material
 from dolfinx_unfitted.geometry import Below, Circle, GeometryError
 from dolfinx_unfitted.mesh import create_mesh
 from dolfinx_unfitted.mesh.hanging import vertices_to_pin
@@ -57,6 +58,19 @@ def test_example_3_needs_under_half_the_unknowns_of_a_uniform_band():
     EXAMPLE_3.verify(local)
     EXAMPLE_3.verify(uniform)
     assert band_unknowns(local, 4) < band_unknowns(uniform, 4) / 2
+
+
+def test_the_time_step_hardly_depends_on_how_a_circle_cuts_the_grid():
+    materials = dict.fromkeys(["background", "disk0"], Material(rho=1.0, c=1.0))
+    norms = []
+    for x in 5.5 + np.arange(13) / 50:  # by symmetry, a quarter of a cell has every kind of cut
+        mesh = circles((x / 12, x / 12, 4.4 / 12), cells=(12, 12)).mesh()
+        norms.append(AcousticProblem(mesh, materials, degree=3).spectral_radius)
+    plain = AcousticProblem(
+        circles(cells=(12, 12)).mesh(), {"background": materials["disk0"]}, degree=3
+    )
+    assert max(norms) < 1.5 * min(norms)
+    assert max(norms) < 6 * plain.spectral_radius
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if "square" in name or "board" in name])

@@ -54,6 +54,8 @@ def main(comm):
 
     with pytest.raises(ValueError, match="max_deviation"):
         CASES["flower"].mesh(comm, max_deviation=-1 if comm.rank == 1 else 0.1)
+    with pytest.raises(ValueError, match="Ranks 0 and 1 made different meshes"):
+        circles((0.5 + 1e-3 * comm.rank, 0.5, 0.3)).mesh(comm)
     crooked = create_unit_square(comm, 6, 6, CellType.quadrilateral)
     if comm.rank == 1:
         crooked.geometry.x[4, 0] += 1e-3

@@ -18,6 +18,9 @@ MOST_CELLS = 3
 # A triangle on the interface has an edge that no neighbour weighs down. It limits the time step
 # as much as a straight one that is thinner by this factor.
 _STRAIGHT_BONUS = 1.35
+# A corner that the curve cuts off is stiffer still if it is slim: by this power of the sine of
+# twice its least angle. Both numbers are fitted to norm(D) on circles.
+_SLIM_POWER = 0.3
 _FIRST_CELLS, _LENGTHS = intervals(MOST_CELLS)
 
 
@@ -29,8 +32,8 @@ class Links(Boxes):
         crossings: Index of the crossings by which it enters and leaves, shape (n, 2).
         sides: The sides that those lie on, shape (n, 2).
         t: Their parameters, shape (n, 2).
-        inradius: Least inradius of the sub-triangles, in the units of `Grid.to_plane`, with an
-            allowance for the straight ones.
+        inradius: Least inradius of the sub-triangles, in the units of `Grid.to_plane`, weighted
+            by how each limits the time step.
     """
 
     crossings: np.ndarray
@@ -119,6 +122,8 @@ def list_candidates(itinerary: Itinerary, visited: np.ndarray, rules: Rules) -> 
             curved, deviation = curved_shape(apex, a, b, shape)
             curved[deviation > rules.max_deviation] = 0
             straight = np.minimum(inradius(apex, b, after), inradius(apex, before, a))
+            slimness = 2 * abs((a - apex) * (b - apex) / (a - b) ** 2)
+            curved *= np.where(np.isinf(straight), slimness**_SLIM_POWER, 1)
             radius = np.minimum(radius, np.minimum(curved, _STRAIGHT_BONUS * straight))
     links = Links(boxes.low, boxes.high, boxes.level, boxes.ends, pairs, sides, t, radius)
     return links[radius > 0]

@@ -13,7 +13,7 @@ __all__ = ["best_chain"]
 # Inradii in cells of the local depth. At the first, thinness costs as much as one more
 # macro-element. Below the second, the next level is likely to have fatter triangles.
 _FAIR_INRADIUS = 0.42
-_POOR_INRADIUS = 0.2
+_POOR_INRADIUS = 0.12
 # With so high a power, a sum is ruled by its worst term, as the time step is.
 _POWER = 12
 _GAP_COST = (_FAIR_INRADIUS / _POOR_INRADIUS) ** _POWER

@@ -58,10 +58,6 @@ class Bends(Table):
         """The same pieces, run backwards."""
         return Bends(self.right, self.left, self.turn_left, self.turn_right)
 
-    def mirrored(self) -> "Bends":
-        """The mirror images of the pieces."""
-        return Bends(self.right, self.left, self.turn_right, self.turn_left)
-
 
 class Trace:
     """A polyline on an interface, each of whose segments looks at the grid down to some level.

@@ -1,5 +1,6 @@
 """The mesh that users make."""
 
+import zlib
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -16,7 +17,7 @@ from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.geometry import arrange
 from dolfinx_unfitted.mesh.background import read_grid, to_dolfinx
 from dolfinx_unfitted.mesh.grid import Grid
-from dolfinx_unfitted.mesh.induced import induce
+from dolfinx_unfitted.mesh.induced import InducedMesh, induce
 from dolfinx_unfitted.mesh.options import box_grid, corner_level, deviation_bound, region_levels
 from dolfinx_unfitted.mesh.partition import partition
 from dolfinx_unfitted.mesh.quadtree import CHILDREN
@@ -83,8 +84,10 @@ class UnfittedMesh:
             )
             levels = region_levels(grid, arrangement, refine)
             self.induced = induce(grid, arrangement, levels, deviation, grading)
+        _require_agreement(comm, self.induced)
         self.owner = partition(self.induced, comm.size)
-        self._domain = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)))
+        # Not affine, or UFL would take the derivatives of an interface's normal to be zero.
+        self._domain = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 2, shape=(2,)))
 
     def ufl_domain(self) -> ufl.Mesh:
         """The symbolic domain that forms on this mesh are written over."""
@@ -208,3 +211,18 @@ def create_mesh(
     mesh = UnfittedMesh.__new__(UnfittedMesh)
     mesh._build(comm, grid, regions, refine, refine_corners, max_deviation)
     return mesh
+
+
+def _require_agreement(comm: MPI.Comm, mesh: InducedMesh) -> None:
+    """Each rank has made the whole mesh for itself: see that they made the same. Collective."""
+    if comm.size == 1:
+        return
+    cells = [zlib.crc32(a.tobytes()) for a in (mesh.regions, mesh.levels, mesh.triangles)]
+    band = mesh.vertices[mesh.triangles].sum(axis=(0, 1))
+    prints = comm.allgather((mesh.names, cells, band))
+    for rank, other in enumerate(prints):
+        if other[:2] != prints[0][:2] or not np.allclose(other[2], prints[0][2], rtol=1e-10):
+            raise ValueError(
+                f"Ranks 0 and {rank} made different meshes. Pass the same regions and options on "
+                "every rank; if they are random, use one seed."
+            )
