@@ -77,12 +77,14 @@ class Matrices:
     @cached_property
     def shell(self) -> PETSc.Mat:
         """mass^-1 stiffness, applied by the solver's matrix-free kernels."""
-        return self._python(_Shell(self._operator, self._free, None))
+        return self._shell()
 
     @cached_property
     def stiffness_shell(self) -> PETSc.Mat:
         """`stiffness` without its entries: `mass` times `shell`."""
-        matrix = self._python(_Shell(self._operator, self._free, self.mass))
+        matrix = self._shell()
+        matrix.compose("mass", self.mass)
+        matrix.compose("work", self.mass.createVecRight())
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         return matrix
 
@@ -122,30 +124,36 @@ class Matrices:
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         return matrix
 
-    def _python(self, context: "_Shell") -> PETSc.Mat:
-        sizes = self._free_set.getSizes()
-        return PETSc.Mat().createPython((sizes, sizes), context, comm=self._comm).setUp()
+    def _shell(self) -> PETSc.Mat:
+        sizes, local = self._free_set.getSizes(), fem.Function(self.pressure_space).x
+        context = _Shell(self._operator, self._free, local.array)
+        matrix = PETSc.Mat().createPython((sizes, sizes), context, comm=self._comm)
+        matrix.compose("ghosted", local.petsc_vec)
+        return matrix.setUp()
 
 
 class _Shell:
-    """What PETSc calls for a product with M^-1 K, or with K if it is given M."""
+    """What PETSc calls for a product with M^-1 K, or with K if the matrix carries M.
 
-    def __init__(self, operator: Operator, free: np.ndarray, mass: PETSc.Mat | None) -> None:
-        self._operator, self._free, self._mass = operator, free, mass
-        self._local = fem.Function(operator.discretisation.pressure).x
+    The matrix carries all PETSc objects. Held here, they would be released in the middle of
+    PETSc's collection of garbage, which then loses track of them.
+    """
+
+    def __init__(self, operator: Operator, free: np.ndarray, local: np.ndarray) -> None:
+        self._operator, self._free, self._local = operator, free, local
         self._x, self._y = aligned_zeros(2, operator.size)
         self._free_slots = operator.layout.find(free)
-        self._work = None if mass is None else mass.createVecRight()
 
-    def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        self._local.array[self._free] = x.array_r
-        self._local.scatter_forward()
-        self._x[self._operator.layout.pressure_slots] = self._local.array
+    def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        self._local[self._free] = x.array_r
+        matrix.query("ghosted").ghostUpdate()
+        self._x[self._operator.layout.pressure_slots] = self._local
         self._y[:] = 0  # a NaN from an earlier product would survive being multiplied by zero
         self._operator.multiply(self._x, self._y)
-        (y if self._work is None else self._work).array_w[:] = self._y[self._free_slots]
-        if self._mass is not None:
-            self._mass.mult(self._work, y)
+        mass, work = matrix.query("mass"), matrix.query("work")
+        (y if mass is None else work).array_w[:] = self._y[self._free_slots]
+        if mass is not None:
+            mass.mult(work, y)
 
 
 def _check_size(vector: PETSc.Vec, size: int, wanted: str) -> None:

@@ -60,19 +60,24 @@ class DolfinxSampler:
     """
 
     def __init__(self, mesh: dolfinx.mesh.Mesh, points: np.ndarray) -> None:
-        x = np.zeros((len(points), 3), dtype=mesh.geometry.x.dtype)
-        x[:, :2] = points
-        sizes = np.ptp(mesh.geometry.x[mesh.geometry.dofmaps[0]], axis=1).max(axis=1)
-        slack = _SLACK_STRAIGHT if mesh.geometry.cmaps[0].degree == 1 else _SLACK_CURVED
-        padding = slack * mesh.comm.allreduce(sizes.min(initial=np.inf), MPI.MIN)
-        owners = dolfinx.geometry.determine_point_ownership(mesh, x, padding)
-        self._near = owners.src_owner >= 0
+        nodes, cmap = mesh.geometry.x, mesh.geometry.cmaps[0]
+        sizes = np.ptp(nodes[mesh.geometry.dofmaps[0]], axis=1).max(axis=1)
+        slack = _SLACK_STRAIGHT if cmap.degree == 1 else _SLACK_CURVED
+        # DOLFINx's tolerances are absolute, so it searches in units of the smallest cell. Scaling
+        # by a power of two can be undone exactly.
+        scale = 2.0 ** -round(np.log2(mesh.comm.allreduce(sizes.min(initial=np.inf), MPI.MIN)))
+        x = np.pad(scale * points, ((0, 0), (0, 1))).astype(nodes.dtype)
+        nodes *= scale
+        try:
+            owners = dolfinx.geometry.determine_point_ownership(mesh, x, slack)
+            served, cells = np.array(owners.dest_points), np.array(owners.dest_cells)
+            squares = dolfinx.geometry.squared_distance(mesh, 2, cells, served)
+        finally:
+            nodes /= scale
+        self._near, self._points = owners.src_owner >= 0, served / scale
         self._route = Route(mesh.comm, owners.src_owner[self._near])
-        self._points, cells = np.array(owners.dest_points), np.array(owners.dest_cells)
-
-        # DOLFINx also hands a cell the points that are only in its bounding box.
-        distances = np.sqrt(dolfinx.geometry.squared_distance(mesh, 2, cells, self._points))
-        self._cells = np.where(distances <= slack * sizes[cells], cells, -1)
+        # A cell is also handed the points that are only in its bounding box.
+        self._cells = np.where(np.sqrt(squares) <= slack * scale * sizes[cells], cells, -1)
         self.found = self._near.copy()
         self.found[self._near] = self._route.reply(self._cells >= 0)
 
