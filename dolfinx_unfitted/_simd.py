@@ -250,8 +250,9 @@ class Rows(NamedTuple):
         """Compress a SciPy matrix. Unsigned indices spare Numba its test for negative ones."""
         matrix = sparse.csr_array(matrix)
         rows = np.flatnonzero(np.diff(matrix.indptr))
-        indices = (a.astype(np.uint32) for a in (rows, matrix.indptr[rows + 1], matrix.indices))
-        return cls(next(indices), next(indices), next(indices), matrix.data.astype(float))
+        ends, columns = matrix.indptr[rows + 1], matrix.indices.astype(np.int32, copy=False)
+        values = matrix.data.astype(float, copy=False)
+        return cls(rows.astype(np.uint32), ends.astype(np.uint32), columns.view(np.uint32), values)
 
 
 @kernel
@@ -262,7 +263,7 @@ def add_product(
     values: np.ndarray,
     x: np.ndarray,
     out: np.ndarray,
-    keep: float = 1.0,
+    keep: float,
 ) -> None:
     """Set out = keep out + A x in the rows that A has. The first arguments are its `Rows`."""
     start = np.uint32(0)

@@ -27,7 +27,7 @@ def speck():
 
 
 def run(case, **options):
-    points = np.outer(np.geomspace(1e-3, 0.9, 25), (-1, 0.3)) + (0.02, 0.03)
+    points = np.outer(np.geomspace(1e-3, 0.9, 25), (-1, 0.3)) + np.array([0.02, 0.03])
     receivers = du.Receivers(points, np.linspace(0, 0.11, 12))
     simulation = case.start(0.11, callbacks=[receivers], **options)
     while not simulation.finished:

@@ -1,4 +1,4 @@
-"""The matrix-free operator against the assembled matrices, and the structure that both must have."""
+"""The matrix-free operator against the assembled matrices, on any number of ranks."""
 
 from mpi4py import MPI
 

@@ -13,7 +13,7 @@ from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.boundaries import BoundarySpec, Walls
 from dolfinx_unfitted.acoustics.forms import Forms
 from dolfinx_unfitted.acoustics.materials import Material, Medium, Obstacle
-from dolfinx_unfitted.fem.assembly import local_matrix, local_vector
+from dolfinx_unfitted.fem.assembly import local_matrix, local_upper, local_vector
 from dolfinx_unfitted.fem.cells import Cells
 from dolfinx_unfitted.fem.coefficients import as_coefficient
 from dolfinx_unfitted.fem.elements import QUADRILATERAL
@@ -136,8 +136,8 @@ class Discretisation:
         with collective(self.comm):
             diagonal = local_vector(_prepare(forms.pressure_product(1)), [quadrilaterals[plain]])
             form = _prepare(forms.pressure_product(forms.u))
-            rest = local_matrix(form, [quadrilaterals[~plain], triangles])
-        return Symmetric(diagonal + rest.diagonal(), sparse.triu(rest, 1, format="csr"))
+            upper = local_upper(form, [quadrilaterals[~plain], triangles], diagonal)
+        return Symmetric(diagonal, upper)
 
     @cached_property
     def damping(self) -> tuple[sparse.coo_array, sparse.coo_array]:
@@ -150,6 +150,8 @@ class Discretisation:
                 first, second = (
                     local_matrix(_prepare(f), cells) for f in self.forms.layer_damping()
                 )
+                mass = _prepare(self.forms.pressure_product(self.forms.u))
+                first = first + self.walls.layer.dissipation(mass, cells[1])
             if self.walls.absorbs:
                 cells = [
                     Cells(c.mesh, c.shape, np.unique(c.indices)) for c, _ in self.walls.absorbing

@@ -83,7 +83,7 @@ class Hierarchy:
         rungs = np.minimum(ladder.searchsorted(needed), len(ladder) - 1)
         used = np.unique(rungs[needed > 0])
         # Walls damp a cell no faster than 2.5 times its frequency.
-        layers = d.walls.layer.peaks.reshape(2, 2).max(axis=1).sum()
+        layers = d.walls.layer.fastest_decay
         limits = np.full(len(ladder), np.inf)
         for rung in used:
             damping = min(self._damping, layers + 2.5 * ladder[rung])

@@ -20,6 +20,8 @@ __all__ = [
     "spectral_radius",
 ]
 
+_CHUNK = 2**18
+
 
 def spectral_radius(operator: Operator) -> float:
     """norm(D) without damping: the square root of the largest eigenvalue of M^-1 K. Collective."""
@@ -30,7 +32,7 @@ def damping_rate(operator: Operator) -> float:
     """A bound on how fast any mode decays, in 1/s. Collective."""
     d, damping = operator.discretisation, operator.damping[0].tocoo()
     if not d.walls.absorbs:
-        return float(d.walls.layer.peaks.reshape(2, 2).max(axis=1).sum())
+        return float(d.walls.layer.fastest_decay)
 
     def apply(x: np.ndarray, y: np.ndarray, a: float, c: float) -> None:
         y *= c
@@ -69,12 +71,18 @@ def lumped_frequencies(discretisation: Discretisation, cells: Cells) -> np.ndarr
 
 def random_field(operator: Operator, seed: int = 0) -> np.ndarray:
     """A pressure with a like energy at every node, the same in any partition. Collective."""
-    layout, d = operator.layout, operator.discretisation
-    weights = np.sqrt(d.mass_diagonal[layout.unknowns])
-    field = aligned_zeros(operator.size)
-    field[layout.pressure_slots] = (
-        noise(d.pressure.dofmap.labels()[layout.unknowns], seed) / weights
+    layout, d, diagonal = (
+        operator.layout,
+        operator.discretisation,
+        operator.discretisation.mass_diagonal,
     )
+    field = aligned_zeros(operator.size)
+    for start in range(0, len(layout.unknowns), _CHUNK):
+        unknowns, slots = (
+            a[start : start + _CHUNK] for a in (layout.unknowns, layout.pressure_slots)
+        )
+        labels = d.pressure.dofmap.labels(unknowns)
+        field[slots] = noise(labels, seed) / np.sqrt(diagonal[unknowns])
     field[layout.num_free : layout.num_unknowns] = 0
     return field
 
@@ -82,10 +90,9 @@ def random_field(operator: Operator, seed: int = 0) -> np.ndarray:
 def _space(operator: Operator) -> tuple:
     """The inner product of the mass, a start and a spare vector, as Lanczos's method takes them."""
     layout, d = operator.layout, operator.discretisation
-    n = layout.num_free
-    band, weights = d.mass.among(layout.band[:n]), np.zeros(operator.size)
-    weights[layout.pressure_slots] = d.mass.diagonal[layout.unknowns]
-    upper = Rows.of(band.upper)
+    upper = Rows.of(d.mass.among(layout.band[: layout.num_free]).upper)
+    weights = np.zeros(operator.size)
+    weights[layout.pressure_slots] = d.mass.diagonal
 
     def inner(x: np.ndarray, y: np.ndarray) -> float:
         return d.comm.allreduce(_inner(weights, *upper, x, y), MPI.SUM)

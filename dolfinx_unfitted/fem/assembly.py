@@ -9,6 +9,7 @@ import numpy as np
 import ufl
 from scipy import sparse
 
+from dolfinx_unfitted._garbage import collect_garbage
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.fem.cells import Cells, by_shape
 from dolfinx_unfitted.fem.form import Blocks, Form, chunks, ready
@@ -20,6 +21,7 @@ __all__ = [
     "distribute",
     "entries",
     "local_matrix",
+    "local_upper",
     "local_vector",
     "sum_blocks",
     "sum_entries",
@@ -55,6 +57,30 @@ def local_matrix(form: Form, cells: Sequence[Cells] | None = None) -> sparse.csr
     """What this rank's cells, or some of them, add to a bilinear form at its local unknowns."""
     test, trial = form.spaces
     return sum_blocks(_blocks(form, cells), test, trial)
+
+
+def local_upper(form: Form, cells: Sequence[Cells], diagonal: np.ndarray) -> sparse.csr_array:
+    """`local_matrix` of a symmetric form in a fraction of the memory: its part above the diagonal.
+
+    The diagonal is added to the given one.
+    """
+    space, n = form.spaces[0], len(diagonal)
+    upper, hanging = [(np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int32))], []
+
+    def keep(values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> None:
+        free = np.maximum(rows, columns) < n
+        on, above = free & (rows == columns), free & (rows < columns)
+        np.add.at(diagonal, rows[on], values[on])
+        upper.append((values[above], *(i[above].astype(np.int32) for i in (rows, columns))))
+        hanging.append((values[~free], rows[~free], columns[~free]))
+
+    for part in _blocks(form, cells):
+        keep(*entries(part.tensors, part.index, *map(space.nodes, part.cells)))
+    rest = sum_entries(hanging, space, space).tocoo()
+    keep(rest.data, *rest.coords)
+    values, *where = map(np.concatenate, zip(*upper, strict=True))
+    upper.clear()
+    return sparse.csr_array((values, where), (n, n))
 
 
 def sum_blocks(
@@ -112,7 +138,7 @@ def distribute(
         indices: Global index of each of its rows, and of each of its columns.
         owned: Number of rows and of columns that this rank owns.
     """
-    PETSc.garbage_cleanup(comm)
+    collect_garbage(comm)
     entries = sparse.coo_array(matrix)
     result = PETSc.Mat().create(comm)
     result.setSizes([(n, None) for n in owned])

@@ -5,6 +5,7 @@ its hanging nodes, which are no unknowns. Together these are its *nodes*.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import basix
 import numpy as np
@@ -38,6 +39,17 @@ class _Runs:
 
 
 @dataclass(frozen=True)
+class _Consecutive:
+    """Stands for a table whose rows of `size` count up from `first`, without storing it."""
+
+    first: int
+    size: int
+
+    def __getitem__(self, rows: np.ndarray) -> np.ndarray:
+        return (self.first + self.size * rows[:, None].astype(np.int64)) + np.arange(self.size)
+
+
+@dataclass(frozen=True)
 class DofMap:
     """The nodes of one rank.
 
@@ -50,7 +62,7 @@ class DofMap:
         shared: The local unknowns that another rank holds too.
     """
 
-    cell_nodes: list[np.ndarray]
+    cell_nodes: list[Any]
     num_owned: int
     num_local: int
     num_global: int
@@ -105,9 +117,8 @@ def discontinuous_dofmap(mesh: UnfittedMesh, groups: list[Cells], sizes: list[in
     assert isinstance(counts, np.ndarray)
     mine = [cells.indices[mesh.owner[cells.indices] == rank] for cells in groups]
     n = int(counts[rank])
-    nodes = np.split(np.arange(n, dtype=np.int32), [len(mine[0]) * sizes[0]])
     return DofMap(
-        [part.reshape(-1, size) for part, size in zip(nodes, sizes, strict=True)],
+        [_Consecutive(0, sizes[0]), _Consecutive(len(mine[0]) * sizes[0], sizes[1])],
         n,
         n,
         int(counts.sum()),
@@ -212,7 +223,8 @@ def _constraints(
         a, edge, b = first_node[hanging.masters[mine]].T[..., None]
         columns = np.hstack([a, edge + np.arange(degree - 1), b])[:, None]
         rows = first_node[hanging.entities[mine], None] - num_local + np.arange(len(s))
-        where = [np.broadcast_to(i, weights.shape).ravel() for i in (rows[..., None], columns)]
+        indices = rows[..., None].astype(np.int32), columns.astype(np.int32)
+        where = [np.broadcast_to(i, weights.shape).ravel() for i in indices]
         matrix += sparse.csr_array((weights.ravel(), where), shape=matrix.shape)
 
     resolved, chained = matrix[:, :num_local], matrix[:, num_local:]

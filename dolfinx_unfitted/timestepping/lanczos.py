@@ -5,6 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
+from dolfinx_unfitted._simd import kernel
+
 __all__ = ["largest_eigenvalue", "noise"]
 
 # In this many iterations an eigenvalue 4% above the rest outgrows them 100,000 times, and the
@@ -41,10 +43,16 @@ def largest_eigenvalue(
         x *= 1 / norm
         apply(x, y, 1.0, -below[-1])
         diagonal.append(inner(x, y))
-        y -= diagonal[-1] * x
+        _subtract(diagonal[-1], x, y)
         norm = np.sqrt(max(inner(y, y), 0.0))
         if norm <= 1e-10 * max(diagonal):  # the space is exhausted
             break
         below.append(norm)
         x, y = y, x
     return float(eigvalsh_tridiagonal(diagonal, below[: len(diagonal) - 1])[-1])
+
+
+@kernel
+def _subtract(a: float, x: np.ndarray, y: np.ndarray) -> None:
+    for i in range(len(x)):
+        y[i] -= a * x[i]

@@ -52,7 +52,7 @@ class DenseBlocks:
         self._slots, self._values = in_lanes(slots[stiffness.nodes]), stiffness.values
         self._scratch = aligned_zeros(2, stiffness.nodes.shape[1] * LANES)
 
-    def apply(self, z: np.ndarray, rate: np.ndarray, force: np.ndarray, lag: float) -> None:
+    def apply(self, z: np.ndarray, force: np.ndarray) -> None:
         """Add -K w to the force."""
         _apply(self._slots, self._values, self._scratch, z, force)
 

@@ -44,9 +44,9 @@ class DenseLayer:
         if lag not in self._matrices:
             self._matrices = {lag: self._assemble(lag)}
         drive, decay, feedback = self._matrices[lag]
-        add_product(*drive, z, force)
-        add_product(*decay, rate, force)
-        add_product(*feedback, force, force)
+        add_product(*drive, z, force, 1.0)
+        add_product(*decay, rate, force, 1.0)
+        add_product(*feedback, force, force, 1.0)
 
     def _assemble(self, lag: float) -> list[Rows]:
         flux, shape = self.flux_slots(), 2 * (self._first + self.size,)

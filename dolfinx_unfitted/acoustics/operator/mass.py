@@ -33,6 +33,13 @@ class MassSolver:
     def __init__(
         self, comm: MPI.Comm, mass: Symmetric, shared: np.ndarray, labels: np.ndarray
     ) -> None:
+        self._comm, self._shared, self._labels = comm, shared, labels
+        self._factors: dict[bytes, Factor] = {}
+        self.update(mass, changed=np.zeros(0, dtype=int))
+
+    def update(self, mass: Symmetric, changed: np.ndarray) -> None:
+        """Take another matrix, which differs only in some rows. Collective."""
+        comm, shared, labels, known = self._comm, self._shared, self._labels, self._factors
         _, rings = csgraph.connected_components(mass.upper, directed=False)
         coupled = np.bincount(rings)[rings] > 1
         is_shared = np.zeros(len(rings), dtype=bool)
@@ -42,10 +49,14 @@ class MassSolver:
 
         whole = np.flatnonzero(coupled & ~cut)
         batch = (np.cumsum(np.bincount(rings[whole])) // _BATCH)[rings[whole]]
-        batches = (whole[batch == k] for k in np.unique(batch))
-        self._factors = [Factor(mass.among(slots).tocsr(), slots) for slots in batches]
+        self._factors = {}
+        for slots in (whole[batch == k].astype(np.int32) for k in np.unique(batch)):
+            key = slots.tobytes()
+            stale = key not in known or np.isin(slots, changed).any()
+            self._factors[key] = Factor(mass.among(slots).tocsr(), slots) if stale else known[key]
 
-        self._cut = self._joints = None
+        self._cut: Factor | None = None
+        self._joints: Joints | None = None
         if comm.size == 1:
             return
         single, joints = ~cut[shared], cut[shared]
@@ -65,7 +76,7 @@ class MassSolver:
             self._cut.forward(force)
         if self._joints:
             self._joints.begin(force)
-        for factor in self._factors:
+        for factor in self._factors.values():
             factor.forward(force)
             factor.backward(force)
             if self._joints:

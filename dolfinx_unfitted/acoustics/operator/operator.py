@@ -13,8 +13,6 @@ tile), its fixed ones, its hanging nodes, phi, and the tiles. Hanging nodes and 
 scratch space: every application overwrites them, in its input too.
 """
 
-from typing import Protocol
-
 import numpy as np
 from scipy import sparse
 
@@ -25,15 +23,12 @@ from dolfinx_unfitted.acoustics.operator.blocks import DenseBlocks, Stiffness, s
 from dolfinx_unfitted.acoustics.operator.layer import DenseLayer
 from dolfinx_unfitted.acoustics.operator.layout import Layout
 from dolfinx_unfitted.acoustics.operator.mass import MassSolver
-from dolfinx_unfitted.acoustics.operator.quadrilaterals import Quadrilaterals
+from dolfinx_unfitted.acoustics.operator.quadrilaterals import Quadrilaterals, Update
 from dolfinx_unfitted.acoustics.operator.tiles import Tiles
+from dolfinx_unfitted.fem.cells import Cells
 from dolfinx_unfitted.timestepping.system import NO_FORCE, Force
 
 __all__ = ["Operator"]
-
-
-class _Part(Protocol):
-    def apply(self, z: np.ndarray, rate: np.ndarray, force: np.ndarray, lag: float) -> None: ...
 
 
 class Operator:
@@ -79,34 +74,19 @@ class Operator:
             shared = np.setdiff1d(space.dofmap.shared, () if held is None else held)
             gathered = [space.nodes(lumped[~tiled]), *(s.nodes for s in self.stiffness), shared]
             self.layout = layout = Layout(space.dofmap, tiles, gathered, fixed)
-            slots, end = layout.band_slots(), layout.num_nodes + -layout.num_nodes % LANES
-
-            self._parts: list[_Part] = [DenseBlocks(s, slots) for s in self.stiffness]
-            if len(loose := lumped[~tiled & ~damped]):
-                self._parts.append(Quadrilaterals(d, loose, slots))
-            layers: list[Quadrilaterals | DenseLayer] = []
-            if damped.any():
-                layers.append(Quadrilaterals(d, lumped[damped], slots, end))
-            for blocks in d.flux_blocks(d.in_layer(dense)):
-                layers.append(DenseLayer(d, blocks, slots, end + sum(k.size for k in layers)))
-            self._parts += layers
-        end += sum(layer.size for layer in layers)
-        layout.finish(
-            end + -end % LANES,
-            [(d.flux.nodes(k.cells), k.flux_slots(), k.flux_scale) for k in layers],
-        )
-        self.size, self._band = layout.size, layout.first_tile
+            self._place_cells(lumped[~tiled & ~damped], lumped[damped], d.in_layer(dense))
 
         self.damping = [layout.restrict(matrix) for matrix in d.damping]
-        self._on_rate, self._on_z = (Rows.of(-matrix) for matrix in self.damping)
-        self._is_damped = bool(layers or self.damping[0].nnz)
+        self._on_rate, self._on_z = map(Rows.of, (-matrix for matrix in self.damping))
+        self._is_damped = bool(self._layers or self.damping[0].nnz)
         self.force, self._rate = aligned_zeros(2, self._band)
-        self._solvers: dict[float, tuple[MassSolver, np.ndarray]] = {}
-        self._solver(0.0)
+        self._solver, self._lag = MassSolver(d.comm, self._mass(0.0), *layout.shared()), 0.0
+        self._scale = np.zeros(self._band)
+        self._scale[: layout.num_free], self._scale[layout.num_nodes :] = self._solver.scale, 1
 
     def derive(self, state: np.ndarray, out: np.ndarray, force: Force = NO_FORCE) -> None:
         """Write z'' to `out`. Collective."""
-        self._apply(state[0], state[1], out, (1.0, 0.0, 0.0), force, 0.0)
+        self._apply(state[0], state[1], state[1], out, Update(1.0, e=1.0), force)
 
     def leap(self, z: np.ndarray, previous: np.ndarray, step: float, force: Force) -> None:
         """Overwrite the previous z with the next, by central differences. Collective.
@@ -115,77 +95,104 @@ class Operator:
         stable step as it is without damping.
         """
         if self._is_damped:
-            np.subtract(z[: self._band], previous[: self._band], out=self._rate)
-            self._rate *= 1 / step
-        damped = self.discretisation.has_layer or self.discretisation.walls.absorbs
-        self._apply(z, self._rate, previous, (step**2, 2.0, -1.0), force, damped * step / 2)
+            _difference(z, previous, 1 / step, self._rate)
+        d = self.discretisation
+        lag = step / 2 if d.has_layer or d.walls.absorbs else 0.0
+        update = Update(step**2, 2.0, -1.0, 1 / step, -1 / step, lag)
+        self._apply(z, self._rate, previous, previous, update, force)
 
     def multiply(self, x: np.ndarray, out: np.ndarray, a: float = 1.0, c: float = 0.0) -> None:
         """Set out = a M^-1 K x + c out. The slots of phi are set to zero. Collective."""
-        self._rate[:] = 0
-        self._apply(x, self._rate, out, (-a, 0.0, c), NO_FORCE, 0.0, stiffness_only=True)
-        out[self.layout.num_nodes : self._band] = 0
+        self._apply(x, None, x, out, Update(-float(a), c=float(c)), NO_FORCE)
+        out[self.layout.num_nodes : self.layout.first_tile] = 0
 
     def solve_mass(self, force: Force, out: np.ndarray) -> None:
         """Add M^-1 F to `out`. Collective."""
-        (solver, scale), first = self._solver(0.0), self._band
+        self._set_lag(0.0)
         self.force[:] = 0
         _add_to_band(*force, self.force)
-        solver.begin(self.force)
-        solver.end(self.force)
-        _update(self.force, scale, out, out, 1.0, 0.0, 1.0)
-        _add_to_tiles(*force, first, scale, 1.0, out)
+        self._solver.begin(self.force)
+        self._solver.end(self.force)
+        _update(self.force, self._scale, out, out, 1.0, 0.0, 1.0)
+        self.tiles.add_force(*force, self.layout.first_tile, 1.0, out)
 
     def _apply(
         self,
         z: np.ndarray,
-        rate: np.ndarray,
+        rate: np.ndarray | None,
+        other: np.ndarray,
         out: np.ndarray,
-        weights: tuple[float, float, float],
+        update: Update,
         load: Force,
-        lag: float,
-        stiffness_only: bool = False,
     ) -> None:
-        """Set out = a z'' + b z + c out for weights (a, b, c)."""
-        layout, tiles, force, first = self.layout, self.tiles, self.force, self._band
-        solver, scale = self._solver(lag)
-        z_tiles, out_tiles = z[first:], out[first:]
+        """Carry out an update, given its z' in the band. Without that there is no damping."""
+        layout, tiles, force, first = self.layout, self.tiles, self.force, self.layout.first_tile
+        self._set_lag(update.lag)
+        z_tiles, out_tiles, weights = z[first:], out[first:], update[:3]
         add_product(*layout.hanging, z, z, 0.0)
         _copy(z, layout.rim_sources, z_tiles, layout.rim)
 
         # The band waits only for the tiles on its rim. The others overlap with the messages.
         tiles.apply(layout.early_tiles, z_tiles, out_tiles, *weights)
-        _collect(out_tiles, layout.rim, tiles.rim_mass, weights[0], force, layout.rim_sources)
-        for part in self._parts:
-            part.apply(z, rate, force, lag)
-        if self._is_damped and not stiffness_only:
-            add_product(*self._on_rate, rate, force)
-            add_product(*self._on_z, z, force)
-        add_product(*layout.masters, force, force)
+        _collect(out_tiles, layout.rim, tiles.rim_mass, update.a, force, layout.rim_sources)
+        for blocks in self._blocks:
+            blocks.apply(z, force)
+        for quadrilaterals in self._quadrilaterals:
+            quadrilaterals.apply(z, other, out, force, update)
+        if self._is_damped and rate is not None:
+            for layer in self._layers:
+                layer.apply(z, rate, force, update.lag)
+            add_product(*self._on_rate, rate, force, 1.0)
+            add_product(*self._on_z, z, force, 1.0)
+        add_product(*layout.masters, force, force, 1.0)
         _add_to_band(*load, force)
 
-        solver.begin(force)
-        tiles.apply(layout.late_tiles, z_tiles, out_tiles, *weights)
-        _add_to_tiles(*load, first, scale, weights[0], out)
-        solver.end(force)
-        _update(force, scale, z, out, *weights)
+        self._solver.begin(force)
+        if len(layout.late_tiles):
+            tiles.apply(layout.late_tiles, z_tiles, out_tiles, *weights)
+        tiles.add_force(*load, first, update.a, out)
+        self._solver.end(force)
+        _update(force, self._scale, z, out, *weights)
 
-    def _solver(self, lag: float) -> tuple[MassSolver, np.ndarray]:
-        """The solver for M + lag C + lag^2 E, and the scale of the force in every slot."""
-        if lag not in self._solvers:
-            d, layout, n = self.discretisation, self.layout, self.layout.num_free
-            self._solvers.clear()
-            mass = d.mass.among(layout.band[:n])
-            if lag:
-                extra = (lag * self.damping[0] + lag**2 * self.damping[1])[:n, :n]
-                upper = mass.upper + sparse.triu(extra, 1, format="csr")
-                mass = Symmetric(mass.diagonal + extra.diagonal(), upper)
-            solver = MassSolver(d.comm, mass, *layout.shared())
-            scale = np.zeros(self.size)
-            scale[layout.pressure_slots] = 1 / d.mass_diagonal[layout.unknowns]
-            scale[:n], scale[n : self._band], scale[layout.flux_slots] = solver.scale, 0, 1
-            self._solvers[lag] = solver, scale
-        return self._solvers[lag]
+    def _place_cells(self, plain: Cells, damped: Cells, dense_damped: list[Cells]) -> None:
+        """Set up the cells outside the tiles, and give those in a PML their slots for phi."""
+        d, layout = self.discretisation, self.layout
+        slots, end = layout.band_slots(), layout.num_nodes
+        self._blocks = [DenseBlocks(stiffness, slots) for stiffness in self.stiffness]
+        self._layers: list[DenseLayer] = []
+        for blocks in d.flux_blocks(dense_damped):
+            self._layers.append(DenseLayer(d, blocks, slots, end))
+            end += self._layers[-1].size
+        self._band = end = end + -end % LANES
+        in_layer = [Quadrilaterals(d, damped, slots, end)] if len(damped) else []
+        self._quadrilaterals = in_layer + ([Quadrilaterals(d, plain, slots)] if len(plain) else [])
+        parts: list[DenseLayer | Quadrilaterals] = [*self._layers, *in_layer]
+        fluxes = [(d.flux.nodes(part.cells), part.flux_slots(), part.flux_scale) for part in parts]
+        layout.finish(end + sum(part.size for part in in_layer), fluxes)
+        self.size = layout.size
+
+    def _mass(self, lag: float) -> Symmetric:
+        """M + lag C + lag^2 E on the free slots of the band."""
+        n = self.layout.num_free
+        mass = self.discretisation.mass.among(self.layout.band[:n])
+        if not lag:
+            return mass
+        extra = (lag * self.damping[0] + lag**2 * self.damping[1])[:n, :n]
+        upper = sparse.triu(extra, 1, format="csr")
+        return Symmetric(
+            mass.diagonal + extra.diagonal(), mass.upper + upper if upper.nnz else mass.upper
+        )
+
+    def _set_lag(self, lag: float) -> None:
+        if lag != self._lag:
+            self._solver.update(self._mass(lag), changed=self._on_rate.rows)
+            self._scale[: self.layout.num_free], self._lag = self._solver.scale, lag
+
+
+@kernel
+def _difference(z: np.ndarray, previous: np.ndarray, scale: float, out: np.ndarray) -> None:
+    for i in range(len(out)):
+        out[i] = scale * (z[i] - previous[i])
 
 
 @kernel
@@ -215,15 +222,6 @@ def _add_to_band(slots: np.ndarray, values: np.ndarray, force: np.ndarray) -> No
     for i in range(len(slots)):
         if slots[i] < len(force):
             force[slots[i]] += values[i]
-
-
-@kernel
-def _add_to_tiles(
-    slots: np.ndarray, values: np.ndarray, first: int, scale: np.ndarray, a: float, out: np.ndarray
-) -> None:
-    for i in range(len(slots)):
-        if slots[i] >= first:
-            out[slots[i]] += a * scale[slots[i]] * values[i]
 
 
 @kernel

@@ -8,6 +8,7 @@ PML each also keeps what the layer adds to its flux, phi, in the units of the re
 
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +27,21 @@ from dolfinx_unfitted.acoustics.operator.blocks import gather, scatter
 from dolfinx_unfitted.fem.cells import Cells
 from dolfinx_unfitted.fem.elements import gauss, lagrange_basis, lobatto, tensor_order, tensor_rule
 
-__all__ = ["Quadrilaterals"]
+__all__ = ["Quadrilaterals", "Update"]
+
+
+class Update(NamedTuple):
+    """Sets out = a z'' + b z + c out, where z' = d z + e other for some other vector.
+
+    The damping takes z' a time `lag` later, by an implicit Euler step.
+    """
+
+    a: float
+    b: float = 0.0
+    c: float = 0.0
+    d: float = 0.0
+    e: float = 0.0
+    lag: float = 0.0
 
 
 class Quadrilaterals:
@@ -57,11 +72,11 @@ class Quadrilaterals:
         sides = cells.offsets[:, 3]
         scale = 1 / (discretisation.medium.density.at(points, cells.regions) * sides[:, axis])
         self._weights = in_lanes(weights * sides[:, 1 - axis] * scale)
-        self._own = self._other = self._weights[:0]
+        self._own = self._across = self._weights[:0]
         self.size, self.flux_scale = 0, scale[:0]
         if first is not None:
             sx, sy = discretisation.walls.layer.damping(np.moveaxis(points, 2, 0))
-            self._own, self._other = (
+            self._own, self._across = (
                 in_lanes(np.where(axis, sy, sx)),
                 in_lanes(np.where(axis, sx, sy)),
             )
@@ -74,13 +89,12 @@ class Quadrilaterals:
         slots = self._first + np.arange(self.size).reshape(self._weights.shape)
         return slots.mT.reshape(-1, self._weights.shape[1])[: len(self.cells)]
 
-    def apply(self, z: np.ndarray, rate: np.ndarray, force: np.ndarray, lag: float) -> None:
-        """Add -K w - B^T phi to the force, and write phi' to its slots there.
-
-        phi is a part of `rate`. It is taken `lag` later, by an implicit Euler step.
-        """
-        damping = self._own, self._other, self._first, lag
-        self._kernel(self._slots, self._weights, *damping, self._scratch, z, rate, force)
+    def apply(
+        self, z: np.ndarray, other: np.ndarray, out: np.ndarray, force: np.ndarray, update: Update
+    ) -> None:
+        """Add -K w - B^T phi to the force, and finish the update in the slots of phi."""
+        damping = self._own, self._across, self._first, *update
+        self._kernel(self._slots, self._weights, self._scratch, z, other, out, force, *damping)
 
 
 @cache
@@ -90,7 +104,7 @@ def _quadrilateral_kernel(p: int, damped: bool) -> Callable[..., None]:
 
     @kernel
     def apply(  # type: ignore[no-untyped-def]
-        slots, weights, own, other, first, lag, scratch, z, rate, force
+        slots, weights, scratch, z, other, out, force, own, across, first, a, b, c, d, e, lag
     ):
         values, sums, flux = scratch[0], scratch[1], scratch[2]
         for batch in range(len(slots)):
@@ -104,10 +118,11 @@ def _quadrilateral_kernel(p: int, damped: bool) -> Callable[..., None]:
                     for g in range(p):
                         at, gradient = start + k * flux_apart + g * along, dot(slopes, g, line)
                         if damped:
-                            sigma, phi = load(own, at), load(rate, first + at)
-                            change = (load(other, at) - sigma) * gradient - sigma * phi
+                            slot, sigma = first + at, load(own, at)
+                            phi = d * load(z, slot) + e * load(other, slot)
+                            change = (load(across, at) - sigma) * gradient - sigma * phi
                             change /= 1.0 + lag * sigma
-                            store(force, first + at, change)
+                            store(out, slot, a * change + b * load(z, slot) + c * load(out, slot))
                             gradient += phi + lag * change
                         store(flux, g * LANES, load(weights, at) * gradient)
                     weighted = load_line(flux, 0, LANES, p)

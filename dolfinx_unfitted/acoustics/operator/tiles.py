@@ -104,6 +104,8 @@ class Tiles:
         tile, b, a, _ = np.unravel_index(self.rim, nodes.shape)
         cell_mass, weights = sides.prod(axis=1) / (medium.rho[region] * c**2), _node_weights(p)
         self.rim_mass = cell_mass[tile - 1] * weights[b] * weights[a]
+        self._cell_mass = np.pad(cell_mass, 1)
+        self._node_mass = np.outer(weights[:p], weights[:p]).ravel()
         self.outer = np.unique(tile)
         self.inner = np.setdiff1d(np.arange(1, len(keys) - 1), self.outer)
         self._kernel, self._scratch = _tile_kernel(p), aligned_zeros(p * (p + 1) * LANES)
@@ -118,6 +120,31 @@ class Tiles:
         """In some tiles, set out = -a M^-1 K x + b x + c out; on the rim, just the first term."""
         layout = self._south, self._north, self._masks, _WEIGHTS, self._rates
         self._kernel(tiles, *layout, self._scratch, x, out, a, b, c)
+
+    def add_force(
+        self, slots: np.ndarray, values: np.ndarray, first: int, a: float, out: np.ndarray
+    ) -> None:
+        """Add a M^-1 F at those of some slots that are in the tiles, which begin at `first`."""
+        if len(slots):
+            _add_force(slots, values, first, self._cell_mass, self._node_mass, a, out)
+
+
+@kernel
+def _add_force(
+    slots: np.ndarray,
+    values: np.ndarray,
+    first: int,
+    cell_mass: np.ndarray,
+    node_mass: np.ndarray,
+    a: float,
+    out: np.ndarray,
+) -> None:
+    per_tile = np.uint32(len(node_mass))
+    for i in range(len(slots)):
+        if slots[i] >= first:
+            place = np.uint32((slots[i] - first) // LANES)
+            mass = cell_mass[place // per_tile] * node_mass[place % per_tile]
+            out[slots[i]] += a * values[i] / mass
 
 
 def _squeezed(values: np.ndarray) -> np.ndarray:
