@@ -5,10 +5,9 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, Literal
 
-from petsc4py import PETSc
-
 import numpy as np
 
+from dolfinx_unfitted._garbage import collect_garbage
 from dolfinx_unfitted.acoustics.assembled import AssembledSystem, PressureAndFlux
 from dolfinx_unfitted.acoustics.boundaries import BoundarySpec
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
@@ -75,8 +74,7 @@ class AcousticProblem:
             raise ValueError(f"mass is {mass!r}: choose 'lumped' or 'consistent'.")
         if operator not in ("matrix-free", "assembled"):
             raise ValueError(f"operator is {operator!r}: choose 'matrix-free' or 'assembled'.")
-        # Ranks collect garbage at different times, so PETSc frees its objects only when all ask.
-        PETSc.garbage_cleanup(mesh.comm)
+        collect_garbage(mesh.comm)
         self.mesh, self._matrix_free = mesh, operator == "matrix-free"
         self._discretisation = Discretisation(mesh, materials, degree, boundary, mass == "lumped")
         self.degree = self._discretisation.degree

@@ -105,7 +105,7 @@ def entries(
 
 
 def sum_entries(
-    parts: list[tuple[np.ndarray, ...]], test: FunctionSpace, trial: FunctionSpace
+    parts: Sequence[tuple[np.ndarray, ...]], test: FunctionSpace, trial: FunctionSpace
 ) -> sparse.csr_array:
     """Add `entries` of the nodes into a matrix of the local unknowns."""
     nothing = np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int32)

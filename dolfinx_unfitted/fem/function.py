@@ -11,6 +11,7 @@ import numpy as np
 import numpy.typing as npt
 import ufl
 
+from dolfinx_unfitted._garbage import collect_garbage
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.fem.cells import Cells, cell_rule
 from dolfinx_unfitted.fem.coefficients import as_coefficient, update
@@ -39,7 +40,7 @@ class Vector:
     def petsc_vec(self) -> PETSc.Vec:
         """A ghosted PETSc vector that shares the memory of `array`. Collective when first used."""
         dofmap, comm = self._space.dofmap, self._space.mesh.comm
-        PETSc.garbage_cleanup(comm)
+        collect_garbage(comm)
         ghosts = dofmap.global_indices()[dofmap.num_owned :].astype(PETSc.IntType)
         sizes = dofmap.num_owned, dofmap.num_global
         return PETSc.Vec().createGhostWithArray(ghosts, self.array, sizes, comm=comm)

@@ -13,6 +13,7 @@ import numpy as np
 import ufl
 from scipy import sparse
 
+from dolfinx_unfitted._garbage import collect_garbage
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.fem.assembly import distribute, local_matrix, local_vector
 from dolfinx_unfitted.fem.bcs import DirichletBC, prescribed
@@ -145,6 +146,7 @@ class LinearProblem:
         self.u = Function(trial) if u is None else u
         if self.L.spaces[0] is not test or self.u.function_space is not trial:
             raise ValueError("L must have the test space of a, and u its trial space.")
+        collect_garbage(self.a.mesh.comm)
         self.solver = PETSc.KSP().create(self.a.mesh.comm)
         self.solver.setOptionsPrefix(petsc_options_prefix)
         direct = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
@@ -161,13 +163,15 @@ class LinearProblem:
             apply_lifting(self.b, [self.a], [self.bcs])
             set_bc(self.b, self.bcs)
         self.solver.setOperators(self.A)
+        # The solver keeps its vectors, so it gets none that ranks may drop at different times.
+        x = self.u.x.petsc_vec.copy()
         # Preconditioners read some of their options only when they are set up.
         database = PETSc.Options(self.solver.getOptionsPrefix())
         try:
             for key, value in self._options.items():
                 database[key] = value
             self.solver.setFromOptions()
-            self.solver.solve(self.b, self.u.x.petsc_vec)
+            self.solver.solve(self.b, x)
         finally:
             for key in self._options:
                 del database[key]
@@ -177,6 +181,7 @@ class LinearProblem:
                 f"The linear solver failed with {name}: check that the problem has one solution "
                 "in every region, or change petsc_options."
             )
+        x.copy(self.u.x.petsc_vec)
         self.u.x.scatter_forward()
         return self.u
 
