@@ -14,33 +14,35 @@ import sys
 import time
 from pathlib import Path
 
+from mpi4py import MPI
+
+import numpy as np
+
+import dolfinx_unfitted as du
+
 RADIUS, PITCH, DEGREE = 12.3, 50.7, 5
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
 
 
-def crystal(comm, cells=640, rods=10):
-    import numpy as np
-
-    import dolfinx_unfitted as du
-
+def crystal_mesh(comm, cells=640, rods=10):
     centres = cells / 2 + PITCH * (np.arange(rods) - (rods - 1) / 2)
     regions = {f"{x} {y}": du.Circle((x, y), RADIUS) for x in centres for y in centres}
-    mesh = du.create_mesh(comm, [(0, 0), (cells, cells)], (cells, cells), regions)
-    materials = dict.fromkeys(regions, du.Material(rho=2.5, c=0.7))
+    return du.create_mesh(comm, [(0, 0), (cells, cells)], (cells, cells), regions)
+
+
+def crystal(comm, cells=640, rods=10, boundary=None):
+    mesh = crystal_mesh(comm, cells, rods)
+    materials = dict.fromkeys(mesh.induced.names, du.Material(rho=2.5, c=0.7))
     materials["background"] = du.Material(rho=1, c=1)
-    source = du.PointSource((0.05 * cells, 0.5 * cells), du.Ricker(0.12))
-    return du.AcousticProblem(mesh, materials, degree=DEGREE, sources=[source], boundary=du.PML())
+    options = {"sources": [du.PointSource((10, cells / 2), du.Ricker(0.12))]}
+    return du.AcousticProblem(
+        mesh, materials, degree=DEGREE, boundary=boundary or du.PML(), **options
+    )
 
 
 def measure(cells, rods, scheme):
-    from mpi4py import MPI
-
-    import numpy as np
-
-    import dolfinx_unfitted as du
-
     comm = MPI.COMM_WORLD
-    crystal(comm, 40, 1 if rods else 0).solve(0.1, scheme=scheme)  # load the kernels
+    crystal(comm, 64, 1 if rods else 0).solve(0.1, scheme=scheme)  # load the kernels
     imported = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
     begun = time.perf_counter()
     problem, t_end = crystal(comm, cells, rods), 1.2 * cells

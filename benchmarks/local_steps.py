@@ -37,17 +37,18 @@ def speed(arguments):
 
     exact = wave(points.T) * np.cos(2**0.5 * k * t_end)
     print(
-        "| Radius, cells | Substeps | Global, s | Local, s | Ratio | Global error | Local error |"
+        "| Radius, cells | Order | Substeps | Global, s | Local, s | Ratio "
+        "| Global error | Local error |"
     )
-    print("| --: | --- |" + 5 * " --: |")
-    for radius in [0.6, *arguments.radii]:
+    print("| --: | --: | --- |" + 5 * " --: |")
+    for radius, order in [(0.6, 4), *itertools.product(arguments.radii, (4, 8))]:
         seconds, errors = [], []
         for local in (False, True):
             begun = time.process_time()
             mesh = two_circles(128, radius, 0.01)
             materials = dict.fromkeys(mesh.induced.names, AIR)
             problem = du.AcousticProblem(mesh, materials, degree=4, initial_pressure=wave)
-            run = problem.start(t_end if radius in arguments.radii else 0, local_steps=local)
+            run = problem.start(t_end * (radius in arguments.radii), order=order, local_steps=local)
             while not run.finished:
                 run.step()
             seconds.append(time.process_time() - begun)
@@ -55,7 +56,7 @@ def speed(arguments):
             errors.append(np.linalg.norm(error) / np.linalg.norm(wave(points.T)))
         if radius in arguments.radii:  # the first only loads the kernels
             print(
-                f"| {radius:g} | {run.substeps} | {seconds[0]:.1f} | {seconds[1]:.1f} "
+                f"| {radius:g} | {order} | {run.substeps} | {seconds[0]:.1f} | {seconds[1]:.1f} "
                 f"| {seconds[0] / seconds[1]:.1f} | {errors[0]:.2e} | {errors[1]:.2e} |",
                 flush=True,
             )

@@ -81,13 +81,13 @@ class Hierarchy:
         ladder = np.union1d(self._frequency * 2 ** -np.arange(0, 32, 0.125), known)
         ladder = ladder[ladder <= self._frequency]
         rungs = np.minimum(ladder.searchsorted(needed), len(ladder) - 1)
-        used = np.unique(rungs[needed > 0])
         # Walls damp a cell no faster than 2.5 times its frequency.
         layers = d.walls.layer.fastest_decay
         limits = np.full(len(ladder), np.inf)
-        for rung in used:
-            damping = min(self._damping, layers + 2.5 * ladder[rung])
-            limits[rung] = self._scheme.stable_step(ladder[rung], damping)
+        for rung in np.unique(rungs[needed > 0]):
+            frequency = float(ladder[rung])
+            damping = min(self._damping, layers + 2.5 * frequency)
+            limits[rung] = self._scheme.stable_step(frequency, damping)
         return np.where(needed > 0, limits[rungs], np.inf)
 
     @property

@@ -119,7 +119,8 @@ class _Refined(Expansion):
     def complete(self, span: tuple[float, float] | None) -> None:
         super().complete(span)
         part, finer, order = self._part, self._finer, self.system.order
-        edges = np.linspace(*span or (0, 0), part.substeps + 1)
+        start, end = span or (0.0, 0.0)
+        edges = np.linspace(start, end, part.substeps + 1)
         self._kick[:] = 0
         for k in self._substeps():
             self._kick += self._integral(finer) @ finer.reactions
