@@ -154,6 +154,7 @@ REFUSED = {
     "CellAvg": lambda c: fem.form(ufl.cell_avg(c.v) * c.dx),
     "complex value": lambda c: fem.form(1j * c.v * c.dx),
     "Coefficient": lambda c: fem.form(ufl.Coefficient(c.V) * c.dx),
+    "Grad of FacetNormal": lambda c: fem.form(ufl.div(c.n)("+") * c.dS),
     "interior_facet": lambda c: fem.form(c.v("+") * ufl.dS),
     "'cell' over 1": lambda c: fem.form(c.v * ufl.dx(1)),
     "quadrature_rule": lambda c: fem.form(c.v * ufl.dx(scheme="vertex")),

@@ -11,7 +11,8 @@ from dolfinx_unfitted.fem.coefficients import as_coefficient, update
 from dolfinx_unfitted.fem.elements import lobatto
 from dolfinx_unfitted.fem.evaluator import evaluate
 from dolfinx_unfitted.fem.form import lower
-from dolfinx_unfitted.fem.measures import Boundary, Measure
+from dolfinx_unfitted.fem.measures import Boundary
+from dolfinx_unfitted.fem.named_measures import Measure
 from dolfinx_unfitted.fem.space import FunctionSpace
 
 __all__ = ["DirichletBC", "dirichletbc", "prescribed"]

@@ -19,6 +19,7 @@ import basix
 import numpy as np
 import ufl.classes as uc
 from scipy import special
+from ufl.algorithms.analysis import extract_type
 from ufl.corealg.traversal import unique_pre_traversal
 
 from dolfinx_unfitted.fem.cells import Quadrature
@@ -87,6 +88,9 @@ _SUPPORTED = (
 
 def check_supported(integrand: uc.Expr) -> None:
     """Refuse, by name, what `integrate` cannot evaluate."""
+    for derivative in extract_type(integrand, uc.ReferenceGrad):
+        name = type(derivative.ufl_operands[0]).__name__
+        raise ValueError(f"Grad of {name} is not supported in a form on an unfitted mesh.")
     for node in unique_pre_traversal(integrand):
         if not isinstance(node, _SUPPORTED):
             kind = type(node)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import basix
@@ -23,15 +22,14 @@ from dolfinx_unfitted.fem.cells import (
     edge_rule,
     seam_rule,
 )
-from dolfinx_unfitted.fem.coefficients import Formula, RegionConstant, adopt, update
+from dolfinx_unfitted.fem.coefficients import Formula, RegionConstant
 from dolfinx_unfitted.fem.compiler import Kernel, on_shape
 from dolfinx_unfitted.fem.elements import QUADRILATERAL, SHAPES, TRIANGLE, Rule, gauss
 from dolfinx_unfitted.fem.evaluator import check_supported, integrate
-from dolfinx_unfitted.fem.measures import Boundary, Measure, Seam, Volume
+from dolfinx_unfitted.fem.measures import Seam, Volume
 from dolfinx_unfitted.fem.space import FunctionSpace
-from dolfinx_unfitted.mesh import UnfittedMesh
 
-__all__ = ["Blocks", "Form", "chunks", "form", "lower", "ready"]
+__all__ = ["Blocks", "Form", "chunks", "lower"]
 
 # Cells integrated at once: enough to hide Python, few enough that their tables stay small.
 _CHUNK = {QUADRILATERAL: 4096, TRIANGLE: 256}
@@ -112,46 +110,6 @@ class Form:
         return tensors.reshape(len(cells), m, -1)
 
 
-def form(form: ufl.Form, *, compiled: bool = False) -> Form:
-    """Prepare a UFL form, to assemble it many times. Collective.
-
-    Args:
-        form: A form with no, one or two arguments from unfitted spaces.
-        compiled: Whether FFCx compiles kernels for the straight cells. Otherwise they are
-            integrated like the curved ones, which gives the same to round-off.
-    """
-    if not (isinstance(form, ufl.Form) and form.integrals()):
-        raise ValueError(
-            f"The form is {form!r:.80}: give an integrand times a measure. UFL drops a literal "
-            "zero, so write that as a Constant."
-        )
-    arguments = form.arguments()
-    for argument in arguments:
-        if not isinstance(argument.ufl_function_space(), FunctionSpace):
-            raise ValueError("Test and trial functions must come from an unfitted functionspace.")
-        if argument.part() is not None:
-            raise ValueError("MixedFunctionSpace is not supported: assemble each block's form.")
-    if len(arguments) > 2:
-        raise ValueError(f"The form has {len(arguments)} arguments: at most two are supported.")
-    mesh = _mesh_of(form)
-    form = ufl.Form([_on_mesh(integral, mesh) for integral in form.integrals()])
-    degree = max((a.ufl_function_space().degree + 2 for a in arguments), default=None)
-    return Form(adopt(mesh, form, degree, "A function in the form"), compiled=compiled)
-
-
-def ready(given: Form | ufl.Form, rank: int) -> Form:
-    """A form with so many arguments, prepared and up to date. Collective."""
-    prepared = given if isinstance(given, Form) else form(given)
-    if len(prepared.spaces) != rank:
-        kinds = ("a scalar", "a vector", "a matrix")
-        raise ValueError(
-            f"The form has {len(prepared.spaces)} argument(s), so it gives "
-            f"{kinds[len(prepared.spaces)]}: pass one with {rank} for {kinds[rank]}."
-        )
-    update(prepared.ufl_form)
-    return prepared
-
-
 def lower(expression: Any) -> Any:
     """An expression or a form in the few operators that the evaluator knows, or an error."""
     lowered = remove_complex_nodes(apply_derivatives(apply_algebra_lowering(expression)))
@@ -159,42 +117,6 @@ def lower(expression: Any) -> Any:
     for part in [i.integrand() for i in lowered.integrals()] if is_form else [lowered]:
         check_supported(part)
     return lowered
-
-
-def _mesh_of(form: ufl.Form) -> UnfittedMesh:
-    """The mesh of the measures and the arguments, or else of the coefficients."""
-    selections = [integral.subdomain_data() for integral in form.integrals()]
-    for holders in (
-        [*selections, *(a.ufl_function_space() for a in form.arguments())],
-        form.coefficients(),
-    ):
-        meshes = {h.mesh for h in holders if isinstance(getattr(h, "mesh", None), UnfittedMesh)}
-        if len(meshes) > 1:
-            raise ValueError("The form mixes unfitted meshes: take measures and spaces from one.")
-        if meshes:
-            return meshes.pop()
-    raise ValueError("The form names no unfitted mesh: integrate with fem.Measure('dx', mesh).")
-
-
-def _on_mesh(integral: ufl.classes.Integral, mesh: UnfittedMesh) -> ufl.classes.Integral:
-    """A checked integral. UFL's own dx and ds stand for all cells and the true outer boundary."""
-    for key, value in integral.metadata().items():
-        if key != "quadrature_degree" or not (
-            isinstance(value, Integral) and 0 <= int(value) <= 60
-        ):
-            raise ValueError(
-                f"The metadata {key}={value!r:.40} is not supported: give a quadrature_degree "
-                "from 0 to 60, or a rule."
-            )
-    if isinstance(integral.subdomain_data(), Volume | Seam | Boundary):
-        return integral
-    kind = {"cell": "dx", "exterior_facet": "ds"}.get(integral.integral_type())
-    if not (kind and integral.subdomain_id() == "everywhere"):
-        raise ValueError(
-            f"UFL's own measure of type {integral.integral_type()!r} over "
-            f"{integral.subdomain_id()!r} is not supported: use fem.Measure, with region names."
-        )
-    return integral.reconstruct(subdomain_data=Measure(kind, mesh).subdomain_data())
 
 
 class _Integral:

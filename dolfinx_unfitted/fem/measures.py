@@ -1,4 +1,4 @@
-"""UFL measures over regions, interfaces and the outer boundary of an unfitted mesh.
+"""The parts of an unfitted mesh that an integral can cover.
 
 A measure carries a selection as its subdomain data. The selection says which part of each cell
 belongs to the domain of integration.
@@ -11,10 +11,8 @@ from typing import Any, NamedTuple
 
 import basix
 import numpy as np
-import ufl
 from scipy import ndimage
 
-from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.fem.cells import Cells, by_shape
 from dolfinx_unfitted.fem.elements import Rule
 from dolfinx_unfitted.mesh import UnfittedMesh
@@ -23,13 +21,13 @@ __all__ = [
     "SIDES",
     "Boundary",
     "Edges",
-    "Measure",
     "Seam",
     "Volume",
     "boundary_edges",
     "checked_mesh",
-    "measure",
+    "listed",
     "region_index",
+    "region_indices",
     "region_mask",
 ]
 
@@ -103,92 +101,6 @@ class Boundary:
     rule: Rule | None = None
 
 
-class Measure(ufl.Measure):
-    """Integration over the regions ("dx"), interfaces ("dS") or outer boundary ("ds") of a mesh.
-
-    As it is made, a measure covers all of them. Calling it gives a part::
-
-        dx("rod")                  one region; a list of names gives several
-        dS("rod")                  all interfaces of the rod, which is their "+" side
-        dS("rod", "background")    those between the two; either may be a list
-        ds("left")                 a side of the box, a marker function of x, or a list of these
-        ds("left", "rod")          the part of that side in a region
-
-    Each interface counts once. If both of its regions could be the "+" side, the one listed first
-    is; in a bare ``dS``, the one painted later.
-    """
-
-    _subdomain_data: Volume | Seam | Boundary | None
-
-    def __init__(self, integral_type: str, domain: UnfittedMesh) -> None:
-        if integral_type not in ("dx", "dS", "ds"):
-            raise ValueError(
-                f"The measure {integral_type!r} is not supported: choose 'dx', 'dS' or 'ds'."
-            )
-        self._kind, self._mesh = integral_type, checked_mesh(domain)
-        self._where = self._second = None
-        self._rule: Rule | None = None
-        super().__init__(integral_type, domain.ufl_domain())
-
-    def __call__(
-        self,
-        where: Any = None,
-        second: Any = None,
-        /,
-        *,
-        degree: int | None = None,
-        metadata: dict[str, Any] | None = None,
-        rule: Rule | None = None,
-    ) -> "Measure":
-        """A part of the measure, or the same with other quadrature. Collective for a marker.
-
-        Args:
-            where: Regions for dx, those on the "+" side for dS, and sides or markers for ds.
-            second: The regions on the "-" side for dS, and the regions to keep for ds.
-            degree: The degree that quadrature is exact for. By default UFL estimates it.
-            metadata: As in UFL, of which "quadrature_degree" is supported.
-            rule: Points and weights on the unit square (dx) or interval (ds), to be used on uncut
-                cells instead. A nodal rule lumps a mass.
-        """
-        part = Measure(self._kind, self._mesh)
-        part._metadata = dict(self.metadata() if metadata is None else metadata)
-        if degree is not None:
-            part._metadata["quadrature_degree"] = degree
-        part._where = self._where if where is None else where
-        part._second = self._second if second is None else second
-        part._rule = self._rule if rule is None else _checked_rule(rule, self._kind)
-        part.subdomain_data()
-        return part
-
-    def subdomain_data(self) -> Volume | Seam | Boundary:
-        """What the measure covers."""
-        if self._subdomain_data is None:
-            self._subdomain_data = self._select(self._mesh, self._where, self._second)
-        return self._subdomain_data
-
-    def _select(self, mesh: UnfittedMesh, where: Any, second: Any) -> Volume | Seam | Boundary:
-        if self._kind == "ds":
-            inside = region_mask(mesh, second)
-            edges = [e.select(inside[e.cells.regions]) for e in _edges_at(mesh, where)]
-            return Boundary(mesh, edges, self._rule)
-        if self._kind == "dx":
-            if second is not None:
-                raise ValueError(f"Give dx several regions as a list: dx([{where!r}, {second!r}]).")
-            return Volume(mesh, region_mask(mesh, where), self._rule)
-        names = mesh.induced.names
-        plus = _region_indices(mesh, names[::-1] if where is None else where)
-        place = np.full(len(names), len(plus))
-        place[plus[::-1]] = np.arange(len(plus))[::-1]
-        pairs = (place < len(plus))[:, None] & region_mask(mesh, second)
-        return Seam(mesh, pairs & (~pairs.T | (place[:, None] < place)))
-
-
-def measure(selection: Volume | Seam | Boundary) -> ufl.Measure:
-    """The UFL measure over a selection."""
-    kind = {Volume: "dx", Seam: "dS", Boundary: "ds"}[type(selection)]
-    return ufl.Measure(kind, domain=selection.mesh.ufl_domain(), subdomain_data=selection)
-
-
 def region_index(mesh: UnfittedMesh, name: str) -> int:
     """Position of a region in the mesh's list, or an error that suggests the nearest name."""
     names = mesh.induced.names
@@ -202,7 +114,7 @@ def region_index(mesh: UnfittedMesh, name: str) -> int:
 def region_mask(mesh: UnfittedMesh, names: Iterable[str] | None) -> np.ndarray:
     """Whether each region is among `names`. None stands for all."""
     mask = np.full(len(mesh.induced.names), names is None)
-    mask[_region_indices(mesh, () if names is None else names)] = True
+    mask[region_indices(mesh, () if names is None else names)] = True
     return mask
 
 
@@ -228,45 +140,12 @@ def boundary_edges(mesh: UnfittedMesh) -> list[Edges]:
     return result
 
 
-def _listed(items: Any) -> list:
+def listed(items: Any) -> list:
+    """Some items, or a single one, as a list."""
     return [items] if isinstance(items, str) or not isinstance(items, Iterable) else list(items)
 
 
-def _region_indices(mesh: UnfittedMesh, names: Any) -> list[int]:
+def region_indices(mesh: UnfittedMesh, names: Any) -> list[int]:
+    """`region_index` of some names, or of one."""
     known = {name: k for k, name in enumerate(mesh.induced.names)}
-    return [known[n] if n in known else region_index(mesh, n) for n in _listed(names)]
-
-
-def _edges_at(mesh: UnfittedMesh, where: Any) -> list[Edges]:
-    """The boundary edges on some sides or markers. Edges that are chosen already stay."""
-    if where is None:
-        return boundary_edges(mesh)
-    places = _listed(where)
-    if places and all(isinstance(place, Edges) for place in places):
-        return places
-    groups = boundary_edges(mesh)
-    taken = [np.zeros(len(edges.cells), dtype=bool) for edges in groups]
-    for place in places:
-        if callable(place):
-            with collective(mesh.comm):
-                found = [edges.marked(place) for edges in groups]
-            if not mesh.comm.allreduce(sum(int(mask.sum()) for mask in found)):
-                raise ValueError(
-                    f"The marker {place!r} is true on no edge of the outer boundary: it must hold "
-                    "at both ends of an edge, so compare positions with numpy.isclose."
-                )
-        elif isinstance(place, str) and place in SIDES:
-            found = [edges.on_side(place) for edges in groups]
-        else:
-            raise ValueError(
-                f"The boundary has no side {place!r}: use one of {SIDES}, or a marker."
-            )
-        taken = [old | new for old, new in zip(taken, found, strict=True)]
-    return [edges.select(mask) for edges, mask in zip(groups, taken, strict=True)]
-
-
-def _checked_rule(rule: Rule, kind: str) -> Rule:
-    points, weights = (np.asarray(part, dtype=float) for part in rule)
-    if kind == "dS" or weights.ndim != 1 or points.size != weights.size * (1 + (kind == "dx")):
-        raise ValueError("A rule has n weights, and points of shape (n, 2) in dx or (n,) in ds.")
-    return points.reshape(-1, 2) if kind == "dx" else points.ravel(), weights
+    return [known[n] if n in known else region_index(mesh, n) for n in listed(names)]
