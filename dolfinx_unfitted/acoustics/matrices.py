@@ -10,7 +10,7 @@ from scipy import sparse
 
 from dolfinx_unfitted import fem
 from dolfinx_unfitted._parallel import collective
-from dolfinx_unfitted._simd import aligned_zeros
+from dolfinx_unfitted._simd import aligned_zeros, kernel
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.acoustics.operator import Operator
 from dolfinx_unfitted.fem.assembly import distribute, entries, sum_entries
@@ -140,20 +140,36 @@ class _Shell:
     """
 
     def __init__(self, operator: Operator, free: np.ndarray, local: np.ndarray) -> None:
-        self._operator, self._free, self._local = operator, free, local
+        dofmap, layout = operator.discretisation.pressure.dofmap, operator.layout
+        self._operator, self._local, self._ghosts = operator, local, local[dofmap.num_owned :]
         self._x, self._y = aligned_zeros(2, operator.size)
-        self._free_slots = operator.layout.find(free)
+        self._slots = layout.find(free).astype(np.uint32)
+        self._ghost_slots = layout.pressure_slots[dofmap.num_owned :]
+        self._shared, self._shared_at, _ = np.intersect1d(free, dofmap.shared, True, True)
 
     def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        self._local[self._free] = x.array_r
+        self._local[self._shared] = x.array_r[self._shared_at]
         matrix.query("ghosted").ghostUpdate()
-        self._x[self._operator.layout.pressure_slots] = self._local
+        _put(x.array_r, self._slots, self._x)
+        self._x[self._ghost_slots] = self._ghosts
         self._y[:] = 0  # a NaN from an earlier product would survive being multiplied by zero
         self._operator.multiply(self._x, self._y)
         mass, work = matrix.query("mass"), matrix.query("work")
-        (y if mass is None else work).array_w[:] = self._y[self._free_slots]
+        _take(self._y, self._slots, (y if mass is None else work).array_w)
         if mass is not None:
             mass.mult(work, y)
+
+
+@kernel
+def _put(values: np.ndarray, slots: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(slots)):
+        out[slots[i]] = values[i]
+
+
+@kernel
+def _take(values: np.ndarray, slots: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(slots)):
+        out[i] = values[slots[i]]
 
 
 def _check_size(vector: PETSc.Vec, size: int, wanted: str) -> None:

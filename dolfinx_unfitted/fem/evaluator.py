@@ -24,7 +24,7 @@ from ufl.corealg.traversal import unique_pre_traversal
 
 from dolfinx_unfitted.fem.cells import Quadrature
 from dolfinx_unfitted.fem.coefficients import Formula
-from dolfinx_unfitted.fem.elements import Element, tabulate
+from dolfinx_unfitted.fem.elements import QUADRILATERAL, Element, tabulate
 from dolfinx_unfitted.fem.projection import Piecewise
 
 __all__ = ["check_supported", "evaluate", "integrate"]
@@ -168,6 +168,7 @@ class _Walk:
         """A physical derivative of a basis, shape (m or 1, k, n), and its n local unknowns.
 
         Given each cell's `values` of the unknowns, it is that of their function, with n = 1.
+        Rectangles share the reference derivative, and leave its scale to the factor of the term.
         """
         cells, reference = self.quadrature.sides[side]
         order, blocks = len(directions), element.block_size
@@ -180,8 +181,8 @@ class _Walk:
             tables = (values[:, dofs] @ tables[:, 0].mT)[..., None]
         elif values is not None:
             tables = tables @ values[:, dofs, None]
-        if order == 0:
-            return tables[0], dofs
+        if order == 0 or cells.shape == QUADRILATERAL:
+            return tables[basix.index(order - sum(directions), sum(directions))], dofs
         chain = cells.inverse_jacobians[..., None, None]
         table = sum(
             np.prod([chain[:, i, j] for i, j in zip(directions, axes, strict=True)], axis=0)
@@ -266,9 +267,12 @@ class _Walk:
         if isinstance(node, Formula) and not isinstance(node.data, dict):
             side = next(iter(self.quadrature.sides))  # it is the same on both
         cells, _ = self.quadrature.sides[self._checked(side, node)]
+        scale: Value = 1.0
+        if directions and cells.shape == QUADRILATERAL:
+            scale = cells.inverse_jacobians[:, directions, directions].prod(axis=1, keepdims=True)
         if isinstance(node, uc.Argument):
             self.elements[node.number()] = node.ufl_function_space().element(cells.shape)
-            return {(_Factor(node.number(), side, index, directions),): 1.0}
+            return {(_Factor(node.number(), side, index, directions),): scale}
         if isinstance(node, Formula):
             if directions:
                 raise ValueError(f"Grad of {node.name}, a Python function, is not supported.")
@@ -278,7 +282,7 @@ class _Walk:
         if (node, side) not in self._known:
             self._known[node, side] = node.cell_values(cells)
         element, values = node.element(cells.shape), self._known[node, side]
-        return {(): self.basis(element, side, index, directions, values)[0][..., 0]}
+        return {(): scale * self.basis(element, side, index, directions, values)[0][..., 0]}
 
     def _checked(self, side: Side, node: uc.Expr) -> Side:
         if side not in self.quadrature.sides:
