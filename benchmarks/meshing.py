@@ -57,7 +57,11 @@ def speed(_):
 
 def random(arguments):
     rows, failures, invalid = [], 0, 0
+    deadline = time.monotonic() + 60 * arguments.minutes
     for seed in range(arguments.first, arguments.first + arguments.count):
+        if time.monotonic() > deadline:
+            print(f"Out of time: go on with --first {seed}")
+            break
         if seed % 500 == 0:
             print(f"at seed {seed}", file=sys.stderr)
         case = FAMILIES[arguments.family](seed)
@@ -126,6 +130,7 @@ if __name__ == "__main__":
     parser.add_argument("--family", choices=FAMILIES, default="smooth", help="of random shapes")
     parser.add_argument("--count", type=int, default=10_000, help="of random shapes")
     parser.add_argument("--first", type=int, default=0, help="seed")
+    parser.add_argument("--minutes", type=float, default=np.inf, help="to stop after")
     parser.add_argument("--degree", type=int, default=4)
     options = parser.parse_args()
     sys.exit(0 if tasks[options.task](options) else 1)

@@ -34,8 +34,8 @@ def test_random_case(draw, seed):
     case.verify(case.mesh())
 
 
-@pytest.mark.parametrize("seed", [49, 140, 250])
-def test_an_interface_ends_near_a_graded_corner_of_the_background(seed):
+@pytest.mark.parametrize("seed", [49, 140, 250, 547, 934, 973])
+def test_interfaces_end_at_or_near_a_reentrant_corner_of_the_background(seed):
     case = random_scene(seed)
     case.verify(case.mesh())
 
