@@ -210,6 +210,7 @@ TABLE = 'wavelet = "table"\nfile = "wavelet.txt"'
         ("rho = 1", "density = 1", "background: unknown key 'density': did you mean 'rho'"),
         ("[time]", "[tiem]", "unknown key 'tiem': did you mean 'time'"),
         ("[time]\nend = 1.0", "", "the table 'time' is missing"),
+        ("end = 1.0", "end = 0.1", "no source sets in before time.end"),
         ("end = 1.0", "end = inf", "time.end: expected a finite number"),
         ("end = 1.0", 'end = "2 * 3"', r"time.end: expected a number, but found '2 \* 3'"),
         ("end = 1.0", "end = 1,5", "line 6: .* decimal point"),

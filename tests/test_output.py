@@ -18,6 +18,8 @@ from dolfinx_unfitted.io import FieldWriter, fields, plot_pressure
 CENTRE, RADIUS = np.array([0.23, 0.11]), 0.41
 TIMES = [0.0, 0.02, 0.05]
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*under-resolved")
+
 
 def read(path, step):
     reader = pyvista.get_reader(path)

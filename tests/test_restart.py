@@ -20,6 +20,9 @@ SOURCE = du.PointSource((-0.4, 0.5), du.Ricker(3.0))
 GENTLE = {"initial_pressure": None, "initial_velocity": None, "sources": [SOURCE]}
 
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*under-resolved")
+
+
 class Energies:
     def __init__(self, times):
         self.times, self.values = times, {}
@@ -73,6 +76,7 @@ def resume_all(problem, t_end, paths, unbroken):
         ("refined", {}, {"scheme": "taylor", "order": 5, "gamma": 0.3}),
         ("layers", {}, {"scheme": "chebyshev"}),
         ("layers", GENTLE, {"scheme": "chebyshev"}),
+        ("layers", GENTLE | {"sources": [du.PlaneWave((1, 0.3), du.Ricker(3.0))]}, {"order": 4}),
         ("layers", {"operator": "assembled"}, {}),
     ],
 )
@@ -127,6 +131,32 @@ def test_a_run_without_end_resumes_with_the_sources_it_had_last(tmp_path):
     resumed = load_checkpoint(problem, tmp_path / "run.h5")
     simulation.step(), resumed.step()
     assert resumed.solution().energy() == pytest.approx(simulation.solution().energy(), 1e-13)
+
+
+def plain():
+    mesh = du.create_mesh(MPI.COMM_SELF, problems.BOX, (2, 2))
+    sources = [du.PointSource((-0.4, 0.5), du.Ricker(0.2))]
+    return du.AcousticProblem(mesh, {"background": problems.AIR}, degree=3, sources=sources)
+
+
+def store_plain(scheme):
+    """Write the checkpoint that the next test keeps."""
+    simulation = plain().start(20.0, scheme=scheme, callbacks=[du.Receivers([(0.3, 0.5)], [9, 14])])
+    while simulation.t < 10:
+        simulation.step()
+    save_checkpoint(simulation, STORED / f"{scheme}_checkpoint_{checkpoint._VERSION}.h5")
+
+
+@pytest.mark.parametrize("scheme", ["taylor", "chebyshev"])
+def test_a_checkpoint_of_the_first_release_resumes(scheme):
+    """If a scheme comes to store other numbers, convert these or raise the format's version."""
+    resumed, unbroken = (du.Receivers([(0.3, 0.5)], [9, 14]) for _ in range(2))
+    expected = plain().solve(20.0, scheme=scheme, callbacks=[unbroken]).pressure(POINTS)
+    simulation = load_checkpoint(plain(), STORED / f"{scheme}_checkpoint_1.h5", callbacks=[resumed])
+    while not simulation.finished:
+        simulation.step()
+    assert simulation.solution().pressure(POINTS) == pytest.approx(expected, rel=1e-7)
+    assert resumed.pressure == pytest.approx(unbroken.pressure, rel=1e-7)
 
 
 def small(centre=0.23, rho=2.5, degree=2, **options):

@@ -7,7 +7,12 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-__all__ = ["release", "replacing"]
+__all__ = ["draft_of", "release", "replacing"]
+
+
+def draft_of(path: Path) -> Path:
+    """Where a file is while it is being written, and where a crash may leave that."""
+    return path.with_name(f".{path.stem}.part{path.suffix}")
 
 
 @contextmanager
@@ -18,7 +23,7 @@ def replacing(path: Path, *, durable: bool = False) -> Iterator[Path]:
         path: The file.
         durable: Whether to wait for the disk first, so that a power cut is survived too.
     """
-    draft = path.with_name(f".{path.stem}.part{path.suffix}")
+    draft = draft_of(path)
     try:
         yield draft
         if durable:

@@ -6,12 +6,13 @@ import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import shapely
 from shapely.errors import ShapelyError
 
-from dolfinx_unfitted.io.text import FileFormatError, read_lines
+from dolfinx_unfitted.io.text import UNDECODED, FileFormatError, read_lines
 
 __all__ = ["parse_wkt", "read_labels", "read_polygon", "read_text"]
 
@@ -33,9 +34,9 @@ def read_polygon(path: Path, where: Mapping[str, Any]) -> shapely.Geometry:
         path: The file, whose content tells its format.
         where: The properties that a GeoJSON feature must have to be taken.
     """
-    text = read_text(path).strip()
+    text = read_text(path)
     try:
-        if text.startswith(("{", "[")):
+        if "{" in text:
             return _union(_features(json.loads(text), where))
         if where:
             raise ValueError("'where' picks features of GeoJSON, but this is WKT: remove it")
@@ -63,19 +64,26 @@ def parse_wkt(text: str) -> shapely.Geometry:
 def _features(data: Any, where: Mapping[str, Any]) -> list[shapely.Geometry]:
     try:
         features = data.get("features", [data]) if isinstance(data, dict) else data
-        properties = [feature.get("properties") or {} for feature in features]
+        properties = [_composed(feature.get("properties") or {}) for feature in features]
         taken = [
             feature.get("geometry", feature)
             for feature, own in zip(features, properties, strict=True)
-            if where.items() <= own.items()
+            if _composed(where).items() <= own.items()
         ]
         geometries = [shapely.geometry.shape(geometry) for geometry in taken if geometry]
     except (AttributeError, LookupError, ShapelyError, TypeError, ValueError) as error:
         raise ValueError(f"not valid GeoJSON ({error})") from None
+    found = [{key: own.get(key) for key in where} for own in properties]
+    if UNDECODED in str(found) and not str(where).isascii():
+        raise ValueError("its properties are in an unknown encoding: save it as UTF-8")
     if where and not geometries:
-        found = [{key: own.get(key) for key in where} for own in properties[:8]]
-        raise ValueError(f"no feature has the properties {dict(where)}; the first have {found}")
+        raise ValueError(f"no feature has the properties {dict(where)}; the first have {found[:8]}")
     return geometries
+
+
+def _composed(properties: Mapping[str, Any]) -> dict[str, Any]:
+    """Some systems store an accent apart from its letter."""
+    return {k: normalize("NFC", v) if isinstance(v, str) else v for k, v in properties.items()}
 
 
 def _union(geometries: list[shapely.Geometry]) -> shapely.Geometry:

@@ -10,7 +10,7 @@ from typing import Any
 
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.io.case.study import Study
-from dolfinx_unfitted.io.files import replacing
+from dolfinx_unfitted.io.files import draft_of, replacing
 from dolfinx_unfitted.io.text import FileFormatError
 
 __all__ = ["CHECKPOINT", "RECORD", "Folder"]
@@ -103,6 +103,13 @@ class Folder:
                 if path.parent != self.path:
                     with suppress(OSError):
                         path.parent.rmdir()
+
+    def drop_checkpoint(self) -> None:
+        """Delete the checkpoint, and any that a crash left half written."""
+        with collective(self._comm):
+            if self._comm.rank == 0:
+                (self / CHECKPOINT).unlink(missing_ok=True)
+                draft_of(self / CHECKPOINT).unlink(missing_ok=True)
 
     def read_record(self) -> dict[str, Any]:
         """The record of the run that wrote here last."""

@@ -126,9 +126,7 @@ def animate(path: Path, frames: Sequence[Path]) -> None:
 
     def load(frame: Path) -> Image.Image:
         with Image.open(frame) as image:
-            return image.convert("RGB").quantize(
-                dither=Image.Dither.NONE, method=Image.Quantize.FASTOCTREE
-            )
+            return image.convert("RGB").quantize(dither=Image.Dither.NONE)
 
     first, *rest = frames[:: -(-len(frames) // _MOST_FRAMES)]
     pause = int(np.clip(5000 / len(frames), 40, 250))

@@ -20,7 +20,6 @@ _EXPECTED = {
     "int_type": "a whole number",
     "bool_type": "true or false",
     "string_type": "text in quotes",
-    "string_too_short": "some text",
     "list_type": "a list",
     "tuple_type": "a list",
     "dict_type": "a table",

@@ -21,13 +21,14 @@ from dolfinx_unfitted.io.case.study import Study
 __all__ = ["Needs", "bytes_text", "needs_of_grid", "needs_of_mesh", "peak_memory", "require_disk"]
 
 # Bytes, fitted to the peak resident memory of whole runs.
-_RANK = 330e6  # the interpreter and the libraries
-_MESH_CELL = 250  # on every rank
-_UNKNOWN = 190  # the stepper's vectors, the sums of snapshots and a snapshot's flux
-_LAYER_UNKNOWN = 250  # more, in a PML
-_TRIANGLE_ENTRY = 260  # for each entry of a triangle's mass matrix
+_RANK, _PICTURES = 300e6, 140e6  # the interpreter and the libraries
+_MESH_CELL = 120  # on every rank
+_UNKNOWN = 200  # the stepper's vectors, the sums of snapshots and a snapshot's flux
+_LAYER_UNKNOWN = 560  # more, in a PML
+_TRIANGLE, _TRIANGLE_ENTRY = 7500, 135  # and for each entry of its mass matrix
 _TRACE_SAMPLE = 100  # three values: recorded, gathered and formatted
 _SOURCE_STEP = 300  # the Chebyshev scheme transforms each wavelet over the whole run
+_RECEIVER_STEP = 12  # and keeps a part of each receiver's iterates
 
 
 class Needs(NamedTuple):
@@ -104,8 +105,10 @@ def _needs(
     memory = (
         study.comm.size * (_RANK + _MESH_CELL * cells + _SOURCE_STEP * steps)
         + p**2 * (_UNKNOWN * quadrilaterals + _LAYER_UNKNOWN * in_layer)
-        + _TRIANGLE_ENTRY * triangles * ((p + 1) * (p + 2) / 2) ** 2
+        + triangles * (_TRIANGLE + _TRIANGLE_ENTRY * ((p + 1) * (p + 2) / 2) ** 2)
+        + _PICTURES * output.pictures
         + _TRACE_SAMPLE * samples
+        + _RECEIVER_STEP * steps * len(study.stations.names)
     )
     points = quadrilaterals * (p + 1) ** 2 + triangles * (p + 3) * (p + 4) / 2
     values = len(case.snapshot_times()) * (1 + 3 * output.velocity)

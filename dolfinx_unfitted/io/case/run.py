@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.receivers import Callback
 from dolfinx_unfitted.acoustics.simulation import Simulation
 from dolfinx_unfitted.io import checkpoint
@@ -94,9 +93,8 @@ class Run:
             self._results.write_traces()
             self._results.draw_histories()
             self._record("interrupted" if stop else "finished")
-            with collective(self._study.comm):
-                if not stop and self._study.comm.rank == 0:
-                    (self._folder / CHECKPOINT).unlink(missing_ok=True)
+            if not stop:
+                self._folder.drop_checkpoint()
         return stop
 
     def _step(self, signals: list[int], report: Callable[[Simulation], None]) -> int:

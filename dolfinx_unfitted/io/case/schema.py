@@ -1,6 +1,6 @@
 """The tables and keys of a case file. The manual's page on cases explains each."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainSerializer, WrapValidator, model_validator
@@ -27,11 +27,14 @@ from dolfinx_unfitted.io.case.section import (
     Positive,
     Section,
 )
+from dolfinx_unfitted.timestepping.scheme import MAX_ORDER
 
 __all__ = ["VERSION", "Case", "ReceiverGroup"]
 
 VERSION = 1
-MOST_SNAPSHOTS, MOST_RECEIVERS = 9999, 10**6
+_MOST_SNAPSHOTS, _MOST_RECEIVERS = 9999, 10**6
+# A longer run's spectrum is not found by sampling its wavelets.
+_MOST_PERIODS = 5e4
 
 _Condition = Annotated[Literal["pml", "absorbing", "soft", "hard"], Keyword]
 _PULSES = {"ricker": wavelets.Ricker, "gaussian": wavelets.GaussianWavelet}
@@ -55,8 +58,14 @@ class _Domain(Section):
 class _Time(Section):
     end: Positive
     scheme: Annotated[Literal["auto", "taylor", "chebyshev"], Keyword] = "auto"
-    order: Count | None = None
+    order: Annotated[Count, Field(le=MAX_ORDER)] | None = None
     step: Positive | None = None
+
+    @model_validator(mode="after")
+    def _suits_its_scheme(self) -> Self:
+        if self.scheme == "chebyshev":
+            self.forbid("for the Chebyshev scheme", "order")
+        return self
 
 
 class _Mesh(Section):
@@ -102,6 +111,13 @@ class _Source(Section):
             self.forbid(f"for the wavelet {self.wavelet!r}", "cycles")
         return self
 
+    def onset(self) -> float:
+        """The time up to which the wavelet is known to be under a thousandth of its peak."""
+        if not self.frequency:
+            return -np.inf
+        half = (self.cycles / 2 if self.wavelet == "tone_burst" else 1) / self.frequency
+        return cast(wavelets.Ricker, self._wavelet()).delay - half
+
     def build(self) -> AnySource:
         if self.position:
             return PointSource(self.position, self._wavelet())
@@ -130,7 +146,7 @@ class ReceiverGroup(Section):
 
     points: Annotated[list[Point], Field(min_length=1)] | None = None
     line: tuple[Point, Point] | None = None
-    count: Annotated[Count, Field(ge=2, le=MOST_RECEIVERS)] | None = None
+    count: Annotated[Count, Field(ge=2, le=_MOST_RECEIVERS)] | None = None
     file: File | None = None
     names: list[Name] | None = None
     network: Name | None = None
@@ -161,8 +177,8 @@ class ReceiverGroup(Section):
 
 def _count_or_times(value: Any, as_times: Any) -> Any:
     size = len(value) if isinstance(value, list) else value
-    if not (type(size) is int and 1 <= size <= MOST_SNAPSHOTS):
-        raise ValueError(f"give a count from 1 to {MOST_SNAPSHOTS}, or a list of that many times")
+    if not (type(size) is int and 1 <= size <= _MOST_SNAPSHOTS):
+        raise ValueError(f"give a count from 1 to {_MOST_SNAPSHOTS}, or a list of that many times")
     return as_times(value) if isinstance(value, list) else value
 
 
@@ -202,6 +218,14 @@ class Case(Section):
             raise ValueError("domain: the key 'corners' is missing")
         if not self.layers:
             self.need("background")
+        if min(source.onset() for source in self.sources) >= self.time.end:
+            raise ValueError("no source sets in before time.end: check it, and their frequencies")
+        periods = self.time.end * max(source.frequency or 0 for source in self.sources)
+        if periods > _MOST_PERIODS and not (self.mesh.cells or self.mesh.frequency):
+            raise ValueError(
+                f"time.end spans {periods:.3g} periods of a source: check that it is in s, and if "
+                "so give mesh.frequency"
+            )
         for t in self.snapshot_times()[[0, -1]]:
             if not 0 <= t <= self.time.end:
                 raise ValueError(f"output.snapshots: {t:g} is not between 0 and time.end")

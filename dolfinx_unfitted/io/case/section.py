@@ -3,6 +3,7 @@
 import difflib
 import hashlib
 import re
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
@@ -117,6 +118,12 @@ def _text(text: str) -> str:
     return text.strip()
 
 
+def _name(text: str) -> str:
+    if not text.strip():
+        raise ValueError("a name cannot be empty")
+    return unicodedata.normalize("NFC", _text(text))
+
+
 def _location(value: Any, info: ValidationInfo) -> Path:
     if not (isinstance(value, str) and value.strip()):
         raise ValueError(f"expected a path in quotes, but found {value!r:.60}")
@@ -149,7 +156,7 @@ Positive = Annotated[float, Strict(), Field(gt=0)]
 Count = Annotated[int, Strict(), Field(ge=1)]
 Level = Annotated[int, Strict(), Field(ge=0, le=MAX_LEVEL)]
 Flag = Annotated[bool, Strict()]
-Name = Annotated[str, Strict(), AfterValidator(_text), Field(min_length=1)]
+Name = Annotated[str, Strict(), AfterValidator(_name)]
 Point = Annotated[tuple[Number, Number], BeforeValidator(_pair)]
 Corners = Annotated[tuple[Point, Point], BeforeValidator(_two_corners), AfterValidator(_in_order)]
 Location = Annotated[Path, PlainValidator(_location), PlainSerializer(str)]

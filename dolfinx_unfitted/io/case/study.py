@@ -141,11 +141,11 @@ class Study:
         )
 
     @contextmanager
-    def _blaming(self, place: str) -> Iterator[None]:
+    def _blaming(self, place: str, hint: str = "") -> Iterator[None]:
         try:
             yield
         except ValueError as error:
-            raise FileFormatError(f"{self.path}: {place}: {error}") from None
+            raise FileFormatError(f"{self.path}: {place}: {error}{hint}") from None
 
     def _box(self) -> np.ndarray:
         if self.case.layers and not self.case.domain.corners:
@@ -183,7 +183,8 @@ class Study:
         self.refine = levels | {n: f.refine for n, f in fillings.items() if f.refine is not None}
         self._pml = PML() if domain.pml_cells is None else PML(domain.pml_cells)
         sides = [side for side, condition in domain.boundary if condition == "pml"]
-        padded, self.cells = self._pml.pad(box, cells, sides=sides)
+        with self._blaming("mesh", " Is everything in SI units?"):
+            padded, self.cells = self._pml.pad(box, cells, sides=sides)
         self.frame = Frame(box, np.array(padded))
         self.cell_size = float(np.min(np.ptp(box, axis=0) / cells))
         self.top_speed = max(filling.c or 0.0 for filling in fillings.values())

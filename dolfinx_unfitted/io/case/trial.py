@@ -14,6 +14,8 @@ from dolfinx_unfitted.io.case.study import Study
 __all__ = ["seconds_to_step"]
 
 _TRIAL_SECONDS = 0.5
+# A run this long is timed from its middle, since its first steps may be of a slower scheme.
+_LONG_RUN = 1000
 
 
 @dataclass
@@ -29,13 +31,15 @@ class _Idle:
 def seconds_to_step(study: Study) -> tuple[Simulation, float]:
     """A run that writes nothing, and about how long all of its steps would take. Collective."""
     simulation = study.start([study.receivers(), _Idle(study.case.snapshot_times())])
+    if simulation.expected_steps > _LONG_RUN:
+        simulation._skip_to(int(simulation.expected_steps / 2))
     simulation.step()  # the first may have to compile
-    spent, batch, fastest = 0.0, 1, np.inf
+    spent, batch, pace = 0.0, 1, 0.0
     while spent < _TRIAL_SECONDS and not simulation.finished:
         began, before = time.perf_counter(), simulation.num_steps
         while simulation.num_steps < before + batch and not simulation.finished:
             simulation.step()
         seconds = study.comm.allreduce(time.perf_counter() - began, MPI.MAX)
-        fastest = min(fastest, seconds / (simulation.num_steps - before))
+        pace = seconds / (simulation.num_steps - before)
         spent, batch = spent + seconds, 2 * batch
-    return simulation, fastest * simulation.expected_steps if spent else 0.0
+    return simulation, pace * simulation.expected_steps
