@@ -7,9 +7,9 @@ from harness import CYLINDER, main
 from unfitted import Tuning
 
 TUNED = {
-    "1e-2": Tuning(4, 64),
-    "1e-4": Tuning(8, 46),
-    "1e-6": Tuning(8, 72),
+    "1e-2": Tuning(5, 48),
+    "1e-4": Tuning(7, 53),
+    "1e-6": Tuning(8, 74),
 }
 
 set_up = partial(unfitted.set_up, CYLINDER, initial_pressure=CYLINDER.exact.initial)

@@ -8,9 +8,9 @@ from harness import TWO_CIRCLES, main
 from unfitted import Tuning
 
 TUNED = {
-    "1e-2": Tuning(4, 32),
-    "1e-4": Tuning(5, 52),
-    "1e-6": Tuning(7, 52),
+    "1e-2": Tuning(3, 44),
+    "1e-4": Tuning(5, 47),
+    "1e-6": Tuning(6, 65),
 }
 
 set_up = partial(
