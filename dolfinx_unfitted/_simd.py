@@ -268,7 +268,7 @@ def add_product(
     """Set out = keep out + A x in the rows that A has. The first arguments are its `Rows`."""
     start = np.uint32(0)
     for i in range(len(rows)):
-        value = keep * out[rows[i]]
+        value = keep * out[rows[i]] if keep else 0.0  # zero times a stale NaN would keep it
         for k in range(start, ends[i]):
             value += values[k] * x[columns[k]]
         out[rows[i]], start = value, ends[i]

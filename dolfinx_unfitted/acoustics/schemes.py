@@ -5,7 +5,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Real
 
 from mpi4py import MPI
 
@@ -17,7 +16,7 @@ from dolfinx_unfitted.acoustics.operator import Operator
 from dolfinx_unfitted.acoustics.representation import Representation
 from dolfinx_unfitted.timestepping.chebyshev import ChebyshevStepper, Relay
 from dolfinx_unfitted.timestepping.local import expansion_with
-from dolfinx_unfitted.timestepping.scheme import TaylorScheme, round_down
+from dolfinx_unfitted.timestepping.scheme import TaylorScheme, checked_step, is_stable
 from dolfinx_unfitted.timestepping.system import Load, Stepper
 from dolfinx_unfitted.timestepping.taylor import Expansion, TaylorStepper
 from dolfinx_unfitted.timestepping.warping import Warp
@@ -26,8 +25,6 @@ __all__ = ["Options", "Plan", "Planner"]
 
 _LOGGER = logging.getLogger("dolfinx_unfitted")
 _SCHEMES = ("auto", "taylor", "chebyshev")
-# Lanczos's estimate is from below, by less than 1%.
-_SAFETY = 0.98
 # Time for a Taylor derivative and for adding an iterate to a snapshot, in leapfrog steps.
 _DERIVATIVE_COST, _SNAPSHOT_COST = 1.4, 0.4
 # The Chebyshev scheme holds the snapshots that it is summing. More than this many would take more
@@ -49,9 +46,8 @@ class Options:
     def __post_init__(self) -> None:
         if self.scheme not in _SCHEMES:
             raise ValueError(f"scheme is {self.scheme!r}: choose one of {_SCHEMES}.")
-        step = self.time_step
-        if step is not None and not (isinstance(step, Real) and 0 < step < math.inf):
-            raise ValueError(f"time_step is {step!r}: give a positive number, or leave it out.")
+        if self.time_step is not None:
+            checked_step(self.time_step, math.inf, self.scheme)
         if self.scheme == "chebyshev" and (self.order, self.gamma) != (None, None):
             raise ValueError("order and gamma belong to scheme='taylor': leave them out.")
 
@@ -123,7 +119,7 @@ class Planner:
         free = options == Options(local_steps=options.local_steps) and not d.walls.absorbs
         local = options.local_steps and d.lumped and representation.system is self.operator
         if options.scheme == "chebyshev" or (free and not obstacle):
-            step = _checked(options.time_step, 2 / self.frequency, "the Chebyshev scheme")
+            step = checked_step(options.time_step, 2 / self.frequency, "the Chebyshev scheme")
             warp = Warp(step, t_end, spectrum.resolved_frequency(self.operator))
             early = self._early_outputs(warp, state, loads, np.concatenate([snapshots, samples]))
             cost = self._chebyshev_cost(warp, early, snapshots, bool(loads)) / _DERIVATIVE_COST
@@ -149,12 +145,12 @@ class Planner:
         """One step for all cells, unless local ones are needed or clearly cheaper."""
         limit = scheme.stable_step(self.frequency, self.damping)
         local &= self.frequency > 1.3 * self._typical
-        if local and step is not None and step > limit:
+        if local and step is not None and not is_stable(step, limit):
             hierarchy = self._hierarchy(scheme)
             if step <= hierarchy.largest_step:
                 return hierarchy.levels(step)
             limit = max(limit, hierarchy.largest_step)
-        uniform = _checked(step, limit, f"order {scheme.order}")
+        uniform = checked_step(step, limit, f"order {scheme.order}")
         levels = Levels(uniform, (), scheme.degree / uniform)
         if local and step is None and (best := self._hierarchy(scheme).levels()).substeps:
             return best if best.cost < 0.8 * levels.cost else levels
@@ -213,7 +209,7 @@ class Planner:
 
     @cached_property
     def _opening_step(self) -> float:
-        return round_down(_SAFETY * _OPENING.stable_step(self.frequency, self.damping))
+        return checked_step(None, _OPENING.stable_step(self.frequency, self.damping), "order 8")
 
     def _chebyshev(
         self,
@@ -241,14 +237,3 @@ class Planner:
                 "Scheme %r with steps of %g s%s.", plan.scheme, plan.stepper.time_step, local
             )
         return plan
-
-
-def _checked(step: float | None, limit: float, scheme: str) -> float:
-    """The user's step if it is stable, and without one a step just below the limit."""
-    safe = round_down(_SAFETY * limit)
-    if step is not None and step > limit:
-        raise ValueError(
-            f"time_step={step:g} is above the stability limit {limit:.6g} of {scheme}: "
-            f"use at most {safe:g}, or leave it out."
-        )
-    return safe if step is None else float(step)

@@ -1,7 +1,8 @@
 """From a UFL form to element tensors: FFCx on straight cells, run-time quadrature elsewhere."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import basix
@@ -14,6 +15,7 @@ from ufl.algorithms.apply_derivatives import apply_derivatives
 from ufl.algorithms.check_arities import ArityMismatch, check_form_arity
 from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 
+from dolfinx_unfitted._simd import kernel
 from dolfinx_unfitted.fem.cells import (
     Cells,
     Quadrature,
@@ -24,7 +26,7 @@ from dolfinx_unfitted.fem.cells import (
 )
 from dolfinx_unfitted.fem.coefficients import Formula, RegionConstant
 from dolfinx_unfitted.fem.compiler import Kernel, on_shape
-from dolfinx_unfitted.fem.elements import QUADRILATERAL, SHAPES, TRIANGLE, Rule, gauss
+from dolfinx_unfitted.fem.elements import QUADRILATERAL, TRIANGLE, Rule, gauss
 from dolfinx_unfitted.fem.evaluator import check_supported, integrate
 from dolfinx_unfitted.fem.measures import Seam, Volume
 from dolfinx_unfitted.fem.space import FunctionSpace
@@ -76,8 +78,13 @@ class Form:
             check_form_arity(lowered, form.arguments())
         except ArityMismatch as error:
             raise ValueError(f"The form is not linear in its arguments: {error}") from None
-        self._integrals = [_Integral(integral, compiled) for integral in lowered.integrals()]
-        self.dense = len(self.spaces) == 2 and not all(i.repeats for i in self._integrals)
+        uncut = [_Integral(integral, QUADRILATERAL, compiled) for integral in lowered.integrals()]
+        cut = _merged(lowered.integrals()) if len(self.mesh.induced.triangles) else []
+        self._integrals = {
+            QUADRILATERAL: uncut,
+            TRIANGLE: [_Integral(integral, TRIANGLE, compiled) for integral in cut],
+        }
+        self.dense = len(self.spaces) == 2 and not all(integral.repeats for integral in uncut)
 
     def blocks(self, cells: Cells) -> Iterator[Blocks]:
         """The tensors of everything that some of this rank's cells hold.
@@ -85,7 +92,7 @@ class Form:
         A cell holds its interior, its edges, and its arc if it is on the "+" side. The caller
         bounds the memory by the number of cells.
         """
-        for integral in self._integrals:
+        for integral in self._integrals[cells.shape]:
             for blocks in integral.blocks(cells):
                 keep = np.ones(len(blocks.index), dtype=bool)
                 for space, side in zip(self.spaces, blocks.cells, strict=True):
@@ -106,8 +113,16 @@ class Form:
         for blocks in self.blocks(cells):
             test, trial = (side.indices for side in blocks.cells)
             rows = order[np.searchsorted(cells.indices, test, sorter=order)]
-            tensors[rows, :, int(test[0] != trial[0])] += blocks.tensors[blocks.index]
+            _add(blocks.tensors, blocks.index, tensors[:, :, int(test[0] != trial[0])], rows)
         return tensors.reshape(len(cells), m, -1)
+
+
+@kernel
+def _add(tensors: np.ndarray, index: np.ndarray, sums: np.ndarray, rows: np.ndarray) -> None:
+    """sums[rows] += tensors[index], without the three copies that NumPy would make."""
+    for k in range(len(rows)):
+        for i, j in np.ndindex(tensors.shape[1:]):
+            sums[rows[k], i, j] += tensors[index[k], i, j]
 
 
 def lower(expression: Any) -> Any:
@@ -119,69 +134,81 @@ def lower(expression: Any) -> Any:
     return lowered
 
 
-class _Integral:
-    """One integral of a form, with its rules and kernels."""
+def _merged(integrals: Sequence[ufl.classes.Integral]) -> list[ufl.classes.Integral]:
+    """Integrals for triangles, where those that differ only in the rule for uncut cells are one."""
+    merged: dict[Any, ufl.classes.Integral] = {}
+    for number, integral in enumerate(integrals):
+        selection = integral.subdomain_data()
+        key: Any = number
+        if isinstance(selection, Volume) and selection.rule is not None:
+            key = selection.regions.tobytes(), repr(integral.metadata())
+        if key in merged:
+            integral = integral.reconstruct(merged[key].integrand() + integral.integrand())
+        merged[key] = integral
+    return list(merged.values())
 
-    def __init__(self, integral: ufl.classes.Integral, compiled: bool) -> None:
+
+class _Integral:
+    """One integral of a form on one shape of cell, with its rule and kernel."""
+
+    def __init__(
+        self, integral: ufl.classes.Integral, shape: basix.CellType, compiled: bool
+    ) -> None:
         self.integrand, self.selection = integral.integrand(), integral.subdomain_data()
         self.rank = len(extract_type(self.integrand, ufl.classes.Argument))
-        mesh = self.selection.mesh
-        shapes = SHAPES if len(mesh.induced.triangles) else SHAPES[:1]
-        self.degrees = {
-            shape: integral.metadata()["quadrature_degree"]
-            if "quadrature_degree" in integral.metadata()
-            else max(estimate_total_polynomial_degree(on_shape(self.integrand, shape)[0]), 1)
-            for shape in shapes
-        }
         coefficients = extract_type(self.integrand, ufl.classes.Coefficient)
         self.repeats = not (
             extract_type(self.integrand, ufl.classes.SpatialCoordinate)
             or not all(isinstance(c, RegionConstant) for c in coefficients)
         )
-        self.kernels = {}
-        if isinstance(self.selection, Volume):
-            self.rules = {shape: self._rule(shape) for shape in shapes}
-            if compiled and not any(isinstance(c, Formula) for c in coefficients):
-                self.kernels = {
-                    shape: Kernel(mesh.comm, self.integrand, shape, rule)
-                    for shape, rule in self.rules.items()
-                }
+        self._shape, self._metadata, self.kernel = shape, integral.metadata(), None
+        in_python = any(isinstance(c, Formula) for c in coefficients)
+        if compiled and isinstance(self.selection, Volume) and not in_python:
+            self.kernel = Kernel(self.selection.mesh.comm, self.integrand, shape, self.rule)
+
+    @cached_property
+    def degree(self) -> int:
+        if "quadrature_degree" in self._metadata:
+            return self._metadata["quadrature_degree"]
+        return max(estimate_total_polynomial_degree(on_shape(self.integrand, self._shape)[0]), 1)
+
+    @cached_property
+    def rule(self) -> Rule:
+        if self._shape == QUADRILATERAL and self.selection.rule is not None:
+            return self.selection.rule
+        points, weights = basix.make_quadrature(self._shape, self.degree)
+        return np.asarray(points), np.asarray(weights)
 
     def blocks(self, cells: Cells) -> Iterator[Blocks]:
         if not len(cells):
             return
-        selection, degree = self.selection, self.degrees[cells.shape]
+        selection = self.selection
         if isinstance(selection, Volume):
             cells = cells[selection.regions[cells.regions]]
             if len(straight := cells[cells.arcs < 0]):
                 yield from self._straight(straight)
             if len(curved := cells[cells.arcs >= 0]):
-                yield from self._integrate(curved_rule(curved, degree))
+                yield from self._integrate(curved_rule(curved, self.degree))
         elif isinstance(selection, Seam):
             cells = cells[cells.arcs >= 0]
             if len(plus := cells[selection.pairs[cells.regions, cells.across().regions]]):
-                yield from self._integrate(seam_rule(plus, degree))
+                yield from self._integrate(seam_rule(plus, self.degree))
         else:
             lumped = selection.rule if cells.shape == QUADRILATERAL else None
             for edges in selection.edges:
                 held = edges.select(np.isin(edges.cells.indices, cells.indices))
                 if len(held.cells):
-                    yield from self._integrate(edge_rule(*held, *lumped or gauss(degree // 2 + 1)))
-
-    def _rule(self, shape: basix.CellType) -> Rule:
-        if shape == QUADRILATERAL and self.selection.rule is not None:
-            return self.selection.rule
-        points, weights = basix.make_quadrature(shape, self.degrees[shape])
-        return np.asarray(points), np.asarray(weights)
+                    rule = lumped or gauss(self.degree // 2 + 1)
+                    yield from self._integrate(edge_rule(*held, *rule))
 
     def _straight(self, cells: Cells) -> Iterator[Blocks]:
         distinct, index = cells, np.arange(len(cells))
         if self.repeats and cells.shape == QUADRILATERAL:
             distinct, index = cells.distinct()
-        if self.kernels:
-            yield Blocks(self.rank * (cells,), self.kernels[cells.shape](distinct), index)
+        if self.kernel:
+            yield Blocks(self.rank * (cells,), self.kernel(distinct), index)
             return
-        quadrature = cell_rule(distinct, *self.rules[cells.shape])
+        quadrature = cell_rule(distinct, *self.rule)
         for tensors in integrate(self.integrand, quadrature).values():
             yield Blocks(self.rank * (cells,), tensors, index)
 

@@ -9,15 +9,37 @@ from numbers import Integral, Real
 import numpy as np
 from numpy.polynomial import polynomial
 
-__all__ = ["MAX_ORDER", "TaylorScheme", "round_down"]
+__all__ = ["MAX_ORDER", "TaylorScheme", "checked_step", "is_stable", "round_down"]
 
 MAX_ORDER = 16
+# The fractions of a measured limit that a step may take, and takes by default. Lanczos's estimate
+# of norm(D) is from below, by less than 1%, so that limit itself is not stable.
+_MOST, _SAFETY = 0.99, 0.98
 
 
 def round_down(step: float) -> float:
     """A step cut to three digits, so that the round-off of a partition does not show in it."""
     unit = 10.0 ** (math.floor(math.log10(step)) - 2)
     return float(f"{math.floor(step / unit) * unit:.3g}")
+
+
+def is_stable(step: float, limit: float) -> bool:
+    """Whether a step is surely stable, given the limit that the measured norm(D) sets."""
+    return step <= _MOST * limit
+
+
+def checked_step(step: float | None, limit: float, scheme: str) -> float:
+    """The user's step if it is stable, and without one a step just below the limit."""
+    if step is None:
+        return round_down(_SAFETY * limit)
+    if not (isinstance(step, Real) and 0 < step < math.inf):
+        raise ValueError(f"time_step is {step!r}: give a positive number, or leave it out.")
+    if not is_stable(step, limit):
+        raise ValueError(
+            f"time_step={step:g} is above the stability limit {_MOST * limit:.6g} of {scheme}: "
+            f"use at most {round_down(_SAFETY * limit):g}, or leave it out."
+        )
+    return float(step)
 
 
 @dataclass(frozen=True)

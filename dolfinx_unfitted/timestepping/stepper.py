@@ -13,16 +13,13 @@ import numpy as np
 
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.timestepping.petsc import MatrixSystem, checked_matrices
-from dolfinx_unfitted.timestepping.scheme import TaylorScheme, round_down
+from dolfinx_unfitted.timestepping.scheme import TaylorScheme, checked_step
 from dolfinx_unfitted.timestepping.system import SAME_TIME, Load
 from dolfinx_unfitted.timestepping.taylor import Expansion, TaylorStepper
 
 __all__ = ["Stepper"]
 
 VectorSource = Callable[[float], PETSc.Vec] | tuple[PETSc.Vec, Callable[[float], float]]
-
-# Lanczos's estimate is from below, by less than 1%.
-_SAFETY = 0.98
 
 
 class Stepper:
@@ -66,7 +63,10 @@ class Stepper:
         self._comm = mass.comm.tompi4py()
         system.check_definite()
         self.spectral_radius = system.spectral_radius()
-        self.time_step = _checked_step(time_step, scheme, self.spectral_radius)
+        if time_step is None and not self.spectral_radius:
+            raise ValueError("The skew matrix is zero, so it sets no step: give a time_step.")
+        limit = scheme.limit / self.spectral_radius if self.spectral_radius else math.inf
+        self.time_step = checked_step(time_step, limit, f"order {order}")
         self._expansion = Expansion(system, scheme, self.time_step)
         self._loads: list[Load] = []
         self.restart(initial)
@@ -171,20 +171,3 @@ class Stepper:
             if values.size != len(times) or not np.isfinite(values).all():
                 raise ValueError(f"Near t = {times[0]:g} a source's amplitude is no finite number.")
         return values.reshape(-1, 1)
-
-
-def _checked_step(step: float | None, scheme: TaylorScheme, frequency: float) -> float:
-    """The user's step if it is stable, and without one a step just below the limit."""
-    limit = scheme.limit / frequency if frequency else math.inf
-    if step is None:
-        if not frequency:
-            raise ValueError("The skew matrix is zero, so it sets no step: give a time_step.")
-        return round_down(_SAFETY * limit)
-    if not (isinstance(step, Real) and 0 < step < math.inf):
-        raise ValueError(f"time_step is {step!r}: give a positive number, or leave it out.")
-    if step > limit:
-        raise ValueError(
-            f"time_step={step:g} is above the stability limit {limit:.6g} of order "
-            f"{scheme.order}: use at most {round_down(_SAFETY * limit):g}, or leave it out."
-        )
-    return float(step)

@@ -6,7 +6,16 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 
-from dolfinx_unfitted._simd import LANES, aligned_zeros, in_lanes, kernel, load, spread, store
+from dolfinx_unfitted._simd import (
+    LANES,
+    aligned_zeros,
+    in_lanes,
+    kernel,
+    load,
+    load_line,
+    spread,
+    store,
+)
 from dolfinx_unfitted.acoustics.discretisation import FluxBlocks
 
 __all__ = ["DenseBlocks", "Stiffness", "gather", "scatter", "stiffness_blocks"]
@@ -19,7 +28,8 @@ class Stiffness:
     Attributes:
         cells: Index of each cell in the mesh.
         nodes: The pressure nodes of each, shape (m, n).
-        values: The lower triangles by rows, in lanes: shape (batches, n (n + 1) / 2, 8).
+        values: Matrices A, in lanes, such that K = A + A^T. They are stored in strips of three
+            rows, column by column up to the diagonal. Three sums at once keep the processor busy.
     """
 
     cells: np.ndarray
@@ -39,9 +49,12 @@ def stiffness_blocks(flux_blocks: Iterable[FluxBlocks]) -> list[Stiffness]:
     """Eliminate the flux from some cells."""
     result = []
     for blocks in flux_blocks:
-        i, j = np.tril_indices(blocks.nodes.shape[1])
-        values = (blocks.gradient.mT @ blocks.rate)[:, i, j][blocks.index]
-        result.append(Stiffness(blocks.cells.indices, blocks.nodes, in_lanes(values)))
+        n = blocks.nodes.shape[1]
+        strips, j = np.nonzero(np.arange(n + -n % 3) // 3 <= np.arange(-(-n // 3))[:, None])
+        i, j = (3 * strips[:, None] + np.arange(3)).ravel(), j.repeat(3)
+        weights = np.where(i // 3 == j // 3, 0.5, 1.0) * (np.maximum(i, j) < n)
+        values = weights * (blocks.gradient.mT @ blocks.rate)[:, i % n, j % n]
+        result.append(Stiffness(blocks.cells.indices, blocks.nodes, in_lanes(values[blocks.index])))
     return result
 
 
@@ -50,7 +63,8 @@ class DenseBlocks:
 
     def __init__(self, stiffness: Stiffness, slots: np.ndarray) -> None:
         self._slots, self._values = in_lanes(slots[stiffness.nodes]), stiffness.values
-        self._scratch = aligned_zeros(2, stiffness.nodes.shape[1] * LANES)
+        n = stiffness.nodes.shape[1]
+        self._scratch = aligned_zeros(2, (n + -n % 3) * LANES)
 
     def apply(self, z: np.ndarray, force: np.ndarray) -> None:
         """Add -K w to the force."""
@@ -80,12 +94,16 @@ def _apply(
     values, sums, at = scratch[0], scratch[1], 0
     for batch in range(len(slots)):
         gather(z, slots[batch], values)
-        for i in range(0, len(values), LANES):
-            own, row = load(values, i), spread(0.0)
-            for j in range(0, i, LANES):
-                entry = load(matrices, at + j)
-                row += entry * load(values, j)
-                store(sums, j, load(sums, j) + entry * own)
-            store(sums, i, row + load(matrices, at + i) * own)
-            at += i + LANES
+        for i in range(0, len(values), 3 * LANES):
+            x0, x1, x2 = load_line(values, i, LANES, 3)
+            y0 = y1 = y2 = spread(0.0)
+            for j in range(i, i + 3 * LANES, LANES):
+                store(sums, j, y0)
+            for j in range(0, i + 3 * LANES, LANES):
+                (a0, a1, a2), x = load_line(matrices, at, LANES, 3), load(values, j)
+                y0, y1, y2, at = y0 + a0 * x, y1 + a1 * x, y2 + a2 * x, at + 3 * LANES
+                store(sums, j, load(sums, j) + a0 * x0 + a1 * x1 + a2 * x2)
+            store(sums, i, load(sums, i) + y0)
+            store(sums, i + LANES, load(sums, i + LANES) + y1)
+            store(sums, i + 2 * LANES, load(sums, i + 2 * LANES) + y2)
         scatter(sums, slots[batch], force)

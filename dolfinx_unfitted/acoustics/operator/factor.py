@@ -9,7 +9,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
-from dolfinx_unfitted._simd import LANES, aligned_zeros, kernel, load, spread, store, total
+from dolfinx_unfitted._simd import LANES, aligned_zeros, kernel
+from dolfinx_unfitted.acoustics.operator.panels import Panels
 
 __all__ = ["Factor"]
 
@@ -43,7 +44,7 @@ class Factor:
         self.schur = (lower[n:, n:] * pivots[n:]) @ lower[n:, n:].T - sparse.diags_array(shift[n:])
 
         # Whole blocks are made up by unknowns in front that stay zero.
-        self._padding = padding = -n % LANES
+        padding = -n % LANES
         blocks = (n + padding) // LANES
         entries = lower[:, :n].tocoo()
         rows, columns = entries.row + padding, entries.col + padding
@@ -52,26 +53,27 @@ class Factor:
         triangles[rows[inside], columns[inside] % LANES] = entries.data[inside]
         inverses = np.linalg.inv(triangles.reshape(blocks, LANES, LANES))
         scales = np.concatenate([np.ones(padding), pivots[:n]]).reshape(blocks, LANES, 1)
-        self._diagonal = aligned_zeros(blocks, LANES, LANES)
-        self._diagonal[:] = inverses.mT @ (inverses / scales)
 
+        # With those triangles moved into the diagonal blocks, L^T has the identity in their place.
         where, shape = (columns[~inside], rows[~inside]), (n + padding, len(slots) + padding)
-        panels = sparse.csr_array((entries.data[~inside], where), shape).tobsr((LANES, 1))
-        self._starts, self._rows = panels.indptr.astype(np.int64), panels.indices.astype(np.uint32)
-        self._panels = aligned_zeros(len(self._rows), LANES)
-        self._panels[:] = panels.data[..., 0]
-        _multiply_panels(self._starts, self._panels, inverses)
+        above = sparse.csr_array((entries.data[~inside], where), shape)
+        self._panels = Panels(above, 0, inverses.mT @ (inverses / scales), -inverses.mT)
         self._slots, self._work = slots[order].astype(np.uint32), aligned_zeros(shape[1])
+        self._padding, self._unknowns = self._work[:padding], self._work[padding:]
+        self._joints = self._slots[n:], self._unknowns[n:]
 
     def forward(self, force: np.ndarray) -> None:
         """Eliminate, and leave the reduced force at the joints."""
-        factor = self._starts, self._rows, self._panels
-        _forward(*factor, self._slots, self._padding, self._work, force)
+        self._padding.fill(0)  # a run that overflowed has left NaN here
+        _take(force, self._slots, self._unknowns)
+        self._panels.push(self._work)
+        _put(force, *self._joints)
 
     def backward(self, force: np.ndarray) -> None:
         """Given the solution at the joints, write the rest of it."""
-        factor = self._starts, self._rows, self._panels, self._diagonal
-        _backward(*factor, self._slots, self._padding, self._work, force)
+        _take(force, *self._joints)
+        self._panels.pull(self._work)
+        _put(force, self._slots, self._unknowns)
 
 
 def _factor(
@@ -98,57 +100,12 @@ def _postorder(lower: sparse.csc_array) -> np.ndarray:
 
 
 @kernel
-def _multiply_panels(starts: np.ndarray, panels: np.ndarray, matrices: np.ndarray) -> None:
-    """Multiply the rows of each panel by the negative of its 8 x 8 matrix, from the right."""
-    for block in range(len(matrices)):
-        for k in range(starts[block], starts[block + 1]):
-            row = spread(0.0)
-            for i in range(LANES):
-                row -= panels[k, i] * load(matrices, (block * LANES + i) * LANES)
-            store(panels, k * LANES, row)
+def _take(force: np.ndarray, slots: np.ndarray, values: np.ndarray) -> None:
+    for i in range(len(slots)):
+        values[i] = force[slots[i]]
 
 
 @kernel
-def _forward(
-    starts: np.ndarray,
-    rows: np.ndarray,
-    panels: np.ndarray,
-    slots: np.ndarray,
-    padding: int,
-    work: np.ndarray,
-    force: np.ndarray,
-) -> None:
-    unknowns = work[padding:]
+def _put(force: np.ndarray, slots: np.ndarray, values: np.ndarray) -> None:
     for i in range(len(slots)):
-        unknowns[i] = force[slots[i]]
-    for block in range(len(starts) - 1):
-        known = load(work, block * LANES)
-        for k in range(starts[block], starts[block + 1]):
-            work[rows[np.uint64(k)]] += total(load(panels, k * LANES) * known)
-    for i in range((len(starts) - 1) * LANES - padding, len(slots)):
-        force[slots[i]] = unknowns[i]
-
-
-@kernel
-def _backward(
-    starts: np.ndarray,
-    rows: np.ndarray,
-    panels: np.ndarray,
-    diagonal: np.ndarray,
-    slots: np.ndarray,
-    padding: int,
-    work: np.ndarray,
-    force: np.ndarray,
-) -> None:
-    unknowns = work[padding:]
-    for i in range((len(starts) - 1) * LANES - padding, len(slots)):
-        unknowns[i] = force[slots[i]]
-    for block in range(len(starts) - 2, -1, -1):
-        at, result = block * LANES, spread(0.0)
-        for i in range(at, at + LANES):
-            result += work[np.uint64(i)] * load(diagonal, i * LANES)
-        for k in range(starts[block + 1] - 1, starts[block] - 1, -1):
-            result += work[rows[np.uint64(k)]] * load(panels, k * LANES)
-        store(work, at, result)
-    for i in range(len(slots)):
-        force[slots[i]] = unknowns[i]
+        force[slots[i]] = values[i]

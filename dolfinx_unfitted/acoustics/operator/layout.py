@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from dolfinx_unfitted._simd import Rows
+from dolfinx_unfitted._simd import LANES
+from dolfinx_unfitted.acoustics.operator.panels import Panels
 from dolfinx_unfitted.acoustics.operator.tiles import Tiles
 from dolfinx_unfitted.fem.dofmap import DofMap
 
@@ -22,10 +23,10 @@ class Layout:
         fixed: The unknowns that get no acceleration.
 
     Attributes:
-        band: The node in each of the first `num_nodes` slots. The first `num_free` are free, and
+        band: The node in each of the first slots. The first `num_free` are free, and
             the first `num_unknowns` do not hang.
-        hanging: Computes the hanging slots from the others.
-        masters: Its transpose, which passes their forces on.
+        num_nodes: The end of the hanging slots, which come in eights.
+        hanging: Pulls their values from the other slots, and pushes their forces there.
         rim: The slots on the tiles' rim, counted from `first_tile`.
         rim_sources: The slot of the band that each copies.
         unknowns: The local pressure unknowns that have a slot, ascending.
@@ -50,14 +51,15 @@ class Layout:
         free = np.flatnonzero(used[:n])
         self.band = np.concatenate([free, fixed, n + hanging]).astype(np.int32)
         self.num_free, self.num_unknowns = len(free), len(free) + len(fixed)
-        self.num_nodes = len(self.band)
 
         slots = self.band_slots()
-        where = self.num_unknowns + constraints.row, slots[constraints.col]
-        matrix = sparse.csr_array((constraints.data, where), 2 * (self.num_nodes,))
+        shape = len(hanging) + -len(hanging) % LANES, self.num_unknowns
+        matrix = sparse.csr_array(
+            (constraints.data, (constraints.row, slots[constraints.col])), shape
+        )
         matrix.data[abs(matrix.data) < 1e-14] = 0
         matrix.eliminate_zeros()
-        self.hanging, self.masters = Rows.of(matrix), Rows.of(matrix.T)
+        self.hanging, self.num_nodes = Panels(matrix, self.num_unknowns), sum(shape)
         self.rim = tiles.rim.astype(np.uint32)
         self.rim_sources = slots[tiles.nodes[tiles.rim]].astype(np.uint32)
         self.early_tiles, self.late_tiles = tiles.outer, tiles.inner
@@ -70,7 +72,7 @@ class Layout:
     def band_slots(self) -> np.ndarray:
         """The slot of each node of the space that is in the band, and -1 for the others."""
         slots = np.full(self._dofmap.num_nodes, -1, dtype=np.int32)
-        slots[self.band] = np.arange(self.num_nodes)
+        slots[self.band] = np.arange(len(self.band))
         return slots
 
     def finish(self, first_tile: int, layers: Sequence[tuple[np.ndarray, ...]]) -> None:

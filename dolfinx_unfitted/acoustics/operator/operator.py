@@ -129,7 +129,7 @@ class Operator:
         layout, tiles, force, first = self.layout, self.tiles, self.force, self.layout.first_tile
         self._set_lag(update.lag)
         z_tiles, out_tiles, weights = z[first:], out[first:], update[:3]
-        add_product(*layout.hanging, z, z, 0.0)
+        layout.hanging.pull(z)
         _copy(z, layout.rim_sources, z_tiles, layout.rim)
 
         # The band waits only for the tiles on its rim. The others overlap with the messages.
@@ -144,7 +144,7 @@ class Operator:
                 layer.apply(z, rate, force, update.lag)
             add_product(*self._on_rate, rate, force, 1.0)
             add_product(*self._on_z, z, force, 1.0)
-        add_product(*layout.masters, force, force, 1.0)
+        layout.hanging.push(force)
         _add_to_band(*load, force)
 
         self._solver.begin(force)

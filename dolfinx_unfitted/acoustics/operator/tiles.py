@@ -108,6 +108,7 @@ class Tiles:
         self._node_mass = np.outer(weights[:p], weights[:p]).ravel()
         self.outer = np.unique(tile)
         self.inner = np.setdiff1d(np.arange(1, len(keys) - 1), self.outer)
+        self._matrices = _line_operator(p)
         self._kernel, self._scratch = _tile_kernel(p), aligned_zeros(p * (p + 1) * LANES)
 
     def release(self) -> None:
@@ -118,7 +119,7 @@ class Tiles:
         self, tiles: np.ndarray, x: np.ndarray, out: np.ndarray, a: float, b: float, c: float
     ) -> None:
         """In some tiles, set out = -a M^-1 K x + b x + c out; on the rim, just the first term."""
-        layout = self._south, self._north, self._masks, _WEIGHTS, self._rates
+        layout = self._south, self._north, self._masks, _WEIGHTS, self._rates, self._matrices
         self._kernel(tiles, *layout, self._scratch, x, out, a, b, c)
 
     def add_force(
@@ -160,19 +161,24 @@ def _node_weights(p: int) -> np.ndarray:
     return weights
 
 
+def _line_operator(p: int) -> np.ndarray:
+    """One cell's share of -M^-1 K on a uniform line of unit cells, as it is and folded."""
+    points, weights = gauss(p)
+    slopes = lagrange_basis(p, points, 1)
+    matrix = -(slopes.T * weights) @ slopes / _node_weights(p)[:, None]
+    return np.array([matrix, fold(matrix)])
+
+
 @cache
 def _tile_kernel(p: int) -> Callable[..., None]:
     """The kernel with its degree compiled in, so that its loops unroll."""
-    points, weights = gauss(p)
-    slopes = lagrange_basis(p, points, 1)
-    line_operator = np.ascontiguousarray(-(slopes.T * weights) @ slopes / _node_weights(p)[:, None])
-    folded, line, size = fold(line_operator), p * LANES, p * p * LANES
+    line, size = p * LANES, p * p * LANES
 
     @kernel
     def apply(  # type: ignore[no-untyped-def]
-        tiles, south, north, masks, lane_weights, rates, scratch, x, out, a, b, c
+        tiles, south, north, masks, lane_weights, rates, matrices, scratch, x, out, a, b, c
     ):
-        previous = -1
+        (line_operator, folded), previous = (matrices[0], matrices[1]), -1
         for tile in tiles:
             here, above, below = tile * size, north[tile] * size, south[tile] * size
             own = load(lane_weights, LANES * masks[tile, 0])
