@@ -120,6 +120,10 @@ class Layer:
         """Whether each cell of the mesh lies wholly in the layer on one of the `SIDES`."""
         return self._distance(side, self._ends(side // 2, 1 - side % 2)) <= self.thickness[side]
 
+    def outside(self) -> np.ndarray:
+        """Whether each cell of the mesh lies wholly in any layer, its undamped part included."""
+        return np.any([self.holds(side) for side in range(4)], axis=0)
+
     def interior(self) -> np.ndarray:
         """The lower left and upper right corner of the box that the layers leave."""
         grid = self._mesh.grid
