@@ -46,6 +46,10 @@ def main():
     ratios["The first `interpolate_into` / a later one"] = first / later
     ratios["A later `interpolate_into` / a step"] = later / step
 
+    ratios["Bringing a DOLFINx function in / a step"] = (
+        seconds(lambda: fem.coefficient(mesh, f, degree=DEGREE + 2), 1) / step
+    )
+
     m = plain.matrices
     x, y = m.mass.createVecs()
     x.setRandom()
@@ -58,7 +62,6 @@ def main():
     times = [seconds(lambda form=form: fem.assemble_vector(form), 3) for form in (compiled, ours)]
     ratios["A nonlinear residual with `compiled=True` / without"] = times[0] / times[1]
 
-    print(f"{plain.num_unknowns} unknowns, degree {DEGREE}, {len(f.x.array)} DOLFINx nodes\n")
     print("| Times compared | Ratio |\n| --- | ---: |")
     for name, ratio in ratios.items():
         print(f"| {name} | {ratio:.2f} |")

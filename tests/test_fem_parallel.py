@@ -28,7 +28,7 @@ def test_forms_and_transfers_on_three_ranks(mpirun):
 
 
 def test_matrices_and_leaks_on_two_ranks(mpirun, tmp_path):
-    mpirun(2, "-m", "mpi4py", __file__, "on_two_ranks", cwd=tmp_path)
+    mpirun(2, "-m", "mpi4py", __file__, "on_two_ranks", cwd=tmp_path, timeout=300)
 
 
 def on_three_ranks():

@@ -84,6 +84,14 @@ def test_a_form_follows_its_constants_and_functions(case):
     assert fem.assemble_vector(form).sum() == pytest.approx(6, rel=1e-13)
 
 
+def test_action_and_adjoint(case):
+    a = case.u.dx(0) * case.v * case.dx("core") + case.u("+") * case.v("-") * case.dS
+    f, matrix = fem.Function(case.V), fem.assemble_matrix(a)
+    f.interpolate(problems.pulse)
+    assert (fem.assemble_vector(ufl.action(a, f)) - matrix @ f.x.petsc_vec).norm() < 1e-14
+    assert (fem.assemble_matrix(ufl.adjoint(a)) - matrix.transpose()).norm() < 1e-14
+
+
 def test_a_quadratic_solves_poisson_exactly(case):
     x, scale = case.x, fem.Constant(case.mesh, 1.0)
     exact = scale * (1 + x[0] ** 2 + x[0] * x[1] + 2 * x[1] ** 2)

@@ -119,6 +119,21 @@ def test_fields_go_into_any_element(comm, element, cell):
     assert_allclose(found.x.array, wanted.x.array, atol=1e-10)
 
 
+def test_single_precision_there_and_back(comm):
+    mesh = dolfinx.mesh.create_rectangle(comm, problems.BOX, (7, 7), dtype=np.float32)
+    f = dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, ("P", 3)), dtype=np.float32)
+    u = fem.Function(fem.functionspace(problems.rod(comm, (8, 7)), ("P", 3)))
+    u.interpolate(cubic)
+    u.interpolate_into(f)
+    assert fem.assemble_scalar((f - u) ** 2 * fem.Measure("dx", u.mesh)) < 1e-10
+
+
+def test_data_that_ufl_reduces_to_zero(comm):
+    f = stock(comm, ("P", 1), cubic)
+    problem = make(comm, initial_pressure=0 * f, initial_velocity=0 * ufl.grad(f))
+    assert problem.solve(0.01).energy() == 0
+
+
 def test_one_part_of_a_mixed_function_is_filled(comm):
     u = fem.Function(fem.functionspace(problems.rod(comm, (8, 7)), ("P", 3)))
     u.interpolate(cubic)
@@ -170,6 +185,7 @@ def test_bad_functions(comm):
         (stock(comm, ("P", 1), box=[(5, 5), (6, 6)]), "misses the domain"),
         (stock(comm, ("P", 1), lambda x: np.nan * x[0]), "initial_pressure is not finite"),
         (dolfinx.fem.Function(line), "mesh of the plane"),
+        (ufl.CellDiameter(scalar.function_space.mesh), "CellDiameter is of another mesh"),
         (complex_valued, "is complex"),
         (ufl.sqrt(ufl.SpatialCoordinate(problem.mesh)[0] + 0.9), "not finite at"),
         (ufl.TestFunction(problem.matrices.pressure_space), "test or trial function"),

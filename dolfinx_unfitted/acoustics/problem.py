@@ -43,7 +43,8 @@ class AcousticProblem:
         mesh: The mesh.
         materials: A `Material` or an `Obstacle` for each region, "background" included.
         degree: The polynomial degree, from 1 to 8.
-        initial_pressure: In Pa: a function of x, shape (3, n), or a dict of these by region.
+        initial_pressure: In Pa: a function of x, shape (3, n), a DOLFINx function on any mesh, a
+            UFL expression, or a dict of these by region.
         initial_velocity: In m/s, likewise. A function returns shape (2, n).
         sources: A list of sources.
         boundary: "soft", "hard", "absorbing" or a `PML`; or a dict of these by "left", "right",

@@ -146,7 +146,9 @@ def as_coefficient(
             raise ValueError(f"{name} has shape {data.ufl_shape}: give one of shape {shape}.")
         if extract_type(data, ufl.classes.Argument):
             raise ValueError(f"{name} holds a test or trial function: use a Function instead.")
-        return adopt(mesh, data, degree, name)
+        if not isinstance(data, ufl.classes.Zero):  # UFL would drop the whole integral
+            return adopt(mesh, data, degree, name)
+        data = np.zeros(shape)
     if isinstance(data, Mapping) and any(isinstance(value, Expr) for value in data.values()):
         total = ufl.zero(*shape)
         for region, value in data.items():
@@ -173,9 +175,10 @@ def adopt(mesh: UnfittedMesh, expression: Any, degree: int | None, name: str) ->
                 raise ValueError(f"{name} was made for another mesh: make it anew for this one.")
             own = max(old.ufl_element().embedded_superdegree, _PROJECTION_DEGREE)
             moved[old] = Projection(mesh, old, own if degree is None else degree, name)
-    for old in extract_type(expression, ufl.classes.SpatialCoordinate):
-        if old.ufl_shape != (2,):
-            raise ValueError(f"{name} has a SpatialCoordinate of shape {old.ufl_shape}, not (2,).")
+    for old in extract_type(expression, ufl.classes.GeometricQuantity):
+        is_position = isinstance(old, ufl.SpatialCoordinate) and old.ufl_shape == (2,)
+        if not (is_position or ufl.domain.extract_unique_domain(old) == mesh.ufl_domain()):
+            raise ValueError(f"The {type(old).__name__} is of another mesh: make it from this one.")
     return ufl.replace(expression, moved) if moved else expression
 
 

@@ -63,6 +63,7 @@ class DolfinxSampler:
         nodes, cmap = mesh.geometry.x, mesh.geometry.cmaps[0]
         sizes = np.ptp(nodes[mesh.geometry.dofmaps[0]], axis=1).max(axis=1)
         slack = _SLACK_STRAIGHT if cmap.degree == 1 else _SLACK_CURVED
+        slack = max(slack, 1e4 * float(np.finfo(nodes.dtype).eps))
         # DOLFINx's tolerances are absolute, so it searches in units of the smallest cell. Scaling
         # by a power of two can be undone exactly.
         scale = 2.0 ** -round(np.log2(mesh.comm.allreduce(sizes.min(initial=np.inf), MPI.MIN)))
@@ -115,7 +116,13 @@ class _Export:
         self.target, self._geometry = weakref.ref(target_space), target_space.mesh.geometry.x.copy()
         self._is_nodal = target_space.element.interpolation_ident and not target_space.component()
         x = target_space.tabulate_dof_coordinates() if self._is_nodal else _cell_points(target)
-        keys, self._copies = np.unique(as_keys(x[:, :2]), return_inverse=True)
+        # In single precision, a node on the boundary may be well outside it.
+        grid = space.mesh.induced.grid
+        box = grid.to_physical(np.array([(0, 0), grid.shape]))
+        inside = np.clip(x[:, :2], *box)
+        is_near = abs(inside - x[:, :2]) <= 16 * np.finfo(x.dtype).eps * abs(box).max()
+        keys = as_keys(np.where(is_near, inside, x[:, :2]))
+        keys, self._copies = np.unique(keys, return_inverse=True)
         self.points = np.column_stack([keys.real, keys.imag])
         self.sampler = UnfittedSampler(space, self.points)
 
