@@ -127,11 +127,12 @@ def test_every_rank_hears_of_a_mistake(mpirun):
     script = """
 from mpi4py import MPI
 import pytest
-from test_problem import MISTAKES
+from test_problem import MISTAKES, check_recovery
 
 for message, mistake in MISTAKES.items():
     with pytest.raises(ValueError, match=message):
         mistake(MPI.COMM_WORLD)
+check_recovery(MPI.COMM_WORLD)
 """
     mpirun(3, "-m", "mpi4py", "-c", script)
 
@@ -141,3 +142,28 @@ def test_a_field_that_overflows_stops_the_run_and_says_when():
     problem = make(MPI.COMM_SELF, sources=[du.Source(lambda x, t: 1e306 * (t > 0.2))])
     with pytest.raises(FloatingPointError, match=r"no longer finite at t = \d"):
         problem.solve(50.0, scheme="taylor")
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_run_that_overflows_leaves_the_problem_fit_for_the_next():
+    check_recovery(MPI.COMM_SELF)
+
+
+def check_recovery(comm):
+    problem, points = make(comm, initial_pressure=pulse), [(0.2, 0.1), (-0.5, 0.3)]
+    before = problem.solve(0.3).pressure(points)
+    problem.sources = [du.PointSource((0.2, 0.1), du.Ricker(4.0, amplitude=1e308))]
+    with pytest.raises(FloatingPointError):
+        problem.solve(1.0, scheme="taylor")
+    problem.sources = []
+    assert np.array_equal(problem.solve(0.3).pressure(points), before)
+
+
+def test_the_step_at_the_measured_limit_is_refused_and_the_largest_allowed_is_stable():
+    mesh = du.create_mesh(MPI.COMM_SELF, BOX, (24, 24))
+    problem = du.AcousticProblem(mesh, {"background": AIR}, degree=3, initial_pressure=pulse)
+    limit = 2 / problem.spectral_radius
+    with pytest.raises(ValueError, match="above the stability limit"):
+        problem.solve(20.0, scheme="chebyshev", time_step=limit)
+    end = problem.solve(20.0, scheme="chebyshev", time_step=0.99 * limit)
+    assert end.energy() == pytest.approx(problem.solve(0).energy(), rel=1e-2)

@@ -33,7 +33,8 @@ class Receivers:
         region: The side to take on an interface. All points must then lie in this region.
 
     Attributes:
-        pressure: In Pa, shape (n, m); NaN until a run has reached the time.
+        pressure: In Pa, shape (n, m). It is NaN until the run ends, or until
+            `Simulation.update_receivers` fills in the times that it has reached.
         velocity: In m/s, shape (n, m, 2).
     """
 
