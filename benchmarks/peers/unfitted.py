@@ -4,8 +4,13 @@ from typing import NamedTuple
 
 from mpi4py import MPI
 
+from numba.core.registry import cpu_target
+
 import dolfinx_unfitted as du
 from harness import Run
+
+# No solver's imports are timed. Numba defers 80 of its modules until a kernel is first called.
+cpu_target.target_context.refresh()
 
 
 class Tuning(NamedTuple):
