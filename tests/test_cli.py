@@ -195,6 +195,7 @@ def test_results_are_replaced_only_when_asked_and_only_by_a_sound_case(command):
         ("run case.toml", ROD.replace("c = 1.2", "c = 1.2\nrefine = 18"), "memory"),
         ("check case.toml", ROD.replace("end = 4", "end = 4e12"), "memory"),
         ("run case.toml", WATER.replace("3e-5", "30"), "6e+06 periods"),
+        ("run case.toml", WATER.replace("2e5", "200"), "no source sets in"),
         ("run case.toml", ROD + "sample_interval = 1e-14", "memory"),
         ("run case.toml", WATER.replace("0.03, 0.02", "30, 20"), "memory|units"),
     ],

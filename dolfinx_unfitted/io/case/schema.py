@@ -218,17 +218,24 @@ class Case(Section):
             raise ValueError("domain: the key 'corners' is missing")
         if not self.layers:
             self.need("background")
+        for t in self.snapshot_times()[[0, -1]]:
+            if not 0 <= t <= self.time.end:
+                raise ValueError(f"output.snapshots: {t:g} is not between 0 and time.end")
+        return self
+
+    @model_validator(mode="after")
+    def _has_a_spectrum(self) -> Self:
+        """Slips of units here would have the grid chosen for nonsense."""
+        if self.mesh.cells or self.mesh.frequency:
+            return self
         if min(source.onset() for source in self.sources) >= self.time.end:
             raise ValueError("no source sets in before time.end: check it, and their frequencies")
         periods = self.time.end * max(source.frequency or 0 for source in self.sources)
-        if periods > _MOST_PERIODS and not (self.mesh.cells or self.mesh.frequency):
+        if periods > _MOST_PERIODS:
             raise ValueError(
                 f"time.end spans {periods:.3g} periods of a source: check that it is in s, and if "
                 "so give mesh.frequency"
             )
-        for t in self.snapshot_times()[[0, -1]]:
-            if not 0 <= t <= self.time.end:
-                raise ValueError(f"output.snapshots: {t:g} is not between 0 and time.end")
         return self
 
     def snapshot_times(self) -> np.ndarray:

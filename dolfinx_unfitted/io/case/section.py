@@ -128,7 +128,8 @@ def _location(value: Any, info: ValidationInfo) -> Path:
     if not (isinstance(value, str) and value.strip()):
         raise ValueError(f"expected a path in quotes, but found {value!r:.60}")
     assert info.context
-    return info.context["folder"] / Path(_text(value).replace("\\", "/")).expanduser()
+    path = Path(_text(value).replace("\\", "/"))
+    return info.context["folder"] / (path.expanduser() if path.parts[:1] == ("~",) else path)
 
 
 def _file(value: Any, info: ValidationInfo) -> Path:
@@ -152,12 +153,14 @@ Listed = BeforeValidator(lambda value: [value] if isinstance(value, dict | str) 
 """Lets one table or word stand for a list of one."""
 
 Number = Annotated[float, Strict()]
-Positive = Annotated[float, Strict(), Field(gt=0)]
+# The bounds keep products of these finite.
+Positive = Annotated[float, Strict(), Field(gt=0, lt=1e30)]
+_Coordinate = Annotated[float, Strict(), Field(gt=-1e30, lt=1e30)]
 Count = Annotated[int, Strict(), Field(ge=1)]
 Level = Annotated[int, Strict(), Field(ge=0, le=MAX_LEVEL)]
 Flag = Annotated[bool, Strict()]
 Name = Annotated[str, Strict(), AfterValidator(_name)]
-Point = Annotated[tuple[Number, Number], BeforeValidator(_pair)]
+Point = Annotated[tuple[_Coordinate, _Coordinate], BeforeValidator(_pair)]
 Corners = Annotated[tuple[Point, Point], BeforeValidator(_two_corners), AfterValidator(_in_order)]
 Location = Annotated[Path, PlainValidator(_location), PlainSerializer(str)]
 File = Annotated[Path, PlainValidator(_file), PlainSerializer(_identity)]
