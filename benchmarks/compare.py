@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 PEERS = Path(__file__).resolve().with_name("peers")
 sys.path.append(str(PEERS))
@@ -103,6 +104,8 @@ def plot(cases: dict[str, list[dict]]) -> Figure:
                 style = {"color": f"C{index}", "marker": "osD^v"[index], "lw": 1 + 2 * (index == 0)}
                 (lines[solver.label],) = ax.loglog(*zip(*points, strict=True), **style)
         ax.set(title=CASES[case].title, xlabel="set-up and stepping on one core, s")
+        ax.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
+        ax.xaxis.set_major_formatter("{x:g}")
         ax.grid(alpha=0.3)
     axes[0].set_ylabel("relative error of the pressure")
     figure.legend(lines.values(), lines, loc="outside lower center", ncols=3, frameon=False)
