@@ -10,6 +10,7 @@ import ufl
 from scipy import sparse
 
 from dolfinx_unfitted._parallel import collective
+from dolfinx_unfitted.acoustics.advice import empty_region, warn
 from dolfinx_unfitted.acoustics.boundaries import BoundarySpec, Walls
 from dolfinx_unfitted.acoustics.forms import Forms
 from dolfinx_unfitted.acoustics.materials import Material, Medium, Obstacle
@@ -101,6 +102,7 @@ class Discretisation:
             self.degree = checked_degree(degree)
             self.medium = Medium(mesh, materials, self.degree)
             self.walls = Walls(mesh, self.medium, boundary)
+            warn(self.comm, empty_region(mesh.induced))
         for marker, count in self.walls.marked.items():
             if not self.comm.allreduce(count):
                 raise ValueError(
@@ -158,6 +160,13 @@ class Discretisation:
                 ]
                 first = first + local_matrix(_prepare(self.forms.wall_damping()), cells)
         return first.tocoo(), second.tocoo()
+
+    @cached_property
+    def layer_mass(self) -> sparse.coo_array:
+        """What the cells in the PMLs add to the pressure mass."""
+        in_layer = self.walls.layer.outside()
+        cells = [group[in_layer[group.indices]] for group in self.pressure.cells]
+        return local_matrix(_prepare(self.forms.pressure_product(self.forms.u)), cells).tocoo()
 
     @cached_property
     def mass_diagonal(self) -> np.ndarray:

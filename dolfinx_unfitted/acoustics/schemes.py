@@ -228,7 +228,8 @@ class Planner:
             return Plan("chebyshev", main, num_steps)
         step = self._opening_step
         opening = TaylorStepper(Expansion(self.operator, _OPENING, step), state, loads)
-        return Plan("chebyshev", Relay(opening, early, main), num_steps + early / step)
+        num_steps = early / step + (num_steps if snapshots[-1] > early else 0)
+        return Plan("chebyshev", Relay(opening, early, main), num_steps)
 
     def _announce(self, plan: Plan) -> Plan:
         if self._comm.rank == 0:

@@ -77,15 +77,16 @@ class Solution:
         field.interpolate_into(function, outside=outside)
 
     def energy(self) -> float:
-        """The integral of (p^2 / (rho c^2) + rho |v|^2) / 2, in J/m, PMLs included. Collective.
+        """The integral of (p^2 / (rho c^2) + rho v.v) / 2, in J/m, outside the PMLs. Collective.
 
         It uses the rule of the mass, in which the method conserves it.
         """
         d, representation = self._discretisation, self._representation
         u, q = representation.pressure(self._state), representation.flux(self._state)
-        total = u @ (d.mass @ u)
+        total, in_layer = u @ (d.mass @ u - d.layer_mass @ u), d.walls.layer.outside()
         for blocks in d.all_flux_blocks:
             values = q[d.flux.nodes(blocks.cells)]
+            values[in_layer[blocks.cells.indices]] = 0
             total += np.vdot(values, blocks.multiply(blocks.mass, values))
         return d.comm.allreduce(float(total)) / 2
 

@@ -98,7 +98,8 @@ class _Refined(Expansion):
         self._kick = np.zeros(len(part.rim.part))
 
     def watch(self, recording: Recording, matrices: Sequence[sparse.csr_array]) -> None:
-        own, finer = [], []
+        own: list[sparse.csr_array] = []
+        finer: list[sparse.csr_array] = []
         for matrix in matrices:
             entries, n = matrix.tocoo(), matrix.shape[0]
             places = self._places[entries.col]
