@@ -102,6 +102,13 @@ MISTAKES = {
     "time_step=0.5 is above the stability limit": lambda comm: make(comm).solve(1, time_step=0.5),
     "time_step=0.05 is above": lambda comm: make(comm).solve(1, time_step=0.05, local_steps=False),
     "of the Chebyshev scheme": lambda comm: make(comm).solve(1, scheme="chebyshev", time_step=0.05),
+    "the wavelet is nan at": lambda comm: du.AcousticProblem(
+        du.create_mesh(comm, [(0, 0), (12, 1)], (24, 2)),
+        {"background": AIR},
+        degree=2,
+        sources=[du.PlaneWave((1, 0), lambda t: np.where(t > 2, np.nan, 0))],
+        boundary={"left": "absorbing", "top": "hard", "bottom": "hard"},
+    ).solve(4),
     "time_step is -1": lambda comm: make(comm).solve(1, time_step=-1),
     "scheme is 'rk4'": lambda comm: make(comm).solve(1, scheme="rk4"),
     "belong to scheme='taylor'": lambda comm: make(comm).solve(1, scheme="chebyshev", order=4),
@@ -121,6 +128,27 @@ MISTAKES = {
 def test_a_mistake_is_named(message):
     with pytest.raises(ValueError, match=message):
         MISTAKES[message](MPI.COMM_SELF)
+
+
+def test_a_shape_in_the_wrong_unit_is_warned_of():
+    mesh = du.create_mesh(MPI.COMM_SELF, BOX, (4, 4), {"rod": du.Circle((230, 110), 41)})
+    with pytest.warns(UserWarning, match="'rod' lies outside the domain"):
+        du.AcousticProblem(mesh, MATERIALS, degree=2)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_receiver_in_a_pml_is_warned_of_but_not_one_on_its_edge():
+    mesh = du.create_mesh(MPI.COMM_SELF, BOX, (10, 10))
+    problem = du.AcousticProblem(mesh, {"background": AIR}, degree=2, boundary=du.PML(2))
+    problem.start(1.0, callbacks=[du.Receivers([(0.6, -0.6)], [1.0])])
+    with pytest.warns(UserWarning, match=r"\(0.61, 0\) is in a PML"):
+        problem.start(1.0, callbacks=[du.Receivers([(0, 0), (0.61, 0)], [1.0])])
+
+
+def test_a_subclass_of_receivers_gets_a_last_time_that_round_off_put_past_the_end():
+    receivers = type("Own", (du.Receivers,), {})([(0, 0)], [0.1 + 0.2])
+    end = make(MPI.COMM_SELF, initial_pressure=pulse).solve(0.3, callbacks=[receivers])
+    assert receivers.pressure[0] == end.pressure([(0, 0)])
 
 
 def test_every_rank_hears_of_a_mistake(mpirun):

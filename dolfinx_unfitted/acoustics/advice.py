@@ -13,7 +13,7 @@ from dolfinx_unfitted.acoustics.materials import Medium
 from dolfinx_unfitted.acoustics.wavelets import Wavelet, highest_frequency
 from dolfinx_unfitted.mesh import InducedMesh
 
-__all__ = ["under_resolution", "warn"]
+__all__ = ["empty_region", "receiver_in_layer", "under_resolution", "warn"]
 
 _PACKAGE = f"{Path(__file__).parents[1]}/"
 # A wavelet is under-resolved if it has this much of its spectral peak at fewer nodes a wavelength.
@@ -26,6 +26,26 @@ def warn(comm: MPI.Comm, message: str | None) -> None:
     """Give a warning, if any, on rank 0 and at the user's line. A filter may make it an error."""
     if message and comm.rank == 0:
         warnings.warn(message, skip_file_prefixes=(_PACKAGE,))
+
+
+def empty_region(mesh: InducedMesh) -> str | None:
+    """Says which shapes have no part in the mesh, if any."""
+    cells = np.bincount(mesh.regions, minlength=len(mesh.names))
+    names = ", ".join(repr(mesh.names[k]) for k in 1 + np.flatnonzero(cells[1:] == 0))
+    if not names:
+        return None
+    return f"{names} lies outside the domain or is painted over: check its units and its order."
+
+
+def receiver_in_layer(mesh: InducedMesh, interior: np.ndarray, points: np.ndarray) -> str | None:
+    """Says which of some points (n, 2) lies beyond the box that the PMLs leave, if any."""
+    beyond = np.maximum(interior[0] - points, points - interior[1]) > 1e-4 * mesh.grid.spacing
+    for x, y in points[beyond.any(axis=1)][:1]:
+        return (
+            f"The receiver at ({x:.10g}, {y:.10g}) is in a PML, where the field is not the true "
+            "one: move it, or enlarge the box with PML.pad."
+        )
+    return None
 
 
 def under_resolution(

@@ -26,10 +26,12 @@ class Antiderivative:
     Args:
         wavelet: The wavelet.
         panel: The length of a piece, in s. A sixth of a period gives ten digits.
+        earliest: The least tap on any rank, in s. So all ranks evaluate the wavelet at the same
+            times, and fail together if it does.
     """
 
-    def __init__(self, wavelet: Wavelet, panel: float) -> None:
-        self._wavelet, self._panel = wavelet, panel
+    def __init__(self, wavelet: Wavelet, panel: float, earliest: float) -> None:
+        self._wavelet, self._panel, self._earliest = wavelet, panel, earliest
         self._nodes = gauss(_POINTS)[0]
         # From values at the nodes to the coefficients of their integral, in powers of s in [0, 1].
         self._integrate = panel * polynomial.polyint(_cardinal_polynomials(self._nodes))
@@ -39,8 +41,8 @@ class Antiderivative:
     def delayed(self, taps: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The values at times - taps, shape (times, taps)."""
         result, rows = np.empty((len(times), len(taps))), 1 + _CACHED // max(len(taps), 1)
-        if result.size:
-            self._extend(int((times.max() - taps.min()) / self._panel) + 1)
+        latest = times.max(initial=-np.inf) - self._earliest
+        self._extend(int(max(latest, 0) / self._panel) + 1)
         for first in range(0, len(times), rows):
             result[first : first + rows] = self._evaluate(times[first : first + rows, None] - taps)
         return result

@@ -98,10 +98,9 @@ class PlaneWave:
         taps, weights = tap_weights(delays, spacing, 2 * (d.degree // 2) + 6, len(matrices))
         shapes = sum(matrix[:, used] @ w for matrix, w in zip(matrices, weights, strict=True))
         assert isinstance(shapes, sparse.csr_array)
-        rows, integral = (
-            np.flatnonzero(np.diff(shapes.indptr)),
-            Antiderivative(self.wavelet, spacing),
-        )
+        rows = np.flatnonzero(np.diff(shapes.indptr))
+        earliest = min(d.comm.allgather(taps.min(initial=np.inf)))
+        integral = Antiderivative(self.wavelet, spacing, earliest)
         return Load(rows, partial(integral.delayed, taps), shapes[rows])
 
     def _check_start(self, lead: float, crossing: float, entry: np.ndarray) -> None:

@@ -6,11 +6,13 @@ import numpy as np
 import numpy.typing as npt
 from scipy import sparse
 
+from dolfinx_unfitted._parallel import collective
+from dolfinx_unfitted.acoustics.advice import receiver_in_layer, warn
 from dolfinx_unfitted.acoustics.representation import Representation
 from dolfinx_unfitted.acoustics.solution import Solution
 from dolfinx_unfitted.fem.probe import Probe, as_points
 from dolfinx_unfitted.timestepping.lanczos import noise
-from dolfinx_unfitted.timestepping.system import Functional, Recording
+from dolfinx_unfitted.timestepping.system import SAME_TIME, Functional, Recording
 
 __all__ = ["Callback", "Receivers", "Traces"]
 
@@ -49,7 +51,7 @@ class Receivers:
 
     def __call__(self, solution: Solution) -> None:
         """Record a solution at one of the times. A run does the same far faster. Collective."""
-        now = self.times == solution.t
+        now = (self.times >= solution.t) & (self.times <= solution.t * SAME_TIME)
         self.pressure[:, now] = solution.pressure(self.points, region=self.region)[:, None]
         self.velocity[:, now] = solution.velocity(self.points, region=self.region)[:, None]
 
@@ -64,9 +66,17 @@ class Traces:
 
     def __init__(self, receivers: Receivers, representation: Representation) -> None:
         self._receivers, self._order = receivers, np.argsort(receivers.times, kind="stable")
-        space = representation.discretisation.pressure
-        probe = Probe(space, receivers.points, receivers.region, "The receiver at")
-        self._route, self._copies = probe.route, probe.merge_copies()
+        d = representation.discretisation
+        probe = Probe(d.pressure, receivers.points, receivers.region, "The receiver at")
+        advice = receiver_in_layer(d.mesh.induced, d.walls.layer.interior(), receivers.points)
+        advice = next(filter(None, d.comm.allgather(advice)), None)
+        with collective(d.comm):
+            warn(d.comm, advice)
+        copies = probe.merge_copies()
+        # Every step reads the field at all points, which is faster row by row, as it is stored.
+        order = np.lexsort(np.floor(d.mesh.induced.grid.to_grid(probe.points)).T)
+        probe.points, probe.cells = probe.points[order], probe.cells[order]
+        self._route, self._copies = probe.route, np.argsort(order)[copies]
         u, q = representation.pressure_at(probe), representation.flux_at(probe)
         matrices = [
             sparse.vstack(m, format="csr") for m in zip(u.matrices, q.matrices, strict=True)

@@ -45,11 +45,8 @@ def plot_pressure(
     """
     if limit is not None and not 0 < limit < np.inf:
         raise ValueError(f"limit is {limit!r}: give a positive pressure, or leave it out.")
-    d, grid = solution._discretisation, solution.mesh.induced.grid
-    if corners is None:
-        low, high = d.walls.layer.thickness.reshape(2, 2).T
-        corners = grid.to_physical(np.array([low, grid.shape - high]))
-    raster = Raster(d.pressure, corners)
+    d = solution._discretisation
+    raster = Raster(d.pressure, d.walls.layer.interior() if corners is None else corners)
     pixels = raster.sample(solution.pressure_function())
     if pixels is None:
         return None

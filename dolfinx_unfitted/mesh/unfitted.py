@@ -42,8 +42,8 @@ class UnfittedMesh:
 
     Attributes:
         comm: The communicator.
-        induced: All cells, the same on every rank.
-        owner: The rank of each cell of ``induced``.
+        induced: Internal: all cells, the same on every rank.
+        owner: Internal: the rank of each cell of ``induced``.
 
     Raises:
         ValueError: On every rank, for a bad option or geometry that cannot be meshed.

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -110,10 +109,6 @@ class Study:
         for k in stray[:1]:
             obstacle = induced.names[regions[k]]
             raise self._misplaced(k, f"inside the obstacle {obstacle!r}: move it into a fluid")
-
-        present = np.bincount(induced.regions, minlength=len(fluid)) > 0
-        for name in itertools.compress(induced.names[1:], ~present[1:]):
-            warnings.warn(f"{name!r} lies outside the domain or is painted over.", stacklevel=1)
         return mesh
 
     @cached_property
