@@ -56,6 +56,7 @@ def test_an_empty_box_holds_the_incident_wave(direction, entry, scheme):
     assert_allclose(flux, exact[inside, :, None] * unit, atol=3e-4)
 
 
+@pytest.mark.filterwarnings("ignore:The receiver at")
 def test_the_error_converges_and_nothing_leaks_into_the_layer():
     errors, wave = [], du.PlaneWave((2, 1), RICKER, (-1.2, -1))
     for cells in (10, 20):

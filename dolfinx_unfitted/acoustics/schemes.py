@@ -223,7 +223,7 @@ class Planner:
         main = ChebyshevStepper(
             self.operator, warp, rate, loads, snapshots[snapshots > (early or -1)]
         )
-        num_steps = warp.last + bool(loads) * warp.margin
+        num_steps: float = warp.last + bool(loads) * warp.margin
         if early is None:
             return Plan("chebyshev", main, num_steps)
         step = self._opening_step
