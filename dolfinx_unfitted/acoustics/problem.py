@@ -20,6 +20,7 @@ from dolfinx_unfitted.acoustics.schemes import Options, Planner
 from dolfinx_unfitted.acoustics.simulation import Simulation
 from dolfinx_unfitted.acoustics.solution import Solution
 from dolfinx_unfitted.acoustics.sources import AnySource
+from dolfinx_unfitted.fem.measures import checked_mesh
 from dolfinx_unfitted.mesh import UnfittedMesh
 from dolfinx_unfitted.timestepping.system import Force
 
@@ -69,8 +70,7 @@ class AcousticProblem:
         mass: Literal["lumped", "consistent"] = "lumped",
         operator: Literal["matrix-free", "assembled"] = "matrix-free",
     ) -> None:
-        if not isinstance(mesh, UnfittedMesh):
-            raise ValueError(f"mesh is {mesh!r}: make one with create_mesh or UnfittedMesh.")
+        checked_mesh(mesh)
         if mass not in ("lumped", "consistent"):
             raise ValueError(f"mass is {mass!r}: choose 'lumped' or 'consistent'.")
         if operator not in ("matrix-free", "assembled"):

@@ -27,7 +27,7 @@ __all__ = ["LinearProblem", "apply_lifting", "assemble_matrix", "assemble_vector
 
 
 def assemble_vector(form: Form | ufl.Form) -> PETSc.Vec:
-    """The vector of a linear form."""
+    """The vector of a linear form. Collective."""
     form = ready(form, 1)
     with collective(form.mesh.comm):
         local = local_vector(form)
@@ -37,7 +37,7 @@ def assemble_vector(form: Form | ufl.Form) -> PETSc.Vec:
 def assemble_matrix(
     form: Form | ufl.Form, bcs: Sequence[DirichletBC] = (), *, diag: float = 1.0
 ) -> PETSc.Mat:
-    """The matrix of a bilinear form.
+    """The matrix of a bilinear form. Collective.
 
     Args:
         form: The form. Rows belong to its test function.
@@ -71,7 +71,7 @@ def apply_lifting(
     x0: Sequence[PETSc.Vec] | None = None,
     alpha: float = 1.0,
 ) -> None:
-    """Move Dirichlet values g to the right-hand side: b -= alpha sum_j A_j (g_j - x0_j).
+    """Move Dirichlet values g into b: b -= alpha sum_j A_j (g_j - x0_j). Collective.
 
     Args:
         b: The vector to change.
@@ -99,7 +99,10 @@ def apply_lifting(
 def set_bc(
     b: PETSc.Vec, bcs: Sequence[DirichletBC], x0: PETSc.Vec | None = None, alpha: float = 1.0
 ) -> None:
-    """Set the entries that have Dirichlet values g to alpha (g - x0). Later conditions win."""
+    """Set the entries that have Dirichlet values g to alpha (g - x0). Collective.
+
+    Later conditions win.
+    """
     _check(bcs, None)
     for bc in bcs:
         dofmap = bc.function_space.dofmap
@@ -114,7 +117,7 @@ def set_bc(
 
 
 class LinearProblem:
-    """Find u with a(u, v) = L(v) for all v.
+    """Find u with a(u, v) = L(v) for all v. Collective.
 
     Args:
         a: The bilinear form.
@@ -154,7 +157,7 @@ class LinearProblem:
         self._options = dict(petsc_options or direct)
 
     def solve(self) -> Function:
-        """Assemble, with the present coefficients, and solve.
+        """Assemble, with the present coefficients, and solve. Collective.
 
         Raises:
             RuntimeError: If the solver fails.

@@ -143,7 +143,7 @@ class FunctionSpace(ufl.FunctionSpace):
 def functionspace(
     mesh: UnfittedMesh, element: tuple[str, int], *, regions: Iterable[str] | str | None = None
 ) -> FunctionSpace:
-    """An unfitted finite element space.
+    """An unfitted finite element space. Not collective.
 
     Args:
         mesh: The mesh.

@@ -27,7 +27,7 @@ class LabelImage(Shape):
 
     Args:
         pixels: Whole numbers or booleans, shape (rows, columns). The first row is the top.
-        corners: The lower left and the upper right corner of the whole image.
+        corners: The lower left and the upper right corner of the whole image, in m.
         label: The value of the pixels inside; by default anything but zero.
         smoothing: Standard deviation, in pixels, of the Gaussian that smooths along the outline.
             Specks and lines narrower than about half of it are removed first.

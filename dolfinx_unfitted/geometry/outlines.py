@@ -19,7 +19,7 @@ class Arc:
     """The circular arc through three points, as a piece of an `Outline`.
 
     Args:
-        start: The first point.
+        start: The first point, (x, y) in m.
         through: Any point on the way.
         end: The last point.
     """
@@ -47,8 +47,8 @@ class Outline(Shape):
     and from the last back to the first.
 
     Args:
-        pieces: Each is a point (x, y), an `Arc`, a `Spline`, or a function that gives x and y for
-            an array of t in [0, 1].
+        pieces: Each is a point (x, y) in m, an `Arc`, a `Spline`, or a function that gives x and y
+            for an array of t in [0, 1].
     """
 
     def __init__(self, pieces: Iterable[Any]) -> None:

@@ -30,7 +30,7 @@ class Polygon(Shape):
     through the vertices between two corners. An edge much longer than the others stays straight.
 
     Args:
-        geometry: A Shapely polygon or multipolygon, with any holes, or vertices of shape (n, 2).
+        geometry: A Shapely polygon or multipolygon, with any holes, or vertices (n, 2); in m.
         corner_degrees: The least turn that makes a vertex a corner; 0 keeps every edge straight.
             By default it is 15, and a curve must also have at least six edges.
     """

@@ -65,8 +65,8 @@ class Ellipse(Shape):
     """The inside of an ellipse.
 
     Args:
-        centre: The point (x, y).
-        semi_axes: Half the lengths of the axes, along x and y before turning.
+        centre: The point (x, y), in m.
+        semi_axes: Half the lengths of the axes in m, along x and y before turning.
         angle: Anticlockwise turn, in radians.
     """
 
@@ -85,8 +85,8 @@ class Circle(Ellipse):
     """The inside of a circle.
 
     Args:
-        centre: The point (x, y).
-        radius: A positive number.
+        centre: The point (x, y), in m.
+        radius: In m.
     """
 
     def __init__(self, centre: ArrayLike, radius: float) -> None:
@@ -98,7 +98,7 @@ class Curve(Shape):
     """The inside of a closed curve, which may run either way round and may have corners.
 
     Args:
-        f: Gives x and y for an array of t in [0, 1], with f(1) = f(0).
+        f: Gives x and y in m for an array of t in [0, 1], with f(1) = f(0).
     """
 
     def __init__(self, f: Callable[[np.ndarray], Any]) -> None:
@@ -127,7 +127,7 @@ class Spline(Shape):
     As a piece of an `Outline` it is left open, from the first point to the last.
 
     Args:
-        points: Shape (n, 2), either way round. The first may be repeated at the end.
+        points: Shape (n, 2), in m, either way round. The first may be repeated at the end.
     """
 
     def __init__(self, points: ArrayLike) -> None:
@@ -152,8 +152,8 @@ class Below(Shape):
     """Everything under the graph of a function: a layer. List the highest layer first.
 
     Args:
-        height: A function of x, which may have corners; a number; or points of shape (n, 2) that
-            span the domain, for the not-a-knot cubic spline through them.
+        height: In m: a function of x, which may have corners; a number; or points of shape (n, 2)
+            that span the domain, for the not-a-knot cubic spline through them.
     """
 
     def __init__(self, height: Callable[[np.ndarray], Any] | ArrayLike) -> None:

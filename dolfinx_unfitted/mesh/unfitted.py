@@ -191,7 +191,7 @@ def create_mesh(
 
     Args:
         comm: The communicator.
-        corners: The lower left and the upper right corner.
+        corners: The lower left and the upper right corner, in m.
         cells: The number of base cells along x and y.
         regions: Shapes by name. Later ones paint over earlier ones; the rest is "background".
         refine: Quadtree levels inside regions, by name. Each level halves the cells.
