@@ -49,7 +49,7 @@ A = dolfinx.fem.petsc.assemble_matrix(
 # $\omega = \sqrt 2 \pi$.
 
 # +
-omega, t_end = np.sqrt(2) * np.pi, 0.5
+omega, t_end = np.sqrt(2) * np.pi, 0.1 if report.quick else 0.5
 
 
 def mode(t):
@@ -78,7 +78,7 @@ start, exact = mode(0.0), mode(t_end)
 # +
 left, right = report.figure.subplots(1, 2)
 y0 = start.x.petsc_vec
-reference = du.Stepper(M, A, y0, order=12, time_step=2e-3).advance(t_end)
+reference = du.Stepper(M, A, y0, order=12, time_step=5e-3).advance(t_end)
 for r in (4,) if report.quick else (1, 2, 3, 4, 5, 6):
     largest, steps, errors = du.Stepper(M, A, order=r).time_step, [], []
     for fraction in (4, 8):
