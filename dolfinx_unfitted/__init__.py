@@ -27,8 +27,11 @@ from dolfinx_unfitted.geometry import (
     Polygon,
     Spline,
 )
+from dolfinx_unfitted.io.files import release as _release
 from dolfinx_unfitted.mesh import UnfittedMesh, create_mesh
 from dolfinx_unfitted.timestepping.stepper import Stepper
+
+__version__ = _release()
 
 __all__ = [
     "PML",

@@ -1,4 +1,4 @@
-"""Eight doubles at once in Numba kernels, and the sparse product that several of them share.
+"""Eight doubles at once in Numba kernels.
 
 A compiler vectorises a loop only if it can prove that worthwhile and safe, and for stencils it
 often cannot. Kernels written with `Lanes` are vector code by construction: LLVM maps the type to
@@ -8,7 +8,7 @@ addressed by flat offsets that nobody checks.
 
 import operator
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numba
 import numpy as np
@@ -16,12 +16,9 @@ from llvmlite import ir
 from numba.core import types
 from numba.core.cgutils import unpack_tuple
 from numba.extending import intrinsic, models, overload, register_model
-from scipy import sparse
 
 __all__ = [
     "LANES",
-    "Rows",
-    "add_product",
     "aligned_zeros",
     "dot",
     "fold",
@@ -235,40 +232,3 @@ def in_lanes(values: np.ndarray, filler: int = 0) -> np.ndarray:
     result[whole:] = filler
     result[whole:, :, :rest] = values[n - rest :].T
     return result
-
-
-class Rows(NamedTuple):
-    """The rows of a sparse matrix that are not empty, as `add_product` takes them."""
-
-    rows: np.ndarray
-    ends: np.ndarray
-    columns: np.ndarray
-    values: np.ndarray
-
-    @classmethod
-    def of(cls, matrix: sparse.sparray) -> "Rows":
-        """Compress a SciPy matrix. Unsigned indices spare Numba its test for negative ones."""
-        matrix = sparse.csr_array(matrix)
-        rows = np.flatnonzero(np.diff(matrix.indptr))
-        ends, columns = matrix.indptr[rows + 1], matrix.indices.astype(np.int32, copy=False)
-        values = matrix.data.astype(float, copy=False)
-        return cls(rows.astype(np.uint32), ends.astype(np.uint32), columns.view(np.uint32), values)
-
-
-@kernel
-def add_product(
-    rows: np.ndarray,
-    ends: np.ndarray,
-    columns: np.ndarray,
-    values: np.ndarray,
-    x: np.ndarray,
-    out: np.ndarray,
-    keep: float,
-) -> None:
-    """Set out = keep out + A x in the rows that A has. The first arguments are its `Rows`."""
-    start = np.uint32(0)
-    for i in range(len(rows)):
-        value = keep * out[rows[i]] if keep else 0.0  # zero times a stale NaN would keep it
-        for k in range(start, ends[i]):
-            value += values[k] * x[columns[k]]
-        out[rows[i]], start = value, ends[i]

@@ -69,6 +69,12 @@ def test_a_plane_pulse_travels_with_its_velocity_and_has_the_textbook_energy():
     assert solution.energy() == pytest.approx(0.01 * width * (np.pi / 2) ** 0.5 / (rho * c**2))
 
 
+@pytest.mark.parametrize("name", ["degree", "materials", "boundary"])
+def test_an_assignment_that_would_have_no_effect_is_refused(name):
+    with pytest.raises(AttributeError, match=f"{name} cannot be assigned"):
+        setattr(make(MPI.COMM_SELF), name, 3)
+
+
 def make(comm, materials=MATERIALS, **options):
     return du.AcousticProblem(rod(comm, (8, 8)), materials, **({"degree": 2} | options))
 

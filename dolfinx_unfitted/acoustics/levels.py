@@ -16,6 +16,7 @@ from scipy import sparse
 from dolfinx_unfitted._simd import aligned_zeros
 from dolfinx_unfitted.acoustics.operator import Operator
 from dolfinx_unfitted.acoustics.spectrum import lumped_frequencies, random_field
+from dolfinx_unfitted.mesh import Costs
 from dolfinx_unfitted.timestepping.local import Match, Part
 from dolfinx_unfitted.timestepping.scheme import TaylorScheme, round_down
 
@@ -27,8 +28,8 @@ _SHOWN = 0.7
 _MOST_SUBSTEPS = 6
 # The fraction of its limit that a level steps by. Closer to 1, trapped modes have longer tails.
 _SAFETY = 0.9
-# Time per application in that of a cell in a tile: another quadrilateral, a triangle, the calls.
-_QUADRILATERAL, _TRIANGLE, _CALLS = 6.0, 25.0, 1500.0
+# The time that the calls of one application take, in that of a base cell of degree 5.
+_CALLS = 1500.0
 
 
 @dataclass(frozen=True)
@@ -140,11 +141,8 @@ class Hierarchy:
     @cached_property
     def _work(self) -> tuple[np.ndarray, np.ndarray]:
         """The distinct limits, ascending, and the work of the cells that have each."""
-        mesh = self._d.mesh.induced
-        plain = (mesh.levels == 0) & ~self._d.walls.layer.cells[: len(mesh.levels)]
-        work = np.append(
-            np.where(plain, 1, _QUADRILATERAL), np.full(len(mesh.triangles), _TRIANGLE)
-        )
+        costs, in_layer = Costs(), self._d.walls.layer.cells
+        work = np.maximum(costs.of_cells(self._d.mesh.induced), costs.refined * in_layer)
         fluid = np.isfinite(self._limits)
         limits, index = np.unique(self._limits[fluid], return_inverse=True)
         return limits, np.bincount(index, work[fluid])

@@ -26,6 +26,7 @@ from dolfinx_unfitted.timestepping.system import Force
 
 __all__ = ["AcousticProblem"]
 
+_FIXED = ("mesh", "materials", "degree", "boundary", "mass", "operator")
 Scheme = Literal["auto", "taylor", "chebyshev"]
 
 
@@ -82,6 +83,14 @@ class AcousticProblem:
         self.num_unknowns = self._discretisation.pressure.dofmap.num_global
         self.initial_pressure, self.initial_velocity = initial_pressure, initial_velocity
         self.sources = sources
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if "sources" in vars(self) and name in _FIXED:
+            raise AttributeError(
+                f"A problem's {name} cannot be assigned, only its initial data and sources: "
+                "make a new AcousticProblem."
+            )
+        super().__setattr__(name, value)
 
     @property
     def spectral_radius(self) -> float:

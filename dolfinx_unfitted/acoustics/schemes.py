@@ -17,7 +17,7 @@ from dolfinx_unfitted.acoustics.representation import Representation
 from dolfinx_unfitted.timestepping.chebyshev import ChebyshevStepper, Relay
 from dolfinx_unfitted.timestepping.local import expansion_with
 from dolfinx_unfitted.timestepping.scheme import TaylorScheme, checked_step, is_stable
-from dolfinx_unfitted.timestepping.system import Load, Stepper
+from dolfinx_unfitted.timestepping.system import Load, Propagator
 from dolfinx_unfitted.timestepping.taylor import Expansion, TaylorStepper
 from dolfinx_unfitted.timestepping.warping import Warp
 
@@ -64,7 +64,7 @@ class Plan:
     """
 
     scheme: str
-    stepper: Stepper
+    stepper: Propagator
     num_steps: float
     substeps: tuple[int, ...] = ()
 

@@ -4,7 +4,8 @@ from mpi4py import MPI
 
 import numpy as np
 
-from dolfinx_unfitted._simd import LANES, Rows, aligned_zeros, kernel, load, spread, total
+from dolfinx_unfitted._rows import Rows
+from dolfinx_unfitted._simd import LANES, aligned_zeros, kernel, load, spread, total
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.acoustics.operator import Operator
 from dolfinx_unfitted.fem.cells import Cells

@@ -6,7 +6,8 @@ from typing import Protocol
 import numpy as np
 from scipy import fft, sparse
 
-from dolfinx_unfitted._simd import Rows, add_product, aligned_zeros, kernel
+from dolfinx_unfitted._rows import Rows, add_product
+from dolfinx_unfitted._simd import aligned_zeros, kernel
 from dolfinx_unfitted.timestepping.system import (
     NO_FORCE,
     SAME_TIME,

@@ -14,8 +14,8 @@ __all__ = [
     "Functional",
     "Load",
     "Memory",
+    "Propagator",
     "Recording",
-    "Stepper",
     "System",
     "stack_forces",
 ]
@@ -128,7 +128,7 @@ class Memory(NamedTuple):
     histories: list[np.ndarray]
 
 
-class Stepper(Protocol):
+class Propagator(Protocol):
     """Advances a system from t = 0. Its methods that communicate are collective."""
 
     time_step: float

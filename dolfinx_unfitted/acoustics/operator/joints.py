@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from dolfinx_unfitted._simd import Rows, add_product
+from dolfinx_unfitted._rows import Rows, add_product
 
 __all__ = ["Joints"]
 

@@ -7,7 +7,7 @@ each component by the damping along it and projects, and S~ does so with the dam
 import numpy as np
 from scipy import sparse
 
-from dolfinx_unfitted._simd import Rows, add_product
+from dolfinx_unfitted._rows import Rows, add_product
 from dolfinx_unfitted.acoustics.discretisation import Discretisation, FluxBlocks
 from dolfinx_unfitted.fem.assembly import block_matrix
 

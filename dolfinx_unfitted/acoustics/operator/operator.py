@@ -17,7 +17,8 @@ import numpy as np
 from scipy import sparse
 
 from dolfinx_unfitted._parallel import collective
-from dolfinx_unfitted._simd import LANES, Rows, add_product, aligned_zeros, kernel
+from dolfinx_unfitted._rows import Rows, add_product
+from dolfinx_unfitted._simd import LANES, aligned_zeros, kernel
 from dolfinx_unfitted.acoustics.discretisation import Discretisation, Symmetric
 from dolfinx_unfitted.acoustics.operator.blocks import DenseBlocks, Stiffness, stiffness_blocks
 from dolfinx_unfitted.acoustics.operator.layer import DenseLayer
