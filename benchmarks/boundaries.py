@@ -90,6 +90,7 @@ def stability(arguments):
     """Random initial pressure, which has every mode in it."""
     row("Case", "Scheme", "End time", *(f"After {k}0%" for k in (1, 5, 10)), head=True)
     points = np.random.default_rng(0).uniform(-1.7, 1.7, (200, 2))
+    warnings.filterwarnings("ignore", "The receiver at")
     for name in arguments.cases:
         noise = np.random.default_rng(1)
         case = problem(CASES[name][0], 4, 8, du.PML())
@@ -103,18 +104,32 @@ def stability(arguments):
 
 
 def receivers(arguments):
-    """Each time is the least of three, in seconds of processor time."""
+    """A run with 1,000 receivers and one without take turns, so that both meet the same load."""
     wavelet, points = du.Ricker(8.0), np.random.default_rng(0).uniform(-1, 1, (1000, 2))
-    case = problem(ROD, 5, 64, du.PML(), sources=[du.PointSource((-0.4, 0.1), wavelet)])
-    row("Scheme", "Unknowns", "Samples", "Without", "With 1,000", "Added", head=True)
-    for scheme, t_end in (("chebyshev", 2.0), ("taylor", 0.6)):
-        times, seconds = np.arange(0, t_end, 1 / 160), np.full(2, np.inf)
-        for k in 3 * (0, 1):
-            start = time.process_time()
-            case.solve(t_end, scheme=scheme, callbacks=k * [du.Receivers(points, times)])
-            seconds[k] = min(seconds[k], time.process_time() - start)
-        added = f"{seconds[1] / seconds[0] - 1:.1%}"
-        row(scheme, case.num_unknowns, len(times), *(f"{s:.2f} s" for s in seconds), added)
+    row("Scheme", "Unknowns", "Steps", "Without", "With 1,000", "Added", head=True)
+    for scheme, cells, t_end in (
+        ("taylor", 64, 0.3),
+        ("chebyshev", 64, 1),
+        ("chebyshev", 128, 0.5),
+    ):
+        case = problem(ROD, 5, cells, du.PML(), sources=[du.PointSource((-0.4, 0.1), wavelet)])
+        case.start(t_end, scheme=scheme, callbacks=[du.Receivers([(0, 0)], [0])]).step()
+        runs, seconds = [], np.zeros(2)
+        for k in (0, 1):
+            start, callbacks = (
+                time.process_time(),
+                k * [du.Receivers(points, np.arange(0, t_end, 1 / 160))],
+            )
+            runs.append(case.start(t_end, scheme=scheme, callbacks=callbacks))
+            seconds[k] += time.process_time() - start
+        while not all(run.finished for run in runs):
+            for k, run in enumerate(runs):
+                start, until = time.process_time(), run.num_steps + 10
+                while not run.finished and run.num_steps < until:
+                    run.step()
+                seconds[k] += time.process_time() - start
+        added = f"{seconds[1] / seconds[0] - 1:.0%}"
+        row(scheme, case.num_unknowns, run.num_steps, *(f"{s:.1f} s" for s in seconds), added)
 
 
 def row(*cells, head=False):

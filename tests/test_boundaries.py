@@ -87,6 +87,7 @@ def test_the_default_pml_reflects_under_1e_4_with_inclusions(regions, scheme):
     assert np.max(abs(echoes).max(axis=1) / abs(far).max(axis=1)) < 1e-4
 
 
+@pytest.mark.filterwarnings("ignore:The receiver at")
 @pytest.mark.parametrize(("scheme", "steps"), [("chebyshev", 100_000), ("taylor", 1500)])
 def test_noise_dies_away_and_does_not_return(scheme, steps):
     """The triangles along a level bed guide waves into the PML that it could amplify."""

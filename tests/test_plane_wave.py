@@ -57,6 +57,15 @@ def test_an_empty_box_holds_the_incident_wave(direction, entry, scheme):
 
 
 @pytest.mark.filterwarnings("ignore:The receiver at")
+def test_the_energy_is_that_of_the_pulse_and_leaves_with_it():
+    """A Gaussian has a mean, which leaves a flux behind in the cells where it entered."""
+    case = problem(du.PlaneWave((1, 0), du.GaussianWavelet(1.0)))
+    whole = 2 / (FLUID.rho * FLUID.c * np.sqrt(2 * np.pi))
+    assert_allclose(case.solve(1.5 + 1 / FLUID.c).energy(), whole, rtol=1e-5)
+    assert abs(case.solve(6.0).energy()) < 1e-9
+
+
+@pytest.mark.filterwarnings("ignore:The receiver at")
 def test_the_error_converges_and_nothing_leaks_into_the_layer():
     errors, wave = [], du.PlaneWave((2, 1), RICKER, (-1.2, -1))
     for cells in (10, 20):
@@ -110,6 +119,7 @@ def step_in_a_duct(points):
 
 
 @pytest.mark.parametrize("ends", [PML, "absorbing"])
+@pytest.mark.filterwarnings("ignore:.*under-resolved")
 def test_a_duct_may_end_in_another_medium(ends):
     boundary, regions = DUCT | {"left": ends, "right": ends}, {"b": shapely.box(0.13, -9, 9, 9)}
     case = problem(du.PlaneWave((1, np.cos(np.pi / 2)), RICKER), boundary, regions, cells=(12, 3))

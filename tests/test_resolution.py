@@ -1,7 +1,9 @@
 """The chosen resolution gives the accuracy asked for, and a poor one is warned of."""
 
 import math
+import re
 import warnings
+from pathlib import Path
 
 from mpi4py import MPI
 
@@ -86,8 +88,8 @@ def test_units_do_not_matter():
         ({"frequency": -1.0}, "give a positive number"),
         ({"frequency": "1 MHz"}, "give a positive number"),
         ({"frequency": []}, "makes no sound"),
-        ({"frequency": du.Ricker(1.0, delay=1e3)}, "makes no sound"),
-        ({"frequency": du.Ricker(1.0, delay=5)}, "makes no sound"),
+        ({"frequency": du.Ricker(1e-3)}, "makes no sound"),
+        ({"frequency": lambda t: du.Ricker(1.0, delay=5)(t)}, "makes no sound"),
         ({"frequency": lambda t: np.random.default_rng(0).normal(size=t.shape)}, "too rough"),
         ({"frequency": 1e9}, "check the units"),
         ({"frequency": 1e300}, "check the units"),
@@ -100,6 +102,18 @@ def test_units_do_not_matter():
 def test_bad_arguments(change, message):
     with pytest.raises(ValueError, match=message):
         du.choose_resolution(**({"corners": BOX, "materials": FLUID, "frequency": 1.0} | change))
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("page", ["resolution", "sources"])
+def test_the_example_in_the_manual_runs(page):
+    text = (Path(__file__).parents[1] / "docs" / f"{page}.md").read_text(encoding="utf-8")
+    (example,), scope = re.findall(r"```python\n(.*?)```", text, re.DOTALL), {}
+    exec(example, scope)
+    if page == "sources":
+        assert 900 < scope["receivers"].pressure[0].max() < 1100
+    else:
+        assert scope["chosen"].refine == {"air": 2}
 
 
 def start(wavelet, t_end, refine=None):

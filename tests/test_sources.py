@@ -57,7 +57,7 @@ def test_a_point_source_counts_once_wherever_it_is(position):
     assert errors(found, point_source_pressure(points.T, TIMES, position, wavelet)).max() < 1e-4
 
 
-def test_the_second_point_lies_in_a_curved_triangle():
+def test_the_third_point_lies_in_a_curved_triangle():
     mesh = with_a_rod(FLUID).mesh.induced
     assert mesh.triangle_arcs[mesh.locate([(0.495, 0.06)])[0] - len(mesh.quadrilaterals)] >= 0
 

@@ -25,8 +25,9 @@ _PROFILE_POWER = 2
 # The decay of the highest polynomials on a layer's triangles, over its peak. A tenth of this
 # leaves growing modes, and this much does not show in the reflections.
 _DISSIPATION = 0.5
-# Degrees between an interface and the normal of a layer that it may cross without a warning.
-_MOST_TILT = 1.0
+# Degrees between an interface and the normal of a layer that it may cross without a warning. Each
+# degree reflects about 1e-3.
+_MOST_TILT = 0.1
 
 
 @dataclass(frozen=True)
@@ -173,7 +174,7 @@ class Layer:
         first, second = (mesh.names[regions[matters][arc]] for regions in (a, b))
         return (
             f"Near {mesh.grid.describe(mesh.grid.to_grid(middles[arc, piece]))}, the interface "
-            f"between {first!r} and {second!r} is in a PML, at {tilts.max():.0f} degrees to its "
+            f"between {first!r} and {second!r} is in a PML, at {tilts.max():.2g} degrees to its "
             "normal. The PML is not matched there: level the interface off before the PML, or "
             "enlarge the box."
         )

@@ -160,11 +160,13 @@ def _spectrum(frequency: float | Wavelet, duration: float, accuracy: float) -> _
         if not _is_positive(frequency):
             raise ValueError(f"frequency is {frequency!r}: give a positive number, or a wavelet.")
         return _Spectrum(np.array([2 * np.pi * frequency]), np.ones(1))
+    if getattr(frequency, "delay", 0) > duration:
+        return None
     highest = highest_frequency(frequency, duration, accuracy / 10)
     if highest == math.inf:
         raise ValueError(
-            f"The wavelet {frequency!r} is too rough for an accuracy of {accuracy:g}: let it start "
-            "and end smoothly, or give the highest frequency that matters as a number."
+            f"The wavelet {frequency!r} is too rough, or too brief for {duration:g} s: check the "
+            "duration, let it start and end smoothly, or give the highest frequency as a number."
         )
     # The end of the run does not cut the wavelet off, so it is faded out later.
     times, step = np.linspace(0, 3 * duration, int(12 * highest * duration) + 256, retstep=True)
