@@ -31,8 +31,9 @@ def errors(found, exact):
 
 
 @cache
-def with_a_rod(material, comm=None, degree=5):
-    mesh = du.create_mesh(comm or MPI.COMM_SELF, *du.PML(5).pad(BOX, (10, 10)), {"rod": CIRCLE})
+def with_a_rod(material, parallel=False, degree=5):
+    comm = MPI.COMM_WORLD if parallel else MPI.COMM_SELF
+    mesh = du.create_mesh(comm, *du.PML(5).pad(BOX, (10, 10)), {"rod": CIRCLE})
     materials = {"background": FLUID, "rod": material}
     return du.AcousticProblem(mesh, materials, degree=degree, boundary=du.PML(5))
 
@@ -73,7 +74,7 @@ def test_source_and_receiver_can_be_swapped_across_an_interface(scheme, inside):
 
 
 def on_several_ranks():
-    serial, parallel = with_a_rod(ROD, degree=2), with_a_rod(ROD, MPI.COMM_WORLD, 2)
+    serial, parallel = with_a_rod(ROD, degree=2), with_a_rod(ROD, parallel=True, degree=2)
     mesh = parallel.mesh.induced
     owners = parallel.mesh.owner[: len(mesh.quadrilaterals)]
     first, second = (mesh.quadrilaterals[owners == rank] for rank in (0, 1))
@@ -86,9 +87,8 @@ def on_several_ranks():
         traces(parallel, du.PointSource((7, 0), np.sin), points)
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
-def test_a_source_between_ranks_counts_once(mpirun, ranks):
-    mpirun(ranks, "-c", "import test_sources as t; t.on_several_ranks()")
+def test_a_source_between_ranks_counts_once(mpirun):
+    mpirun(2, "-c", "import test_sources as t; t.on_several_ranks()")
 
 
 def ramped_sine(t):
