@@ -13,6 +13,7 @@ DEMOS = sorted(
 )
 # The relative error that a demo's quick run must end below.
 ERRORS = {"cylinder": 1e-2, "travelling_wave": 2e-2, "one_circle": 2e-3, "two_circles": 8e-2}
+ERRORS |= {"sonic_crystal": 5e-3, "ultrasound_lens": 1e-2, "seismic_shot": 1.5e-2}
 
 
 def errors(table):
@@ -32,4 +33,4 @@ def test_demo(demo, mpirun, tmp_path):
     if demo.stem in ERRORS:
         serial, parallel = map(errors, tables)
         assert serial[-1] < ERRORS[demo.stem]
-        assert_allclose(parallel, serial, rtol=1e-2)
+        assert_allclose(parallel, serial, rtol=1e-2, atol=1e-10)

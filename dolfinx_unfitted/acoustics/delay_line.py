@@ -10,6 +10,7 @@ from scipy import sparse
 
 from dolfinx_unfitted.acoustics.wavelets import Wavelet, evaluate_wavelet
 from dolfinx_unfitted.fem.elements import gauss
+from dolfinx_unfitted.timestepping.taylor import cardinal_polynomials
 
 __all__ = ["Antiderivative", "tap_weights"]
 
@@ -34,7 +35,7 @@ class Antiderivative:
         self._wavelet, self._panel, self._earliest = wavelet, panel, earliest
         self._nodes = gauss(_POINTS)[0]
         # From values at the nodes to the coefficients of their integral, in powers of s in [0, 1].
-        self._integrate = panel * polynomial.polyint(_cardinal_polynomials(self._nodes))
+        self._integrate = panel * polynomial.polyint(cardinal_polynomials(self._nodes))
         self._table, self._total = np.zeros((_POINTS + 1, 0)), 0.0
         self._extend(1)
 
@@ -87,16 +88,8 @@ def tap_weights(
     offsets = np.arange(width) - width // 2 + 1
     taps, columns = np.unique(below[:, None] + offsets, return_inverse=True)
     where = np.repeat(np.arange(len(delays)), width), columns.ravel()
-    cardinal, matrices = _cardinal_polynomials(offsets), []
+    cardinal, matrices = cardinal_polynomials(offsets), []
     for j in range(derivatives):
         weights = polynomial.polyval(fractions, polynomial.polyder(cardinal, j, scl=-1 / spacing))
         matrices.append(sparse.csr_array((weights.T.ravel(), where), (len(delays), len(taps))))
     return taps * spacing, matrices
-
-
-def _cardinal_polynomials(nodes: np.ndarray) -> np.ndarray:
-    """Coefficients of the Lagrange basis of some nodes, indexed [power, node]."""
-    products = [polynomial.polyfromroots(np.delete(nodes, k)) for k in range(len(nodes))]
-    return np.transpose(
-        [p / polynomial.polyval(x, p) for p, x in zip(products, nodes, strict=True)]
-    )

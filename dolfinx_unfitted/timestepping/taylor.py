@@ -17,7 +17,7 @@ from dolfinx_unfitted.timestepping.system import (
     stack_forces,
 )
 
-__all__ = ["Expansion", "TaylorStepper"]
+__all__ = ["Expansion", "TaylorStepper", "cardinal_polynomials"]
 
 
 class Expansion:
@@ -159,10 +159,17 @@ def _interpolation(count: int) -> tuple[np.ndarray, np.ndarray]:
     """Chebyshev points in (0, 1), and the map from values there to derivatives at zero."""
     j = np.arange(count)
     points = np.sin(np.pi * (2 * j + 1) / (4 * count)) ** 2
-    # Expanding the products keeps the digits that inverting a Vandermonde matrix would lose.
-    lagrange = [np.atleast_1d(np.poly(np.delete(points, k)))[::-1] for k in j]
-    scales = [np.prod(points[k] - np.delete(points, k)) for k in j]
-    return points, special.factorial(j)[:, None] * np.transpose(lagrange) / scales
+    return points, special.factorial(j)[:, None] * cardinal_polynomials(points)
+
+
+def cardinal_polynomials(nodes: np.ndarray) -> np.ndarray:
+    """Coefficients of the Lagrange basis of some nodes, indexed [power, node].
+
+    Expanding the products keeps the digits that inverting a Vandermonde matrix would lose.
+    """
+    others = [np.delete(nodes, k) for k in range(len(nodes))]
+    scales = np.prod(nodes[:, None] - others, axis=1)
+    return np.transpose([np.polynomial.polynomial.polyfromroots(x) for x in others]) / scales
 
 
 @kernel
