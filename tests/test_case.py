@@ -264,7 +264,7 @@ def test_an_array_file_cannot_bring_code(study, tmp_path):
 
 def test_a_region_that_covers_nothing_is_pointed_out(study):
     with pytest.warns(UserWarning, match="'it' lies outside the domain"):
-        _ = study(BASE + CIRCLE.replace("[2, 1]", "[20, 10]")).mesh
+        _ = study(BASE + CIRCLE.replace("[2, 1]", "[20, 10]")).problem
 
 
 def test_the_manual_lists_every_key(request):
