@@ -14,7 +14,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import types
-from numba.core.cgutils import unpack_tuple
+from numba.core.cgutils import get_or_insert_function, unpack_tuple
 from numba.extending import intrinsic, models, overload, register_model
 
 __all__ = [
@@ -29,6 +29,7 @@ __all__ = [
     "kernel",
     "load",
     "load_line",
+    "prefetch",
     "spread",
     "store",
     "total",
@@ -113,6 +114,22 @@ def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.intp, _lanes), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Start to bring an entry into the cache. The offset may lie beyond the array."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        address = _address(context, builder, array, *args)
+        options = [ir.IntType(32)(k) for k in (0, 3, 1)]  # to read, to keep, as data
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *(o.type for o in options)])
+        builder.call(
+            get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), [address, *options]
+        )
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), generate
 
 
 def _dot(context: Any, builder: Any, kind: Any, array: Any, offset: Any, vectors: Any) -> Any:

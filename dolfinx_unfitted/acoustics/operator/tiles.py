@@ -26,6 +26,7 @@ from dolfinx_unfitted._simd import (
     kernel,
     load,
     load_line,
+    prefetch,
     store,
 )
 from dolfinx_unfitted.acoustics.materials import Medium
@@ -217,6 +218,9 @@ def _tile_kernel(p: int) -> Callable[..., None]:
                 store(scratch, carried, result[p])
                 for i in range(p):
                     slot = at + i * LANES
+                    # The processor does not foresee reading by columns, so fetch two tiles ahead.
+                    prefetch(x, slot - here + above + 2 * size)
+                    prefetch(out, slot + 2 * size)
                     value = load(scratch, slot - here) + share * result[i]
                     old = b * row[i] + c * load(out, slot)
                     value += regular * old if i else regular_w * old + last
