@@ -42,10 +42,12 @@ def measure_costs():
             blocks.apply(x, force)
         operator._solver.begin(force)
         marks[-1].append(time.perf_counter())
+        operator.leap(x, y, 1e-6, NO_FORCE)
+        marks[-1].append(time.perf_counter())
 
-    fastest(step)
-    base, triangles = np.diff(marks).min(axis=0)
-    refined = fastest(lambda: operator.leap(x, y, 1e-6, NO_FORCE)) - base - triangles
+    fastest(step, 60)
+    base, triangles, whole = np.diff(marks).T
+    base, refined, triangles = np.median([base, whole - base - triangles, triangles], axis=1)
     return np.array([base, refined, triangles]) / [
         counts[k] for k in ("base", "refined", "triangles")
     ]
