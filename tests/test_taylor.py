@@ -124,7 +124,8 @@ def test_has_its_order_with_a_source_that_it_cannot_differentiate(skew, rng, r):
     larger[:N, :N], larger[:N, N], larger[N:, N:] = skew, shape, [[0, -1], [1, 0]]
     exact = (expm(3.99 * larger) @ [*y, 1, 0])[:N]
     errors = []
-    for count in (16, 32) if r > 2 else (128, 256):
+    coarse = 128 if r <= 2 else 16 if r <= 6 else 8  # finer steps would reach round-off
+    for count in (coarse, 2 * coarse):
         ours = stepper(skew, TaylorScheme(r), 4 / count, y, lambda t: np.outer(np.cos(t), shape))
         for _ in range(count):
             ours.step()
