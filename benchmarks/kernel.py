@@ -14,7 +14,7 @@ import numba
 import numpy as np
 
 import dolfinx_unfitted as du
-from dolfinx_unfitted._simd import aligned_zeros
+from dolfinx_unfitted._storage import aligned_zeros
 from dolfinx_unfitted.acoustics.spectrum import random_field
 from dolfinx_unfitted.timestepping.system import NO_FORCE
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from crystal import DEGREE, crystal, crystal_mesh
-from dolfinx_unfitted._simd import aligned_zeros
+from dolfinx_unfitted._storage import aligned_zeros
 from dolfinx_unfitted.fem.cells import by_shape
 from dolfinx_unfitted.fem.topology import Topology
 from dolfinx_unfitted.mesh import Costs, partition

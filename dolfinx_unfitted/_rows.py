@@ -1,4 +1,4 @@
-"""A sparse product that allocates nothing and skips the empty rows."""
+"""Sparse products and indexed copies that allocate nothing, and check no index."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ from scipy import sparse
 
 from dolfinx_unfitted._simd import kernel
 
-__all__ = ["Rows", "add_product"]
+__all__ = ["Rows", "add_product", "put", "take"]
 
 
 class Rows(NamedTuple):
@@ -45,3 +45,17 @@ def add_product(
         for k in range(start, ends[i]):
             value += values[k] * x[columns[k]]
         out[rows[i]], start = value, ends[i]
+
+
+@kernel
+def take(x: np.ndarray, slots: np.ndarray, values: np.ndarray) -> None:
+    """Set values = x[slots]."""
+    for i in range(len(slots)):
+        values[i] = x[slots[i]]
+
+
+@kernel
+def put(x: np.ndarray, slots: np.ndarray, values: np.ndarray) -> None:
+    """Set x[slots] = values."""
+    for i in range(len(slots)):
+        x[slots[i]] = values[i]

@@ -18,14 +18,13 @@ from numba.core.cgutils import get_or_insert_function, unpack_tuple
 from numba.extending import intrinsic, models, overload, register_model
 
 __all__ = [
+    "AHEAD",
     "LANES",
-    "aligned_zeros",
     "dot",
     "fold",
     "folded_product",
     "from_next",
     "from_previous",
-    "in_lanes",
     "kernel",
     "load",
     "load_line",
@@ -36,6 +35,8 @@ __all__ = [
 ]
 
 LANES = 8
+AHEAD = 192 * LANES
+"""How far along a stream of doubles to `prefetch`, so as to hide the latency of memory."""
 kernel = numba.njit(cache=True, error_model="numpy", fastmath={"contract"})
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -118,11 +119,11 @@ def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
 
 @intrinsic
 def prefetch(_: Any, array: Any, offset: Any) -> Any:
-    """Start to bring an entry into the cache. The offset may lie beyond the array."""
+    """Start to bring an entry into the cache. The offset may lie outside the array."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
         address = _address(context, builder, array, *args)
-        options = [ir.IntType(32)(k) for k in (0, 3, 1)]  # to read, to keep, as data
+        options = [ir.IntType(32)(k) for k in (0, 2, 1)]  # to read, into level 2, as data
         kind = ir.FunctionType(ir.VoidType(), [address.type, *(o.type for o in options)])
         builder.call(
             get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), [address, *options]
@@ -230,22 +231,3 @@ def _define(symbol: Callable[..., Any], instruction: str) -> None:
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
     _define(getattr(operator, _name), _instruction)
     _define(getattr(operator, f"i{_name}"), _instruction)
-
-
-def aligned_zeros(*shape: int) -> np.ndarray:
-    """Zeros that start on a cache line, so that no load of eight straddles two."""
-    size = int(np.prod(shape))
-    memory = np.zeros(size + LANES)
-    return memory[-memory.ctypes.data % 64 // 8 :][:size].reshape(shape)
-
-
-def in_lanes(values: np.ndarray, filler: int = 0) -> np.ndarray:
-    """Rows of shape (n, k) in batches of shape (batches, k, 8), the last one filled up."""
-    (n, k), batches = values.shape, -(-len(values) // LANES)
-    shape = batches, k, LANES
-    result = aligned_zeros(*shape) if values.dtype.kind == "f" else np.empty(shape, np.uint32)
-    whole, rest = divmod(n, LANES)
-    result[:whole] = values[: n - rest].reshape(whole, LANES, k).mT
-    result[whole:] = filler
-    result[whole:, :, :rest] = values[n - rest :].T
-    return result

@@ -5,7 +5,7 @@ from mpi4py import MPI
 import numpy as np
 
 import dolfinx_unfitted as du
-from dolfinx_unfitted._simd import aligned_zeros
+from dolfinx_unfitted._storage import aligned_zeros
 from dolfinx_unfitted.timestepping.local import expansion_with
 from dolfinx_unfitted.timestepping.scheme import TaylorScheme
 from dolfinx_unfitted.timestepping.system import stack_forces

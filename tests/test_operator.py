@@ -7,7 +7,7 @@ import pytest
 from scipy import linalg, sparse
 
 import dolfinx_unfitted as du
-from dolfinx_unfitted._simd import aligned_zeros
+from dolfinx_unfitted._storage import aligned_zeros
 from dolfinx_unfitted.acoustics.operator.factor import Factor
 from dolfinx_unfitted.acoustics.spectrum import random_field
 from dolfinx_unfitted.timestepping.system import Force

@@ -68,6 +68,10 @@ class FluxBlocks:
         """The distinct Mq^-1 B."""
         return np.linalg.solve(self.mass, self.gradient)
 
+    def stiffness(self) -> np.ndarray:
+        """The distinct B^T Mq^-1 B."""
+        return self.gradient.mT @ self.rate
+
     def multiply(self, matrices: np.ndarray, x: np.ndarray) -> np.ndarray:
         """Each cell's matrix, out of distinct ones, times its row of x."""
         if len(matrices) == len(x):
@@ -195,10 +199,14 @@ class Discretisation:
                 yield from (self._blocks(c, repeat=True) for c in chunks(group[~varies]))
                 yield from (self._blocks(c) for c in chunks(group[varies], dense=True))
                 continue
-            across = self.mesh.induced.regions[group.across().indices]
-            coupled = self.medium.flux_sides[group.regions, across] & self.medium.fluid[across]
+            coupled = self.gives_flux(group)
             yield from (self._blocks(c, coupled=True) for c in chunks(group[coupled]))
             yield from (self._blocks(c) for c in chunks(group[~coupled]))
+
+    def gives_flux(self, cells: Cells) -> np.ndarray:
+        """Whether each cell lies on the denser side of an interface between two fluids."""
+        own, across = cells.regions, cells.across().regions
+        return (cells.arcs >= 0) & self.medium.flux_sides[own, across] & self.medium.fluid[across]
 
     def layer_rates(self, blocks: FluxBlocks) -> list[np.ndarray]:
         """For each cell of some blocks, Mq^-1 times each of `Forms.layer_rates`."""

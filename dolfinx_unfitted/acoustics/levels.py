@@ -13,7 +13,7 @@ from mpi4py import MPI
 import numpy as np
 from scipy import sparse
 
-from dolfinx_unfitted._simd import aligned_zeros
+from dolfinx_unfitted._storage import aligned_zeros
 from dolfinx_unfitted.acoustics.operator import Operator
 from dolfinx_unfitted.acoustics.spectrum import lumped_frequencies, random_field
 from dolfinx_unfitted.mesh import Costs

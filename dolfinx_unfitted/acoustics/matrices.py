@@ -10,7 +10,8 @@ from scipy import sparse
 
 from dolfinx_unfitted import fem
 from dolfinx_unfitted._parallel import collective
-from dolfinx_unfitted._simd import aligned_zeros, kernel
+from dolfinx_unfitted._rows import put, take
+from dolfinx_unfitted._storage import aligned_zeros
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.acoustics.operator import Operator
 from dolfinx_unfitted.fem.assembly import distribute, entries, sum_entries
@@ -49,7 +50,7 @@ class Matrices:
         d = self._d
         with collective(self._comm):
             blocks = d.flux_blocks(d.flux.cells)
-            parts = [entries(b.gradient.mT @ b.rate, b.index, b.nodes, b.nodes) for b in blocks]
+            parts = [entries(b.stiffness(), b.index, b.nodes, b.nodes) for b in blocks]
         local = sum_entries(parts, d.pressure, d.pressure)
         return self._symmetric((local + local.T) / 2)
 
@@ -150,26 +151,14 @@ class _Shell:
     def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         self._local[self._shared] = x.array_r[self._shared_at]
         matrix.query("ghosted").ghostUpdate()
-        _put(x.array_r, self._slots, self._x)
+        put(self._x, self._slots, x.array_r)
         self._x[self._ghost_slots] = self._ghosts
         self._y[:] = 0  # a NaN from an earlier product would survive being multiplied by zero
         self._operator.multiply(self._x, self._y)
         mass, work = matrix.query("mass"), matrix.query("work")
-        _take(self._y, self._slots, (y if mass is None else work).array_w)
+        take(self._y, self._slots, (y if mass is None else work).array_w)
         if mass is not None:
             mass.mult(work, y)
-
-
-@kernel
-def _put(values: np.ndarray, slots: np.ndarray, out: np.ndarray) -> None:
-    for i in range(len(slots)):
-        out[slots[i]] = values[i]
-
-
-@kernel
-def _take(values: np.ndarray, slots: np.ndarray, out: np.ndarray) -> None:
-    for i in range(len(slots)):
-        out[i] = values[slots[i]]
 
 
 def _check_size(vector: PETSc.Vec, size: int, wanted: str) -> None:

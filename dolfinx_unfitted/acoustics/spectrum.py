@@ -3,13 +3,15 @@
 from mpi4py import MPI
 
 import numpy as np
+from scipy import linalg
 
 from dolfinx_unfitted._rows import Rows
-from dolfinx_unfitted._simd import LANES, aligned_zeros, kernel, load, spread, total
+from dolfinx_unfitted._simd import LANES, kernel, load, spread, total
+from dolfinx_unfitted._storage import aligned_zeros
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.acoustics.operator import Operator
 from dolfinx_unfitted.fem.cells import Cells
-from dolfinx_unfitted.fem.elements import gauss, lagrange_basis, lobatto
+from dolfinx_unfitted.fem.elements import line_stiffness, lobatto
 from dolfinx_unfitted.timestepping.lanczos import largest_eigenvalue, noise
 from dolfinx_unfitted.timestepping.system import Force
 
@@ -62,9 +64,8 @@ def resolved_frequency(operator: Operator) -> float:
 def lumped_frequencies(discretisation: Discretisation, cells: Cells) -> np.ndarray:
     """The highest angular frequency of an endless grid of each of some lumped quadrilaterals."""
     p = discretisation.degree
-    points, weights = gauss(p)
-    slopes = np.sqrt(weights)[:, None] * lagrange_basis(p, points, 1) / np.sqrt(lobatto(p + 1)[1])
-    per_size = np.linalg.norm(slopes, 2) * np.hypot(*1 / cells.mesh.grid.spacing)
+    highest = linalg.eigvalsh(line_stiffness(p), np.diag(lobatto(p + 1)[1]))[-1]
+    per_size = np.sqrt(highest) * np.hypot(*1 / cells.mesh.grid.spacing)
     return (
         per_size * discretisation.medium.c[cells.regions] * 2.0 ** cells.mesh.levels[cells.indices]
     )

@@ -17,6 +17,7 @@ __all__ = [
     "element",
     "gauss",
     "lagrange_basis",
+    "line_stiffness",
     "lobatto",
     "tabulate",
     "tensor_order",
@@ -58,6 +59,13 @@ def lagrange_basis(degree: int, points: np.ndarray, derivative: int = 0) -> np.n
     line = _lagrange(basix.CellType.interval, degree).basix_element
     table = line.tabulate(derivative, points.reshape(-1, 1))[derivative, :, :, 0]
     return table[:, np.argsort(line.points[:, 0])].reshape(*points.shape, degree + 1)
+
+
+def line_stiffness(degree: int) -> np.ndarray:
+    """The integrals over [0, 1] of the products of the derivatives of those polynomials."""
+    points, weights = gauss(degree)
+    slopes = lagrange_basis(degree, points, 1)
+    return (slopes.T * weights) @ slopes
 
 
 @cache

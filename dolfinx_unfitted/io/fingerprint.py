@@ -13,7 +13,7 @@ from mpi4py import MPI
 import numpy as np
 
 from dolfinx_unfitted._parallel import Route
-from dolfinx_unfitted._simd import aligned_zeros
+from dolfinx_unfitted._storage import aligned_zeros
 from dolfinx_unfitted.acoustics.simulation import Simulation
 from dolfinx_unfitted.timestepping.lanczos import noise
 

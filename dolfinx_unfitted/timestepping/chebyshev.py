@@ -7,7 +7,8 @@ import numpy as np
 from scipy import fft, sparse
 
 from dolfinx_unfitted._rows import Rows, add_product
-from dolfinx_unfitted._simd import aligned_zeros, kernel
+from dolfinx_unfitted._simd import kernel
+from dolfinx_unfitted._storage import aligned_zeros
 from dolfinx_unfitted.timestepping.system import (
     NO_FORCE,
     SAME_TIME,

@@ -17,7 +17,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy import linalg, sparse, special
 
-from dolfinx_unfitted._simd import aligned_zeros
+from dolfinx_unfitted._storage import aligned_zeros
 from dolfinx_unfitted.timestepping.scheme import TaylorScheme
 from dolfinx_unfitted.timestepping.system import Force, Recording, System
 from dolfinx_unfitted.timestepping.taylor import Expansion

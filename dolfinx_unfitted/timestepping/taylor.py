@@ -6,7 +6,8 @@ from functools import cache
 import numpy as np
 from scipy import sparse, special
 
-from dolfinx_unfitted._simd import aligned_zeros, kernel
+from dolfinx_unfitted._simd import kernel
+from dolfinx_unfitted._storage import aligned_zeros
 from dolfinx_unfitted.timestepping.scheme import TaylorScheme
 from dolfinx_unfitted.timestepping.system import (
     Force,

@@ -9,7 +9,9 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
-from dolfinx_unfitted._simd import LANES, aligned_zeros, kernel
+from dolfinx_unfitted._rows import put, take
+from dolfinx_unfitted._simd import LANES
+from dolfinx_unfitted._storage import aligned_zeros
 from dolfinx_unfitted.acoustics.operator.panels import Panels
 
 __all__ = ["Factor"]
@@ -60,20 +62,22 @@ class Factor:
         self._panels = Panels(above, 0, inverses.mT @ (inverses / scales), -inverses.mT)
         self._slots, self._work = slots[order].astype(np.uint32), aligned_zeros(shape[1])
         self._padding, self._unknowns = self._work[:padding], self._work[padding:]
-        self._joints = self._slots[n:], self._unknowns[n:]
+        self._joints, self._has_joints = (self._slots[n:], self._unknowns[n:]), num_joints > 0
 
     def forward(self, force: np.ndarray) -> None:
         """Eliminate, and leave the reduced force at the joints."""
         self._padding.fill(0)  # a run that overflowed has left NaN here
-        _take(force, self._slots, self._unknowns)
+        take(force, self._slots, self._unknowns)
         self._panels.push(self._work)
-        _put(force, *self._joints)
+        if self._has_joints:
+            put(force, *self._joints)
 
     def backward(self, force: np.ndarray) -> None:
         """Given the solution at the joints, write the rest of it."""
-        _take(force, *self._joints)
+        if self._has_joints:
+            take(force, *self._joints)
         self._panels.pull(self._work)
-        _put(force, self._slots, self._unknowns)
+        put(force, self._slots, self._unknowns)
 
 
 def _factor(
@@ -97,15 +101,3 @@ def _postorder(lower: sparse.csc_array) -> np.ndarray:
     np.minimum.at(parents, below.col, below.row)
     tree = sparse.csr_array((np.ones(n), (parents, np.arange(n))), (n + 1, n + 1))
     return csgraph.depth_first_order(tree, n, return_predecessors=False)[:0:-1]
-
-
-@kernel
-def _take(force: np.ndarray, slots: np.ndarray, values: np.ndarray) -> None:
-    for i in range(len(slots)):
-        values[i] = force[slots[i]]
-
-
-@kernel
-def _put(force: np.ndarray, slots: np.ndarray, values: np.ndarray) -> None:
-    for i in range(len(slots)):
-        force[slots[i]] = values[i]

@@ -44,6 +44,10 @@ class Layout:
         for nodes in (tiles.nodes[tiles.rim], *gathered):
             used[nodes] = True
         hanging = np.flatnonzero(used[n:])
+        # Nodes on one master edge go together, so that a panel of them has few columns.
+        masters = dofmap.constraints[hanging]
+        last = np.maximum.reduceat(masters.indices, masters.indptr[:-1])
+        hanging = hanging[np.argsort(last, kind="stable")]
         constraints = dofmap.constraints[hanging].tocoo()
         used[constraints.col] = True
         fixed = fixed[used[fixed]]

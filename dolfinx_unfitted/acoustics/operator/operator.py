@@ -18,11 +18,13 @@ from scipy import sparse
 
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted._rows import Rows, add_product
-from dolfinx_unfitted._simd import LANES, aligned_zeros, kernel
+from dolfinx_unfitted._simd import LANES, kernel, prefetch
+from dolfinx_unfitted._storage import aligned_zeros
 from dolfinx_unfitted.acoustics.discretisation import Discretisation, Symmetric
 from dolfinx_unfitted.acoustics.operator.blocks import DenseBlocks, Stiffness, stiffness_blocks
 from dolfinx_unfitted.acoustics.operator.layer import DenseLayer
 from dolfinx_unfitted.acoustics.operator.layout import Layout
+from dolfinx_unfitted.acoustics.operator.loose import LooseCells
 from dolfinx_unfitted.acoustics.operator.mass import MassSolver
 from dolfinx_unfitted.acoustics.operator.quadrilaterals import Quadrilaterals, Update
 from dolfinx_unfitted.acoustics.operator.tiles import Tiles
@@ -30,6 +32,9 @@ from dolfinx_unfitted.fem.cells import Cells
 from dolfinx_unfitted.timestepping.system import NO_FORCE, Force
 
 __all__ = ["Operator"]
+
+# Slots of the rim are scattered, so those this many further on are prefetched.
+_RIM_AHEAD = 48
 
 
 class Operator:
@@ -57,7 +62,7 @@ class Operator:
     ) -> None:
         self.discretisation = d = discretisation
         space, in_layer = d.pressure, d.walls.layer.cells
-        self.cells = cells = np.ones(len(in_layer), dtype=bool) if cells is None else cells
+        cells = np.ones(len(in_layer), dtype=bool) if cells is None else cells
         quadrilaterals, triangles = (group[cells[group.indices]] for group in space.cells)
         lumped = quadrilaterals if d.lumped else quadrilaterals[:0]
         dense = [triangles] if d.lumped else [quadrilaterals, triangles]
@@ -68,7 +73,7 @@ class Operator:
 
         with collective(d.comm):
             if stiffness is None:
-                stiffness = stiffness_blocks(d.flux_blocks(dense))
+                stiffness = stiffness_blocks(d, dense)
             self.stiffness = [s.select(cells) for s in stiffness if cells[s.cells].any()]
             fixed = d.fixed if held is None else np.union1d(d.fixed, held)
             # A rank takes part in solving for all that it shares, even if its cells add nothing.
@@ -79,7 +84,8 @@ class Operator:
 
         self.damping = [layout.restrict(matrix) for matrix in d.damping]
         self._on_rate, self._on_z = map(Rows.of, (-matrix for matrix in self.damping))
-        self._is_damped = bool(self._layers or self.damping[0].nnz)
+        damped_slots = [self._on_rate.rows, *(part.flux_slots().ravel() for part in self._layers)]
+        self._damped = np.concatenate(damped_slots).astype(np.uint32)
         self.force, self._rate = aligned_zeros(2, self._band)
         self._solver, self._lag = MassSolver(d.comm, self._mass(0.0), *layout.shared()), 0.0
         self._scale = np.zeros(self._band)
@@ -95,8 +101,8 @@ class Operator:
         The damping is centred too, and so implicit. That only changes the mass, and leaves the
         stable step as it is without damping.
         """
-        if self._is_damped:
-            _difference(z, previous, 1 / step, self._rate)
+        if len(self._damped):
+            _difference(z, previous, 1 / step, self._damped, self._rate)
         d = self.discretisation
         lag = step / 2 if d.has_layer or d.walls.absorbs else 0.0
         update = Update(step**2, 2.0, -1.0, 1 / step, -1 / step, lag)
@@ -131,22 +137,24 @@ class Operator:
         self._set_lag(update.lag)
         z_tiles, out_tiles, weights = z[first:], out[first:], update[:3]
         layout.hanging.pull(z)
-        _copy(z, layout.rim_sources, z_tiles, layout.rim)
 
         # The band waits only for the tiles on its rim. The others overlap with the messages.
-        tiles.apply(layout.early_tiles, z_tiles, out_tiles, *weights)
+        if len(layout.early_tiles):
+            _copy(z, layout.rim_sources, z_tiles, layout.rim)
+            tiles.apply(layout.early_tiles, z_tiles, out_tiles, *weights)
         _collect(out_tiles, layout.rim, tiles.rim_mass, update.a, force, layout.rim_sources)
         for blocks in self._blocks:
             blocks.apply(z, force)
         for quadrilaterals in self._quadrilaterals:
             quadrilaterals.apply(z, other, out, force, update)
-        if self._is_damped and rate is not None:
+        if len(self._damped) and rate is not None:
             for layer in self._layers:
                 layer.apply(z, rate, force, update.lag)
             add_product(*self._on_rate, rate, force, 1.0)
             add_product(*self._on_z, z, force, 1.0)
         layout.hanging.push(force)
-        _add_to_band(*load, force)
+        if len(load.slots):
+            _add_to_band(*load, force)
 
         self._solver.begin(force)
         if len(layout.late_tiles):
@@ -159,14 +167,20 @@ class Operator:
         """Set up the cells outside the tiles, and give those in a PML their slots for phi."""
         d, layout = self.discretisation, self.layout
         slots, end = layout.band_slots(), layout.num_nodes
-        self._blocks = [DenseBlocks(stiffness, slots) for stiffness in self.stiffness]
+        self._blocks: list[DenseBlocks | LooseCells] = [
+            DenseBlocks(s, slots) for s in self.stiffness
+        ]
+        varies = d.medium.varies[plain.regions]
+        if not varies.all():
+            self._blocks.append(LooseCells(d, plain[~varies], slots))
         self._layers: list[DenseLayer] = []
         for blocks in d.flux_blocks(dense_damped):
             self._layers.append(DenseLayer(d, blocks, slots, end))
             end += self._layers[-1].size
         self._band = end = end + -end % LANES
         in_layer = [Quadrilaterals(d, damped, slots, end)] if len(damped) else []
-        self._quadrilaterals = in_layer + ([Quadrilaterals(d, plain, slots)] if len(plain) else [])
+        graded = [Quadrilaterals(d, plain[varies], slots)] if varies.any() else []
+        self._quadrilaterals = in_layer + graded
         parts: list[DenseLayer | Quadrilaterals] = [*self._layers, *in_layer]
         fluxes = [(d.flux.nodes(part.cells), part.flux_slots(), part.flux_scale) for part in parts]
         layout.finish(end + sum(part.size for part in in_layer), fluxes)
@@ -191,14 +205,19 @@ class Operator:
 
 
 @kernel
-def _difference(z: np.ndarray, previous: np.ndarray, scale: float, out: np.ndarray) -> None:
-    for i in range(len(out)):
+def _difference(
+    z: np.ndarray, previous: np.ndarray, scale: float, slots: np.ndarray, out: np.ndarray
+) -> None:
+    for i in slots:
         out[i] = scale * (z[i] - previous[i])
 
 
 @kernel
 def _copy(source: np.ndarray, at: np.ndarray, target: np.ndarray, to: np.ndarray) -> None:
     for i in range(len(at)):
+        coming = min(i + _RIM_AHEAD, len(at) - 1)
+        prefetch(source, at[coming])
+        prefetch(target, to[coming])
         target[to[i]] = source[at[i]]
 
 
@@ -215,6 +234,9 @@ def _collect(
     force[:] = 0
     undo = 1 / a
     for i in range(len(rim)):
+        coming = min(i + _RIM_AHEAD, len(rim) - 1)
+        prefetch(result, rim[coming])
+        prefetch(force, to[coming])
         force[to[i]] += undo * mass[i] * result[rim[i]]
 
 

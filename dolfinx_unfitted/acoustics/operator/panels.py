@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from dolfinx_unfitted._simd import LANES, aligned_zeros, kernel, load, spread, store, total
+from dolfinx_unfitted._simd import AHEAD, LANES, kernel, load, prefetch, spread, store, total
+from dolfinx_unfitted._storage import aligned_zeros
 
 __all__ = ["Panels"]
 
@@ -89,6 +90,9 @@ def _push(
 ) -> None:
     for panel in range(len(starts) - 1):
         own = load(x, first + panel * LANES)
+        for k in range(starts[panel], starts[panel] + skip):  # `pull` will want these
+            prefetch(values, k * LANES + AHEAD)
         for start in range(starts[panel] + skip, starts[panel + 1], _UNROLL):
             for k in range(start, start + _UNROLL):
+                prefetch(values, k * LANES + AHEAD)
                 x[columns[np.uint64(k)]] += total(load(values, k * LANES) * own)

@@ -1,4 +1,4 @@
-"""Lumped quadrilaterals outside the tiles: near interfaces, in a PML, or of varying material.
+"""Lumped quadrilaterals in a PML, or of varying material.
 
 Eight cells at a time are gathered, differentiated along their lines of nodes, and scattered. In a
 PML each also keeps what the layer adds to its flux, phi, in the units of the reference gradient g:
@@ -12,16 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dolfinx_unfitted._simd import (
-    LANES,
-    aligned_zeros,
-    dot,
-    in_lanes,
-    kernel,
-    load,
-    load_line,
-    store,
-)
+from dolfinx_unfitted._simd import AHEAD, LANES, dot, kernel, load, load_line, prefetch, store
+from dolfinx_unfitted._storage import aligned_zeros, in_lanes
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.acoustics.operator.blocks import gather, scatter
 from dolfinx_unfitted.fem.cells import Cells
@@ -108,7 +100,7 @@ def _quadrilateral_kernel(p: int, damped: bool) -> Callable[..., None]:
     ):
         values, sums, flux = scratch[0], scratch[1], scratch[2]
         for batch in range(len(slots)):
-            gather(z, slots[batch], values)
+            gather(z, slots, batch, values)
             for axis in range(2):
                 # Distances between nodes along a line, between lines, and the same for the flux.
                 along, apart = (n * LANES, LANES) if axis else (LANES, n * LANES)
@@ -117,7 +109,12 @@ def _quadrilateral_kernel(p: int, damped: bool) -> Callable[..., None]:
                     line = load_line(values, k * apart, along, n)
                     for g in range(p):
                         at, gradient = start + k * flux_apart + g * along, dot(slopes, g, line)
+                        prefetch(weights, at + AHEAD)
                         if damped:
+                            prefetch(own, at + AHEAD)
+                            prefetch(across, at + AHEAD)
+                            prefetch(z, first + at + AHEAD)
+                            prefetch(out, first + at + AHEAD)
                             slot, sigma = first + at, load(own, at)
                             phi = d * load(z, slot) + e * load(other, slot)
                             change = (load(across, at) - sigma) * gradient - sigma * phi
@@ -129,6 +126,6 @@ def _quadrilateral_kernel(p: int, damped: bool) -> Callable[..., None]:
                     for i in range(n):
                         at, value = k * apart + i * along, dot(transposed, i, weighted)
                         store(sums, at, value + load(sums, at) if axis else value)
-            scatter(sums, slots[batch], force)
+            scatter(sums, slots, batch, force)
 
     return apply

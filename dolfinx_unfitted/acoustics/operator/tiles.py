@@ -17,7 +17,6 @@ import numpy as np
 
 from dolfinx_unfitted._simd import (
     LANES,
-    aligned_zeros,
     dot,
     fold,
     folded_product,
@@ -29,9 +28,10 @@ from dolfinx_unfitted._simd import (
     prefetch,
     store,
 )
+from dolfinx_unfitted._storage import aligned_zeros
 from dolfinx_unfitted.acoustics.materials import Medium
 from dolfinx_unfitted.fem.cells import Cells
-from dolfinx_unfitted.fem.elements import gauss, lagrange_basis, lobatto, tensor_order
+from dolfinx_unfitted.fem.elements import line_stiffness, lobatto, tensor_order
 from dolfinx_unfitted.fem.space import FunctionSpace
 
 __all__ = ["Tiles"]
@@ -164,9 +164,7 @@ def _node_weights(p: int) -> np.ndarray:
 
 def _line_operator(p: int) -> np.ndarray:
     """One cell's share of -M^-1 K on a uniform line of unit cells, as it is and folded."""
-    points, weights = gauss(p)
-    slopes = lagrange_basis(p, points, 1)
-    matrix = -(slopes.T * weights) @ slopes / _node_weights(p)[:, None]
+    matrix = -line_stiffness(p) / _node_weights(p)[:, None]
     return np.array([matrix, fold(matrix)])
 
 
@@ -222,9 +220,9 @@ def _tile_kernel(p: int) -> Callable[..., None]:
                     prefetch(x, slot - here + above + 2 * size)
                     prefetch(out, slot + 2 * size)
                     value = load(scratch, slot - here) + share * result[i]
-                    old = b * row[i] + c * load(out, slot)
-                    value += regular * old if i else regular_w * old + last
-                    store(out, slot, value)
+                    keep = regular if i else regular_w
+                    value = value + keep * b * row[i] + keep * c * load(out, slot)
+                    store(out, slot, value if i else value + last)
             previous = tile
 
     return apply
