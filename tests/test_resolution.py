@@ -137,3 +137,13 @@ def test_an_under_resolved_source_is_warned_of(t_end):
 def test_a_mistake_in_the_units_is_warned_of():
     with pytest.warns(UserWarning, match="under-resolved"):
         start(du.Ricker(1e3), 5.0)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("amplitude", [1e-300, 1e308, -1.7e308])
+def test_the_amplitude_does_not_change_the_choice(amplitude):
+    box, times = [(0, 0), (4, 4)], np.linspace(0, 3, 100)
+    materials, loud = {"background": du.Material(rho=1, c=1)}, du.Ricker(1, amplitude=amplitude)
+    expected = du.choose_resolution(box, materials, du.Ricker(1))
+    for wavelet in (loud, du.SampledWavelet(times, loud(times))):
+        assert du.choose_resolution(box, materials, wavelet) == expected

@@ -173,7 +173,7 @@ def _spectrum(frequency: float | Wavelet, duration: float, accuracy: float) -> _
     values = evaluate_wavelet(frequency, times)
     if abs(values[times <= duration]).max() <= accuracy * abs(values).max():
         return None
-    values = values * special.erfc(4 * (times / duration - 2))
+    values = values * (special.erfc(4 * (times / duration - 2)) / 2)
     omega = 2 * np.pi * np.fft.rfftfreq(len(times), step)
     energy = omega * abs(np.fft.rfft(values / abs(values).max())) ** 2
     return _Spectrum(omega, energy / energy.sum())

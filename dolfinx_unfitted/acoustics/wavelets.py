@@ -162,7 +162,7 @@ class SampledWavelet:
         for i in np.flatnonzero(np.diff(t) <= 0)[:1]:
             raise ValueError(f"the wavelet's time {t[i + 1]} follows {t[i]}: times must increase")
         self._curve = make_interp_spline(t, v, k=min(5, t.size - 1))
-        if np.abs(self._curve((t[1:] + t[:-1]) / 2)).max() > 1.5 * np.abs(v).max():
+        if np.abs(self._curve((t[1:] + t[:-1]) / 2)).max() > 1.5 * float(np.abs(v).max()):
             self._curve = PchipInterpolator(t, v)
 
     def __call__(self, t: npt.ArrayLike) -> np.ndarray:
