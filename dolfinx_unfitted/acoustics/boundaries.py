@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.advice import warn
 from dolfinx_unfitted.acoustics.materials import Medium
 from dolfinx_unfitted.acoustics.pml import PML, Layer
-from dolfinx_unfitted.fem.measures import SIDES, Edges, boundary_edges
+from dolfinx_unfitted.fem.measures import SIDES, boundary_edges, check_place, place_masks
 from dolfinx_unfitted.mesh import UnfittedMesh
 
-__all__ = ["PML", "BoundarySpec", "Walls"]
+__all__ = ["BoundarySpec", "Walls"]
 
 _KINDS = ("soft", "hard", "absorbing")
 
@@ -20,7 +21,7 @@ BoundarySpec = Condition | Mapping[str | Callable[[np.ndarray], Any], Condition]
 
 
 class Walls:
-    """The user's boundary conditions, resolved to this rank's edges.
+    """The user's boundary conditions, resolved to this rank's edges. Collective.
 
     A named side is that side of the bounding box. A marker takes the edges at both ends of which
     it is true. Later entries override earlier ones, and what none takes is soft, as is the outer
@@ -32,7 +33,6 @@ class Walls:
         absorbing: The edges with the first-order absorbing condition.
         absorbs: Whether that condition was asked for anywhere.
         layer: The PMLs.
-        marked: The number of this rank's edges that each marker took.
     """
 
     def __init__(self, mesh: UnfittedMesh, medium: Medium, boundary: BoundarySpec) -> None:
@@ -42,31 +42,32 @@ class Walls:
             entries = dict.fromkeys(SIDES, boundary)
         else:
             entries = {lambda x: True: boundary}
-        for place, condition in entries.items():
-            _check(place, condition)
-        layers = {str(place): pml for place, pml in entries.items() if isinstance(pml, PML)}
-        self.layer = Layer(mesh.induced, medium, layers)
-        warn(mesh.comm, self.layer.mismatch())
+        with collective(mesh.comm):
+            for place, condition in entries.items():
+                _check(place, condition)
+            layers = {str(place): pml for place, pml in entries.items() if isinstance(pml, PML)}
+            self.layer = Layer(mesh.induced, medium, layers)
+            warn(mesh.comm, self.layer.mismatch())
         self.absorbs = "absorbing" in entries.values()
 
-        self.soft: list[Edges] = []
-        self.hard: list[Edges] = []
-        self.absorbing: list[Edges] = []
-        self.marked = {place: 0 for place in entries if callable(place)}
-        for edges in boundary_edges(mesh):
-            kinds = np.zeros(len(edges.cells), dtype=int)
-            for place, condition in entries.items():
-                taken = edges.marked(place) if callable(place) else edges.on_side(place)
-                kinds[taken] = 0 if isinstance(condition, PML) else _KINDS.index(condition)
-                if callable(place):
-                    self.marked[place] += int(taken.sum())
-            for kind, listed in enumerate((self.soft, self.hard, self.absorbing)):
-                listed.append(edges.select(kinds == kind))
+        groups = boundary_edges(mesh)
+        kinds = [np.zeros(len(edges.cells), dtype=int) for edges in groups]
+        for place, condition in entries.items():
+            for own, taken in zip(kinds, place_masks(mesh, groups, place), strict=True):
+                own[taken] = 0 if isinstance(condition, PML) else _KINDS.index(condition)
+        self.soft, self.hard, self.absorbing = (
+            [edges.select(own == kind) for edges, own in zip(groups, kinds, strict=True)]
+            for kind in range(len(_KINDS))
+        )
 
 
 def _check(place: object, condition: object) -> None:
-    if not (callable(place) or place in SIDES):
-        raise ValueError(f"The boundary has no side {place!r}: use one of {SIDES}, or a marker.")
+    check_place(place)
+    if condition is PML or (isinstance(condition, str) and condition.lower() == "pml"):
+        raise ValueError(
+            f"{condition!r} is no boundary condition: write PML() in its place. The layer takes "
+            "the outermost cells, so make the mesh with corners, cells = PML().pad(corners, cells)."
+        )
     if not (isinstance(condition, PML) or (isinstance(condition, str) and condition in _KINDS)):
         raise ValueError(f"{condition!r} is no boundary condition: use one of {_KINDS}, or PML().")
     if callable(place) and isinstance(condition, PML):

@@ -101,14 +101,8 @@ class Discretisation:
         with collective(self.comm):
             self.degree = checked_degree(degree)
             self.medium = Medium(mesh, materials, self.degree)
-            self.walls = Walls(mesh, self.medium, boundary)
             warn(self.comm, empty_region(mesh.induced))
-        for marker, count in self.walls.marked.items():
-            if not self.comm.allreduce(count):
-                raise ValueError(
-                    f"The marker {marker!r} is true on no edge of the outer boundary: it must hold "
-                    "at both ends of an edge, so compare positions with numpy.isclose."
-                )
+        self.walls = Walls(mesh, self.medium, boundary)
         fluids = [
             n for n, fluid in zip(mesh.induced.names, self.medium.fluid, strict=True) if fluid
         ]

@@ -5,7 +5,7 @@ belongs to the domain of integration.
 """
 
 import difflib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ import basix
 import numpy as np
 from scipy import ndimage
 
+from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.fem.cells import Cells, by_shape
 from dolfinx_unfitted.fem.elements import Rule
 from dolfinx_unfitted.mesh import UnfittedMesh
@@ -24,8 +25,10 @@ __all__ = [
     "Seam",
     "Volume",
     "boundary_edges",
+    "check_place",
     "checked_mesh",
     "listed",
+    "place_masks",
     "region_index",
     "region_indices",
     "region_mask",
@@ -51,7 +54,7 @@ class Edges(NamedTuple):
 
     def sides(self) -> np.ndarray:
         """Index in `SIDES` of the way that each edge faces; -1 if off the outer boundary."""
-        return self.cells.mesh.on_boundary(*self.ends())
+        return self.cells.mesh.grid.on_boundary(*self.ends())
 
     def on_side(self, side: str) -> np.ndarray:
         """Whether each edge lies on one of the `SIDES` of the bounding box."""
@@ -138,6 +141,27 @@ def boundary_edges(mesh: UnfittedMesh) -> list[Edges]:
         edges = Edges(cells[rows], numbers)
         result.append(edges.select(edges.sides() >= 0))
     return result
+
+
+def check_place(place: object) -> None:
+    """Refuse what is neither one of the `SIDES` nor a marker."""
+    if not (callable(place) or (isinstance(place, str) and place in SIDES)):
+        raise ValueError(f"The boundary has no side {place!r}: use one of {SIDES}, or a marker.")
+
+
+def place_masks(mesh: UnfittedMesh, groups: Sequence[Edges], place: Any) -> list[np.ndarray]:
+    """Which edges of each group a side or a marker takes. Collective for a marker."""
+    check_place(place)
+    if not callable(place):
+        return [edges.on_side(place) for edges in groups]
+    with collective(mesh.comm):
+        masks = [edges.marked(place) for edges in groups]
+    if not mesh.comm.allreduce(sum(int(mask.sum()) for mask in masks)):
+        raise ValueError(
+            f"The marker {place!r} is true on no edge of the outer boundary: it must hold at both "
+            "ends of an edge, so compare positions with numpy.isclose."
+        )
+    return masks
 
 
 def listed(items: Any) -> list:

@@ -5,10 +5,8 @@ from typing import Any
 import numpy as np
 import ufl
 
-from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.fem.elements import Rule
 from dolfinx_unfitted.fem.measures import (
-    SIDES,
     Boundary,
     Edges,
     Seam,
@@ -16,6 +14,7 @@ from dolfinx_unfitted.fem.measures import (
     boundary_edges,
     checked_mesh,
     listed,
+    place_masks,
     region_indices,
     region_mask,
 )
@@ -114,20 +113,7 @@ def _edges_at(mesh: UnfittedMesh, where: Any) -> list[Edges]:
     groups = boundary_edges(mesh)
     taken = [np.zeros(len(edges.cells), dtype=bool) for edges in groups]
     for place in places:
-        if callable(place):
-            with collective(mesh.comm):
-                found = [edges.marked(place) for edges in groups]
-            if not mesh.comm.allreduce(sum(int(mask.sum()) for mask in found)):
-                raise ValueError(
-                    f"The marker {place!r} is true on no edge of the outer boundary: it must hold "
-                    "at both ends of an edge, so compare positions with numpy.isclose."
-                )
-        elif isinstance(place, str) and place in SIDES:
-            found = [edges.on_side(place) for edges in groups]
-        else:
-            raise ValueError(
-                f"The boundary has no side {place!r}: use one of {SIDES}, or a marker."
-            )
+        found = place_masks(mesh, groups, place)
         taken = [old | new for old, new in zip(taken, found, strict=True)]
     return [edges.select(mask) for edges, mask in zip(groups, taken, strict=True)]
 

@@ -70,10 +70,6 @@ class InducedMesh:
         """
         return locate(self, np.asarray(points, dtype=float), region)
 
-    def on_boundary(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        """For edges from a to b (n, 2), in grid units: 0 to 3 facing -x, +x, -y, +y, else -1."""
-        return self.grid.on_boundary(a, b)
-
     @cached_property
     def deltas(self) -> np.ndarray:
         """For each macro-element, the least fraction that an interface cuts off a side."""
