@@ -90,7 +90,7 @@ def _locate(space: FunctionSpace, points: np.ndarray, region: str | None, name: 
             raise ValueError(f"{name} ({x:.10g}, {y:.10g}) {reason}.")
 
     refuse(~np.isfinite(points).all(axis=1), "is not finite: pass real coordinates")
-    cells = induced.locate(points)
+    cells = induced.locate_within(points, space.covers)
     low = induced.grid.origin
     high = low + induced.grid.spacing * induced.grid.shape
     box = " x ".join(f"[{a:.10g}, {b:.10g}]" for a, b in zip(low, high, strict=True))
@@ -99,11 +99,6 @@ def _locate(space: FunctionSpace, points: np.ndarray, region: str | None, name: 
         cells = induced.locate(points, region_index(space.mesh, region))
         refuse(cells < 0, f"is not in region {region!r}: move it, or leave the region out")
 
-    # A point on the surface of an obstacle belongs to the fluid.
-    stray = np.flatnonzero(~space.covers[induced.regions[cells]])
-    for other in np.flatnonzero(space.covers) if len(stray) and region is None else ():
-        found = induced.locate(points[stray], int(other))
-        cells[stray[found >= 0]] = found[found >= 0]
     inside = ~space.covers[induced.regions[cells]]
     if inside.any():
         obstacle = induced.names[induced.regions[cells[inside][0]]]

@@ -33,13 +33,9 @@ class UnfittedSampler:
 
     def __init__(self, space: FunctionSpace, points: np.ndarray) -> None:
         induced = space.mesh.induced
-        cells = induced.locate(points)
+        cells = induced.locate_within(points, space.covers)
         self.outside = cells < 0
         self.found = ~self.outside & space.covers[induced.regions[cells]]
-        # A point on the outline of the space's regions may have been given to the other side.
-        stray = np.flatnonzero(~self.outside & ~self.found)
-        for region in np.flatnonzero(space.covers) if len(stray) else ():
-            self.found[stray] |= induced.locate(points[stray], int(region)) >= 0
         probe = Probe(space, points[self.found])
         self._route, self._matrix = probe.route, probe.matrix(space)
         self._components = space.value_size

@@ -11,6 +11,7 @@ from dolfinx_unfitted.fem.cells import Cells, by_shape
 from dolfinx_unfitted.fem.elements import QUADRILATERAL, lagrange_basis, tabulate, tensor_order
 from dolfinx_unfitted.fem.space import FunctionSpace
 from dolfinx_unfitted.mesh import InducedMesh
+from dolfinx_unfitted.mesh.options import checked_box
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,9 +71,7 @@ class Raster:
 
     def __init__(self, space: FunctionSpace, corners: npt.ArrayLike) -> None:
         self.mesh, self._comm = space.mesh.induced, space.mesh.comm
-        self.corners = box = np.asarray(corners, dtype=float)
-        if box.shape != (2, 2) or not (np.isfinite(box).all() and np.all(box[0] < box[1])):
-            raise ValueError(f"corners must be [(x_min, y_min), (x_max, y_max)], not {corners!r}.")
+        self.corners = box = checked_box(corners)
         sides = box[1] - box[0]
         counts = np.ceil(_PIXELS * sides / sides.max()).astype(int)
         self.shape = counts[1], counts[0]

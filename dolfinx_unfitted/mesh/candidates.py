@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dolfinx_unfitted.geometry.numerics import ranges
 from dolfinx_unfitted.mesh.boxes import LEAST_DELTA, Boxes, intervals
 from dolfinx_unfitted.mesh.fans import curved_shape, fan, inradius
 from dolfinx_unfitted.mesh.rules import Rules
-from dolfinx_unfitted.mesh.tables import as_keys, ranges
+from dolfinx_unfitted.mesh.tables import as_keys
 from dolfinx_unfitted.mesh.trace import Crossings, Trace
 
 __all__ = ["MOST_CELLS", "Itinerary", "Links", "list_candidates"]

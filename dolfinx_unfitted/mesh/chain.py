@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from dolfinx_unfitted.geometry.numerics import ranges
 from dolfinx_unfitted.mesh.boxes import LEVEL_JUMP
 from dolfinx_unfitted.mesh.candidates import Links
-from dolfinx_unfitted.mesh.tables import ranges
 
 __all__ = ["best_chain"]
 

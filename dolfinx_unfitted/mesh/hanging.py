@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from dolfinx_unfitted.mesh.tables import ranges
+from dolfinx_unfitted.geometry.numerics import ranges
 
 __all__ = ["vertices_to_pin"]
 

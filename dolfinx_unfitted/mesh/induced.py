@@ -70,6 +70,15 @@ class InducedMesh:
         """
         return locate(self, np.asarray(points, dtype=float), region)
 
+    def locate_within(self, points: np.ndarray, regions: np.ndarray) -> np.ndarray:
+        """As `locate`, but a point on the outline of some regions, given as a mask, is theirs."""
+        cells = self.locate(points)
+        stray = np.flatnonzero((cells >= 0) & ~regions[self.regions[cells]])
+        for region in np.flatnonzero(regions).tolist() if len(stray) else ():
+            found = self.locate(points[stray], region)
+            cells[stray[found >= 0]] = found[found >= 0]
+        return cells
+
     @cached_property
     def deltas(self) -> np.ndarray:
         """For each macro-element, the least fraction that an interface cuts off a side."""

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dolfinx_unfitted.geometry.numerics import ranges
 from dolfinx_unfitted.mesh.quadtree import CHILDREN
-from dolfinx_unfitted.mesh.tables import as_keys, ranges
+from dolfinx_unfitted.mesh.tables import as_keys
 
 if TYPE_CHECKING:
     from dolfinx_unfitted.mesh.induced import InducedMesh

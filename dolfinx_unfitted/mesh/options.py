@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from dolfinx_unfitted.geometry import Arrangement
 from dolfinx_unfitted.mesh.grid import MAX_LEVEL, Grid
 
-__all__ = ["box_grid", "corner_level", "deviation_bound", "region_levels"]
+__all__ = ["box_grid", "checked_box", "corner_level", "deviation_bound", "region_levels"]
 
 # Every rank holds the whole induced mesh, at some 100 bytes a cell, and numbers it in 32 bits.
 _MOST_CELLS = 2**28
@@ -20,8 +20,8 @@ _MOST_CORNER_LEVELS = MAX_LEVEL - 4
 _LEAST_DEVIATION, _DEFAULT_DEVIATION, _MOST_DEVIATION = 0.001, 0.15, 0.5
 
 
-def box_grid(corners: ArrayLike, cells: Sequence[int]) -> Grid:
-    """The grid of a box."""
+def checked_box(corners: ArrayLike) -> np.ndarray:
+    """The lower left and the upper right corner of a box, shape (2, 2)."""
     try:
         box = np.array(corners, dtype=float)
     except (TypeError, ValueError):
@@ -31,6 +31,12 @@ def box_grid(corners: ArrayLike, cells: Sequence[int]) -> Grid:
             f"corners must be [(x_min, y_min), (x_max, y_max)], finite and in that order, "
             f"not {corners!r}."
         )
+    return box
+
+
+def box_grid(corners: ArrayLike, cells: Sequence[int]) -> Grid:
+    """The grid of a box."""
+    box = checked_box(corners)
     counts = list(cells) if np.iterable(cells) else []
     if len(counts) != 2 or not all(_is_integer(n) and n > 0 for n in counts):
         raise ValueError(f"cells must be two positive integers, such as (32, 32), not {cells!r}.")

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from dolfinx_unfitted.geometry.numerics import ranges
 from dolfinx_unfitted.mesh.boxes import Boxes
 from dolfinx_unfitted.mesh.grid import MAX_LEVEL, Grid
 from dolfinx_unfitted.mesh.merging import Band
 from dolfinx_unfitted.mesh.rules import Rules
-from dolfinx_unfitted.mesh.tables import as_keys, find, ranges
+from dolfinx_unfitted.mesh.tables import as_keys, find
 
 __all__ = ["CHILDREN", "Quadtree", "build_quadtree"]
 

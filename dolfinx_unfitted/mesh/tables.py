@@ -1,4 +1,4 @@
-"""Records stored by column, and ragged ranges."""
+"""Records stored by column, and points as keys to sort and search by."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-__all__ = ["Table", "as_keys", "find", "ranges"]
+__all__ = ["Table", "as_keys", "find"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +25,6 @@ class Table:
     def join(cls, parts: Sequence["Table"]) -> Self:
         """The records of all parts, which may have more columns than this class."""
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
-
-
-def ranges(starts: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """All members of the ranges ``starts[k] + arange(counts[k])``: the k of each, and itself."""
-    owners = np.repeat(np.arange(len(counts)), counts)
-    return owners, np.arange(len(owners)) + (starts - np.cumsum(counts) + counts)[owners]
 
 
 def as_keys(points: np.ndarray) -> np.ndarray:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dolfinx_unfitted.geometry import Interface
+from dolfinx_unfitted.geometry.numerics import ranges
 from dolfinx_unfitted.mesh.grid import Grid
-from dolfinx_unfitted.mesh.tables import Table, ranges
+from dolfinx_unfitted.mesh.tables import Table
 
 __all__ = ["Bends", "Crossings", "Trace"]
 

@@ -100,13 +100,10 @@ class Study:
             refine_corners=self.case.mesh.refine_corners,
             max_deviation=self.case.mesh.max_deviation,
         )
-        induced, points = mesh.induced, self._points
+        induced, points = mesh.induced, np.clip(self._points, *self.frame.box)
         fluid = np.array([isinstance(self.materials[name], Material) for name in induced.names])
-        regions = induced.regions[induced.locate(points)]
-        stray = np.flatnonzero(~fluid[regions])
-        for region in np.flatnonzero(fluid).tolist():  # a point on the surface belongs to the fluid
-            stray = stray[induced.locate(points[stray], region) < 0]
-        for k in stray[:1]:
+        regions = induced.regions[induced.locate_within(points, fluid)]
+        for k in np.flatnonzero(~fluid[regions])[:1]:
             obstacle = induced.names[regions[k]]
             raise self._misplaced(k, f"inside the obstacle {obstacle!r}: move it into a fluid")
         return mesh
