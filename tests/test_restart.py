@@ -12,6 +12,7 @@ import pytest
 
 import dolfinx_unfitted as du
 import problems
+from dolfinx_unfitted.acoustics.run_state import RunState
 from dolfinx_unfitted.io import checkpoint, load_checkpoint, save_checkpoint
 
 STORED = Path(__file__).parent / "data"
@@ -208,7 +209,9 @@ def test_damage_is_refused_or_harmless(stored, tmp_path):
 
     def arrays(path):
         simulation = load_checkpoint(problem, path, callbacks=callbacks(1.0))
-        return [entry.array[:, entry.columns].tolist() for _, entry in simulation._memory()]
+        return [
+            entry.array[:, entry.columns].tolist() for _, entry in RunState(simulation).arrays()
+        ]
 
     sound, refused = arrays(stored), 0
     for place in range(11, len(data), len(data) // 30):

@@ -1,10 +1,9 @@
 """One run, a step at a time."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import NamedTuple
 
 from mpi4py import MPI
 
@@ -20,21 +19,10 @@ from dolfinx_unfitted.acoustics.sources import AnySource
 from dolfinx_unfitted.timestepping.system import SAME_TIME, Load
 from dolfinx_unfitted.timestepping.taylor import TaylorStepper
 
-__all__ = ["Labelled", "Simulation"]
+__all__ = ["Simulation"]
 
 # Steps between checks that the field is finite, which need all ranks.
 _CHECK_EVERY = 64
-
-
-class Labelled(NamedTuple):
-    """Some columns of an array that a run depends on, each with a name that no partition changes.
-
-    Ranks that share an unknown have the same label, and the same values.
-    """
-
-    array: np.ndarray
-    columns: np.ndarray
-    labels: np.ndarray
 
 
 class Simulation:
@@ -77,7 +65,7 @@ class Simulation:
         with collective(self._comm):
             advice = under_resolution(d.mesh.induced, d.medium, d.degree, wavelets, self.t_end)
             warn(self._comm, advice)
-        # What a checkpoint needs to start this run again, and to tell it from another.
+        # For `RunState`: how to start this run again, and to tell it from another.
         self._options, self._extremes = options, (state.max(initial=0), -state.min(initial=0))
         self._loads_in_use = loads
         samples = np.concatenate([[], *(traces.recording.times for traces in self._traces)])
@@ -148,23 +136,6 @@ class Simulation:
         self._stepper.flush()
         for traces in self._traces:
             traces.deliver(self._stepper.reach)
-
-    def _memory(self) -> Iterator[tuple[str, Labelled]]:
-        """Everything that the rest of the run depends on, besides `num_steps`. Collective."""
-        memory, self._previous = self._stepper.memory(), self._stepper.reach
-        slots, labels = self._representation.labels()
-        for name, array in memory.fields.items():
-            yield name, Labelled(array, slots, labels)
-        for k, traces in enumerate(self._traces):
-            columns = np.arange(len(traces.labels))
-            yield f"traces {k}", Labelled(traces.recording.values.T, columns, traces.labels)
-            if memory.histories:
-                yield f"history {k}", Labelled(memory.histories[k], columns, traces.labels)
-
-    def _skip_to(self, num_steps: int) -> None:
-        """Make a new run go on from a later step. The caller then fills in its `_memory`."""
-        self._stepper.skip_to(num_steps)
-        self._pending = [t for t in self._pending if t == self.t_end or not self._is_due(t)]
 
     def _is_due(self, t: float) -> bool:
         return 0 < self._stepper.reach * SAME_TIME >= t

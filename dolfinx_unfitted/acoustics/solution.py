@@ -4,11 +4,12 @@ import dolfinx
 import numpy as np
 import numpy.typing as npt
 
+from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.acoustics.representation import Representation
 from dolfinx_unfitted.fem import Function
 from dolfinx_unfitted.fem.probe import Probe
 
-__all__ = ["Solution"]
+__all__ = ["Solution", "discretisation_of"]
 
 
 class Solution:
@@ -95,3 +96,13 @@ class Solution:
             f"<Solution at t = {self.t:g}, after {self.num_steps} {self.scheme} steps of "
             f"{self.time_step:g}>"
         )
+
+
+def discretisation_of(solution: Solution) -> Discretisation:
+    """The spaces and the walls behind a user's solution, for output. Not public."""
+    if not isinstance(solution, Solution):
+        raise ValueError(
+            f"solution is {solution!r:.80}: give what problem.solve(t_end) or "
+            "simulation.solution() returned."
+        )
+    return solution._discretisation

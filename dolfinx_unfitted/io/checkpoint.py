@@ -19,7 +19,8 @@ import numpy as np
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.problem import AcousticProblem
 from dolfinx_unfitted.acoustics.receivers import Callback
-from dolfinx_unfitted.acoustics.simulation import Labelled, Simulation
+from dolfinx_unfitted.acoustics.run_state import Labelled, RunState
+from dolfinx_unfitted.acoustics.simulation import Simulation
 from dolfinx_unfitted.io.files import release, replacing
 from dolfinx_unfitted.io.fingerprint import difference, fingerprint, first_copies
 from dolfinx_unfitted.io.text import FileFormatError
@@ -35,6 +36,8 @@ def save_checkpoint(simulation: Simulation, path: str | Path) -> None:
 
     A file that is already there is replaced only once the new one is whole.
     """
+    if not isinstance(simulation, Simulation):
+        raise ValueError(f"simulation is {simulation!r:.80}: give what problem.start() returned.")
     write_checkpoint(simulation, Path(path), None)
 
 
@@ -52,6 +55,8 @@ def load_checkpoint(
     Raises:
         ValueError: If the file is damaged, or is that of another run.
     """
+    if not isinstance(problem, AcousticProblem):
+        raise ValueError(f"problem is {problem!r:.80}: write load_checkpoint(problem, path).")
     path, comm = Path(path), problem.mesh.comm
     header = read_header(comm, path)
 
@@ -68,11 +73,12 @@ def load_checkpoint(
         raise FileFormatError(
             f"{path} does not suit this problem or its callbacks. {error}"
         ) from error
-    if part := difference(fingerprint(simulation, header["num_steps"]), header["fingerprint"]):
+    state = RunState(simulation)
+    if part := difference(fingerprint(state, header["num_steps"]), header["fingerprint"]):
         raise refuse(part)
 
-    simulation._skip_to(header["num_steps"])
-    arrays = dict(simulation._memory())
+    state.skip_to(header["num_steps"])
+    arrays = dict(state.arrays())
     if {name: len(entry.array) for name, entry in arrays.items()} != header["arrays"]:
         raise refuse("arrays")
     with ExitStack() as stack:
@@ -91,8 +97,8 @@ def write_checkpoint(simulation: Simulation, path: Path, notes: Any) -> None:
 
     if simulation.finished:
         raise ValueError("The run has finished, so there is nothing to resume: store it earlier.")
-    comm, arrays = simulation._comm, dict(simulation._memory())
-    chosen = {"scheme": simulation.scheme, "time_step": simulation.time_step}
+    state = RunState(simulation)
+    comm, arrays = state.comm, dict(state.arrays())
     header = {
         "format": _FORMAT,
         "version": _VERSION,
@@ -100,9 +106,9 @@ def write_checkpoint(simulation: Simulation, path: Path, notes: Any) -> None:
         "t": simulation.t,
         "t_end": repr(simulation.t_end),
         "num_steps": simulation.num_steps,
-        "options": asdict(simulation._options) | chosen,
-        "unknowns": simulation._representation.discretisation.pressure.dofmap.num_global,
-        "fingerprint": fingerprint(simulation, simulation.num_steps),
+        "options": asdict(state.options),
+        "unknowns": state.representation.discretisation.pressure.dofmap.num_global,
+        "fingerprint": fingerprint(state, simulation.num_steps),
         "arrays": {name: len(entry.array) for name, entry in arrays.items()},
         "notes": notes,
     }

@@ -14,7 +14,7 @@ import numpy as np
 
 from dolfinx_unfitted._parallel import Route
 from dolfinx_unfitted._simd import aligned_zeros
-from dolfinx_unfitted.acoustics.simulation import Simulation
+from dolfinx_unfitted.acoustics.run_state import RunState
 from dolfinx_unfitted.timestepping.lanczos import noise
 
 __all__ = ["Fingerprint", "difference", "fingerprint", "first_copies"]
@@ -38,9 +38,9 @@ def first_copies(comm: MPI.Comm, labels: np.ndarray) -> np.ndarray:
     return route.reply(first)
 
 
-def fingerprint(simulation: Simulation, num_steps: int) -> Fingerprint:
+def fingerprint(run: RunState, num_steps: int) -> Fingerprint:
     """The sums for a run, as of some step. Collective."""
-    comm, representation = simulation._comm, simulation._representation
+    simulation, comm, representation = run.simulation, run.comm, run.representation
     system, step = representation.system, simulation.time_step
     slots, labels = representation.labels()
     weights = np.zeros(system.size)
@@ -59,7 +59,7 @@ def fingerprint(simulation: Simulation, num_steps: int) -> Fingerprint:
 
     span = simulation.t_end if math.isfinite(simulation.t_end) else num_steps * step
     sources = []
-    for load in simulation._loads_in_use:
+    for load in run.loads:
         counter = np.arange(_COSTLY_SAMPLES if load.shapes is None else _SAMPLES)
         shape = weights[load.slots] if load.shapes is None else weights[load.slots] @ load.shapes
         times = span * (counter + abs(noise(counter))) / len(counter)
@@ -68,16 +68,14 @@ def fingerprint(simulation: Simulation, num_steps: int) -> Fingerprint:
         )
         sources.append((float(series @ noise(counter, 1)), float(np.linalg.norm(series))))
 
-    extremes = np.max(comm.allgather(simulation._extremes), axis=0).tolist()
-    outputs = [np.array(sorted(simulation._calls))[:-1]]
-    outputs += [traces.recording.times for traces in simulation._traces]
+    extremes = np.max(comm.allgather(run.extremes), axis=0).tolist()
     return {
         "mesh, degree, materials or boundaries": operator,
         "sources": sources,
         "local time steps": [(float(n), 0.0) for n in simulation.substeps],
         "initial data": [(value, max(extremes)) for value in extremes],
         "callbacks' times": [
-            (float(t @ noise(np.arange(len(t)))), float(t.sum())) for t in outputs
+            (float(t @ noise(np.arange(len(t)))), float(t.sum())) for t in run.output_times
         ],
     }
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import numpy.typing as npt
 
-from dolfinx_unfitted.acoustics.solution import Solution
+from dolfinx_unfitted.acoustics.solution import Solution, discretisation_of
 from dolfinx_unfitted.fem import Function
 from dolfinx_unfitted.fem.cells import Cells, by_shape
 from dolfinx_unfitted.fem.elements import QUADRILATERAL, lagrange_basis, tabulate, tensor_order
@@ -46,7 +46,7 @@ def plot_pressure(
     """
     if limit is not None and not 0 < limit < np.inf:
         raise ValueError(f"limit is {limit!r}: give a positive pressure, or leave it out.")
-    d = solution._discretisation
+    d = discretisation_of(solution)
     raster = Raster(d.pressure, d.walls.layer.interior() if corners is None else corners)
     pixels = raster.sample(solution.pressure_function())
     if pixels is None:

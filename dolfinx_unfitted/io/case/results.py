@@ -36,6 +36,7 @@ class Results:
         self._study, self._folder, self._output = study, folder, study.case.output
         self.times, self.receivers = study.case.snapshot_times(), study.receivers()
         self.history, self._writes = history, study.comm.rank == 0
+        self._raster: Raster | None = None
         self._fields = FieldWriter(
             study.comm,
             folder / "fields.vtkhdf",
@@ -50,9 +51,7 @@ class Results:
             energy, limit = solution.energy(), 0.0
         if self._output.fields:
             self._fields(solution)
-        pixels = (
-            self._raster.sample(solution.pressure_function()) if self._output.pictures else None
-        )
+        pixels = self._sample(solution) if self._output.pictures else None
         with collective(self._study.comm):
             if pixels is not None:
                 largest = max((row[2] for row in self.history), default=0.0)
@@ -109,12 +108,14 @@ class Results:
     def _frame(self, index: int) -> Path:
         return self._folder / f"snapshots/pressure_{index + 1:04d}.png"
 
-    @cached_property
-    def _raster(self) -> Raster:
-        return Raster(self._study.problem._discretisation.pressure, self._study.frame.box)
+    def _sample(self, solution: Solution) -> np.ndarray | None:
+        pressure = solution.pressure_function()
+        self._raster = self._raster or Raster(pressure.function_space, self._study.frame.box)
+        return self._raster.sample(pressure)
 
     @cached_property
     def _canvas(self) -> "Canvas":
         from dolfinx_unfitted.io.case.pictures import Canvas
 
+        assert self._raster
         return Canvas(self._study, self._raster)

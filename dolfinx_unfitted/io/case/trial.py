@@ -7,6 +7,7 @@ from mpi4py import MPI
 
 import numpy as np
 
+from dolfinx_unfitted.acoustics.run_state import RunState
 from dolfinx_unfitted.acoustics.simulation import Simulation
 from dolfinx_unfitted.acoustics.solution import Solution
 from dolfinx_unfitted.io.case.study import Study
@@ -32,7 +33,7 @@ def seconds_to_step(study: Study) -> tuple[Simulation, float]:
     """A run that writes nothing, and about how long all of its steps would take. Collective."""
     simulation = study.start([study.receivers(), _Idle(study.case.snapshot_times())])
     if simulation.expected_steps > _LONG_RUN:
-        simulation._skip_to(int(simulation.expected_steps / 2))
+        RunState(simulation).skip_to(int(simulation.expected_steps / 2))
     simulation.step()  # the first may have to compile
     spent, batch, pace = 0.0, 1, 0.0
     while spent < _TRIAL_SECONDS and not simulation.finished:
