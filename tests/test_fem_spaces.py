@@ -48,7 +48,7 @@ def trace(space, rule, towards):
 
 def random_function(space):
     values = np.random.default_rng(space.degree).normal(size=space.dofmap.num_local)
-    return fem.Function(space, values)
+    return fem.Function(space, array=values)
 
 
 @pytest.mark.parametrize("degree", DEGREES)

@@ -84,7 +84,7 @@ def test_ts_and_the_stepper_repeat_the_solver(comm):
     y = PETSc.Vec().createNest([start.copy(), m.gradient.createVecLeft()], comm=comm)
     du.Stepper(mass, skew, y, order=8, time_step=0.004).advance(0.1, y)
     pressure, flow = y.getNestSubVecs()
-    velocity = fem.Function(m.velocity_space, flow.array)
+    velocity = fem.Function(m.velocity_space, array=flow.array)
     assert_allclose(velocity.eval(problems.POINTS), wanted.velocity(problems.POINTS), atol=1e-7)
 
     # p'' = -shell p, as a system of first order

@@ -98,7 +98,7 @@ class Matrices:
         """The function of `pressure_space` that a pressure vector stands for."""
         _check_size(vector, self._free_set.getSize(), "a vector that `mass` can multiply")
         function = fem.Function(self.pressure_space)
-        function.array[self._free] = vector.array_r
+        function.x.array[self._free] = vector.array_r
         function.x.scatter_forward()
         return function
 

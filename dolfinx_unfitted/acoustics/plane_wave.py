@@ -75,7 +75,7 @@ class PlaneWave:
         self.wavelet = checked_wavelet(wavelet)
         self.origin = None if origin is None else checked_point("A plane wave's origin", origin)
 
-    def load(self, discretisation: Discretisation) -> Load:
+    def _load(self, discretisation: Discretisation) -> Load:
         """This rank's share of the load. Collective."""
         d, inlet = discretisation, Inlet(discretisation, self.direction)
         box, x = d.walls.layer.interior(), inlet.positions()

@@ -144,7 +144,7 @@ class Simulation:
         representation = self._representation
         if not (isinstance(sources, Sequence) and all(isinstance(s, AnySource) for s in sources)):
             raise ValueError(f"sources is {sources!r}: give a list, such as [PointSource(...)].")
-        loads = (source.load(representation.discretisation) for source in sources)
+        loads = (source._load(representation.discretisation) for source in sources)
         placed = [replace(load, slots=representation.slots(load.slots)) for load in loads]
         return placed + representation.loads
 

@@ -55,11 +55,12 @@ class Solution:
 
     def pressure_function(self) -> Function:
         """The pressure in Pa, to use in forms. Not collective."""
-        return Function(self._discretisation.pressure, self._representation.pressure(self._state))
+        values = self._representation.pressure(self._state)
+        return Function(self._discretisation.pressure, array=values)
 
     def velocity_function(self) -> Function:
         """The particle velocity in m/s, to use in forms. Not collective."""
-        return Function(self._discretisation.flux, -self._representation.flux(self._state))
+        return Function(self._discretisation.flux, array=-self._representation.flux(self._state))
 
     def interpolate_into(
         self, function: dolfinx.fem.Function, *, outside: float | None = None

@@ -29,7 +29,7 @@ class AnySource(Protocol):
     def wavelet(self) -> Wavelet | None:
         """Its time signature, if it has one."""
 
-    def load(self, discretisation: Discretisation) -> Load:
+    def _load(self, discretisation: Discretisation) -> Load:
         """This rank's share of (f, v), with local pressure unknowns as its slots. Collective."""
 
 
@@ -57,7 +57,7 @@ class Source:
                     "wavelet too."
                 )
 
-    def load(self, discretisation: Discretisation) -> Load:
+    def _load(self, discretisation: Discretisation) -> Load:
         """This rank's share of (f, v). Collective."""
         if self.wavelet is None:
             return self._general_load(discretisation)
@@ -103,7 +103,7 @@ class PointSource:
         self.position = checked_point("The position of a point source", position)
         self.wavelet = checked_wavelet(wavelet)
 
-    def load(self, discretisation: Discretisation) -> Load:
+    def _load(self, discretisation: Discretisation) -> Load:
         """The value of each test function at the point, on the one rank that has it. Collective."""
         space, once = discretisation.pressure, int(discretisation.comm.rank == 0)
         probe = Probe(space, self.position[None][:once], name="The source at")

@@ -30,7 +30,7 @@ class Vector:
     """The unknowns of a function, like a `dolfinx.la.Vector`.
 
     Attributes:
-        array: The values of this rank's owned unknowns, then of its ghosts.
+        array: The values of this rank's owned unknowns, then of its ghosts; one-dimensional.
     """
 
     def __init__(self, space: FunctionSpace, array: np.ndarray) -> None:
@@ -51,18 +51,18 @@ class Vector:
 
 
 class Function(Piecewise):
-    """A function of an unfitted space, zero at first. It can stand in a form.
+    """A function of an unfitted space, zero at first. It can stand in a form. Not collective.
 
     Args:
         space: The space.
-        array: The values of this rank's owned and ghost unknowns, which it then shares.
+        array: Values for `x.array`, whose memory it shares if they are contiguous doubles.
 
     Attributes:
         function_space: The space.
-        x: The unknowns.
+        x: The unknowns, as in DOLFINx.
     """
 
-    def __init__(self, space: FunctionSpace, array: np.ndarray | None = None) -> None:
+    def __init__(self, space: FunctionSpace, *, array: np.ndarray | None = None) -> None:
         if not isinstance(space, FunctionSpace):
             raise ValueError(f"The space is {space!r:.80}: make one with fem.functionspace.")
         size = space.dofmap.num_local
@@ -72,11 +72,6 @@ class Function(Piecewise):
         super().__init__(space)
         self.function_space, self.mesh, self.x = space, space.mesh, Vector(space, array)
 
-    @property
-    def array(self) -> np.ndarray:
-        """Short for `x.array`."""
-        return self.x.array
-
     def eval(self, points: npt.ArrayLike, *, region: str | None = None) -> np.ndarray:
         """Values, shape (n,) or (n, 2), at the points that this rank passes. Collective.
 
@@ -85,7 +80,7 @@ class Function(Piecewise):
             region: The side to take on an interface. All points must then lie in this region.
         """
         probe = Probe(self.function_space, points, region)
-        values = probe.matrix(self.function_space) @ self.array
+        values = probe.matrix(self.function_space) @ self.x.array
         return probe.route.reply(values.reshape(-1, *self.ufl_shape))
 
     def interpolate(self, data: Any) -> None:
@@ -99,7 +94,7 @@ class Function(Piecewise):
             self.mesh, data, degree=space.degree, shape=self.ufl_shape, name=name
         )
         update(field)
-        self.array[:] = _nodal_values(space, field)
+        self.x.array[:] = _nodal_values(space, field)
 
     def interpolate_into(
         self, function: dolfinx.fem.Function, *, outside: float | None = None
@@ -125,8 +120,8 @@ class Function(Piecewise):
         rows = space.rows(cells)
         nodes = dofmap.cell_nodes[SHAPES.index(cells.shape)][rows[rows >= 0]]
         hangs = nodes >= dofmap.num_local
-        known = self.array[np.where(hangs, 0, nodes)]
-        known[hangs] = dofmap.constraints[nodes[hangs] - dofmap.num_local] @ self.array
+        known = self.x.array[np.where(hangs, 0, nodes)]
+        known[hangs] = dofmap.constraints[nodes[hangs] - dofmap.num_local] @ self.x.array
         values[rows >= 0] = known
         return values
 

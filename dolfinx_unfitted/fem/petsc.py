@@ -92,7 +92,7 @@ def apply_lifting(
         near = [cells[known.cell_values(cells).any(axis=1)] for cells in trial.cells]
         indices = np.unique(np.concatenate([c.indices for c in (*near, near[1].across())]))
         with collective(form.mesh.comm):
-            local = local_matrix(form, by_shape(form.mesh.induced, indices)) @ known.array
+            local = local_matrix(form, by_shape(form.mesh.induced, indices)) @ known.x.array
         b.axpy(-alpha, _summed(test, local))
 
 
@@ -192,7 +192,7 @@ class LinearProblem:
 
 def _summed(space: FunctionSpace, local: np.ndarray) -> PETSc.Vec:
     """The sum of what all ranks have at their local unknowns."""
-    vector = Function(space, local).x.petsc_vec
+    vector = Function(space, array=local).x.petsc_vec
     vector.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
     local[space.dofmap.num_owned :] = 0
     return vector

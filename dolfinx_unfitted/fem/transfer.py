@@ -43,7 +43,7 @@ class UnfittedSampler:
     def __call__(self, function: Any) -> np.ndarray:
         """Values of shape (n, components). Collective."""
         values = np.zeros((len(self.found), self._components))
-        served = (self._matrix @ function.array).reshape(-1, self._components)
+        served = (self._matrix @ function.x.array).reshape(-1, self._components)
         values[self.found] = self._route.reply(served)
         return values
 

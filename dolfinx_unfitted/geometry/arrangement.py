@@ -63,7 +63,7 @@ def arrange(regions: Mapping[str, Any], domain: shapely.Geometry, cell_size: flo
     for name, shape in shapes.items():
         if isinstance(shape, Polygon):
             with _blaming(name, cell_size):
-                corners.append(shape.corners())
+                corners.append(shape._corners())
     left, bottom, right, top = domain.bounds
     setting = Setting(
         complex(left, bottom), complex(right, top), cell_size, np.concatenate(corners)
@@ -72,7 +72,7 @@ def arrange(regions: Mapping[str, Any], domain: shapely.Geometry, cell_size: flo
     outlines: list[list[Segments]] = [[]]
     for name, shape in shapes.items():
         with _blaming(name, cell_size):
-            outlines.append([loop for loop in shape.loops(setting) if _matters(loop, setting)])
+            outlines.append([loop for loop in shape._loops(setting) if _matters(loop, setting)])
     rings = map(without_collinear, rings_of(domain))
     outlines.append([polyline(np.append(z, z[0])[::-1]) for z in rings])
 

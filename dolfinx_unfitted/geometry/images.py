@@ -70,7 +70,7 @@ class LabelImage(Shape):
         self._label = values.tolist().index(wanted) + 1
         self._origin, self._pixel = complex(*box[0]), (box[1] - box[0]) / self._labels.shape
 
-    def loops(self, setting: Setting) -> list[Segments]:
+    def _loops(self, setting: Setting) -> list[Segments]:
         """The outlines of the parts and their holes."""
         labels = np.pad(_vote(self._labels, self._smoothing / 3), 1)
         i, j = np.nonzero(np.diff(labels[1:-1] == self._label, axis=1))

@@ -50,7 +50,7 @@ class LevelSet(Shape):
             )
         self._phi = SmoothField(phi) if hasattr(phi, "function_space") else phi
 
-    def loops(self, setting: Setting) -> list[Segments]:
+    def _loops(self, setting: Setting) -> list[Segments]:
         """The zero lines, closed just outside the box."""
         from skimage.measure import find_contours
 

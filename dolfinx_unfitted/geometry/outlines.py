@@ -27,7 +27,7 @@ class Arc:
     def __init__(self, start: ArrayLike, through: ArrayLike, end: ArrayLike) -> None:
         self._points = [point_of(p, "Each point of an Arc") for p in (start, through, end)]
 
-    def piece(self) -> Segments:
+    def _piece(self) -> Segments:
         """The curve."""
         start, through, end = self._points
         a, b = through - start, end - start
@@ -61,10 +61,10 @@ class Outline(Shape):
         if not self._pieces:
             raise GeometryError("An Outline needs a list of points, arcs, splines or functions.")
 
-    def loops(self, setting: Setting) -> list[Segments]:
+    def _loops(self, setting: Setting) -> list[Segments]:
         """The outline."""
         pieces = [
-            p.piece() if isinstance(p, Arc | Spline) else follow(p) if callable(p) else p
+            p._piece() if isinstance(p, Arc | Spline) else follow(p) if callable(p) else p
             for p in self._pieces
         ]
         ends = [

@@ -50,11 +50,11 @@ class Polygon(Shape):
         self._corner_turn = np.radians(degrees) * (1 - 1e-6)
         self._rings: list[tuple[np.ndarray, np.ndarray]] | None = None
 
-    def corners(self) -> np.ndarray:
+    def _corners(self) -> np.ndarray:
         """The vertices that are corners."""
         return np.concatenate([np.empty(0), *(z[sharp] for z, sharp in self._marked_rings())])
 
-    def loops(self, setting: Setting) -> list[Segments]:
+    def _loops(self, setting: Setting) -> list[Segments]:
         """The outlines of the parts and their holes."""
         loops = []
         for z, sharp in self._marked_rings():

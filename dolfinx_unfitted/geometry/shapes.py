@@ -57,7 +57,7 @@ class Shape(ABC):
     """A part of the plane."""
 
     @abstractmethod
-    def loops(self, setting: Setting) -> list[Segments]:
+    def _loops(self, setting: Setting) -> list[Segments]:
         """Closed curves of flat segments with the shape on their left, true within the domain."""
 
 
@@ -76,7 +76,7 @@ class Ellipse(Shape):
         turn = np.exp(1j * numbers(angle, (), "The angle must be a number of radians"))
         self._axes = (a * turn, 1j * b * turn)
 
-    def loops(self, setting: Setting) -> list[Segments]:
+    def _loops(self, setting: Setting) -> list[Segments]:
         """The outline."""
         return [elliptic_arc(self._centre, *self._axes)]
 
@@ -108,7 +108,7 @@ class Curve(Shape):
             )
         self._f = f
 
-    def loops(self, setting: Setting) -> list[Segments]:
+    def _loops(self, setting: Setting) -> list[Segments]:
         """The outline."""
         loop = follow(self._f)
         start, end = loop.point(-1.0)[0], loop.point(1.0)[-1]
@@ -133,14 +133,14 @@ class Spline(Shape):
     def __init__(self, points: ArrayLike) -> None:
         self._points = point_list(points, 3, "A Spline")
 
-    def loops(self, setting: Setting) -> list[Segments]:
+    def _loops(self, setting: Setting) -> list[Segments]:
         """The outline."""
         z = distinct(np.append(self._points, self._points[0]))
         if len(z) < 4:
             raise Flaw(z[0], "has fewer than three different points. Add more.")
         return [cubic_spline(np.append(z[:-1], z[0]), periodic=True).anticlockwise()]
 
-    def piece(self) -> Segments:
+    def _piece(self) -> Segments:
         """The open curve."""
         z = distinct(self._points)
         if len(z) < 2:
@@ -166,7 +166,7 @@ class Below(Shape):
         else:
             self._height = point_list(height, 2, "Below, without a function or a number,")
 
-    def loops(self, setting: Setting) -> list[Segments]:
+    def _loops(self, setting: Setting) -> list[Segments]:
         """The graph, closed beneath the domain."""
         if callable(self._height):
             top = _graph_of_function(self._height, setting)

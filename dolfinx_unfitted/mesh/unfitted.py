@@ -42,8 +42,6 @@ class UnfittedMesh:
 
     Attributes:
         comm: The communicator.
-        induced: Internal: all cells, the same on every rank.
-        owner: Internal: the rank of each cell of ``induced``.
 
     Raises:
         ValueError: On every rank, for a bad option or geometry that cannot be meshed.
@@ -83,6 +81,7 @@ class UnfittedMesh:
                 {} if regions is None else regions, grid.outline(), grid.spacing.min()
             )
             levels = region_levels(grid, arrangement, refine)
+            # Internal, like `owner`: all cells and the rank of each, the same on every rank.
             self.induced = induce(grid, arrangement, levels, deviation, grading)
         _require_agreement(comm, self.induced)
         self.owner = partition(self.induced, comm.size)
@@ -90,7 +89,7 @@ class UnfittedMesh:
         self._domain = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 2, shape=(2,)))
 
     def ufl_domain(self) -> ufl.Mesh:
-        """The symbolic domain that forms on this mesh are written over."""
+        """The symbolic domain of forms on this mesh, which UFL asks for."""
         return self._domain
 
     @property
@@ -142,8 +141,7 @@ class UnfittedMesh:
     def quadrilateral_mesh(self) -> dolfinx.mesh.Mesh | None:
         """The uncut cells as a DOLFINx mesh with hanging nodes. Collective when first used.
 
-        Its ``topology.original_cell_index`` numbers the rows of ``induced.quadrilaterals``. It is
-        None if there are none.
+        It is None if there are none. Facets with hanging nodes count as exterior.
         """
         return self._to_dolfinx("quadrilateral", self.induced.quadrilaterals, 0)
 
@@ -151,8 +149,7 @@ class UnfittedMesh:
     def triangle_mesh(self) -> dolfinx.mesh.Mesh | None:
         """The sub-triangles, with chords for arcs, as a DOLFINx mesh. Collective when first used.
 
-        Its ``topology.original_cell_index`` numbers the rows of ``induced.triangles``. It is None
-        if there are none.
+        It is None if there are none. Facets with hanging nodes count as exterior.
         """
         return self._to_dolfinx("triangle", self.induced.triangles, len(self.induced.levels))
 
