@@ -123,6 +123,23 @@ MISTAKES = {
     "t_end is nan": lambda comm: make(comm).solve(np.nan),
     "t_end is inf": lambda comm: make(comm).solve(np.inf),
     "wants t = 2": lambda comm: make(comm).solve(1, callbacks=[du.Receivers([(0, 0)], [2])]),
+    r"bare PointSource: put it in a list, as in \[PointSource\(...\)\]": lambda comm: make(
+        comm, sources=du.PointSource((0, 0), np.sin)
+    ),
+    "bare Source": lambda comm: make(comm).start().set_sources(du.Source(pulse, np.sin)),
+    "give a list of PointSource": lambda comm: make(comm, sources=[du.Ricker(1)]),
+    r"write callbacks=\[": lambda comm: make(comm).solve(1, callbacks=du.Receivers([], [1])),
+    r"For one point, write \[\(0.5, 0.25\)\]": lambda comm: (
+        make(comm).solve(0).pressure((0.5, 0.25))
+    ),
+    "write np.transpose": lambda comm: du.Receivers(np.zeros((2, 5)), [0]),
+    "points are <zip": lambda comm: make(comm).solve(0).velocity(zip([0], [0], strict=True)),
+    "points are .* real numbers": lambda comm: du.Receivers(np.array([(0, 1j)]), [0]),
+    "receivers' times are": lambda comm: du.Receivers([(0, 0)], {0.1, 0.2}),
+    "writer's times are": lambda comm: du.io.FieldWriter(comm, "unwritten.vtkhdf", {0.1}),
+    "solution is <Simulation": lambda comm: du.io.plot_pressure(make(comm).start()),
+    "simulation is <Solution": lambda comm: du.io.save_checkpoint(make(comm).solve(0), "unwritten"),
+    r"write load_checkpoint\(problem": lambda comm: du.io.load_checkpoint("unread", make(comm)),
     "must be callable and have": lambda comm: make(comm).solve(1, callbacks=[print]),
     "1.5, 0. lies outside the domain": lambda comm: (
         make(comm).solve(0).pressure([(1.5, 0)] if comm.rank == comm.size - 1 else [])

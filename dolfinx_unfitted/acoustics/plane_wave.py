@@ -75,6 +75,10 @@ class PlaneWave:
         self.wavelet = checked_wavelet(wavelet)
         self.origin = None if origin is None else checked_point("A plane wave's origin", origin)
 
+    def __repr__(self) -> str:
+        origin = "" if self.origin is None else f", origin={tuple(self.origin.tolist())}"
+        return f"PlaneWave({tuple(self.direction.tolist())}, {self.wavelet!r}{origin})"
+
     def _load(self, discretisation: Discretisation) -> Load:
         """This rank's share of the load. Collective."""
         d, inlet = discretisation, Inlet(discretisation, self.direction)

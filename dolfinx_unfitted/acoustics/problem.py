@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from dolfinx_unfitted._garbage import collect_garbage
+from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.assembled import AssembledSystem, PressureAndFlux
 from dolfinx_unfitted.acoustics.boundaries import BoundarySpec
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
@@ -19,7 +20,7 @@ from dolfinx_unfitted.acoustics.representation import EliminatedFlux, Representa
 from dolfinx_unfitted.acoustics.schemes import Options, Planner
 from dolfinx_unfitted.acoustics.simulation import Simulation
 from dolfinx_unfitted.acoustics.solution import Solution
-from dolfinx_unfitted.acoustics.sources import AnySource
+from dolfinx_unfitted.acoustics.sources import AnySource, checked_sources
 from dolfinx_unfitted.fem.measures import checked_mesh
 from dolfinx_unfitted.mesh import UnfittedMesh
 from dolfinx_unfitted.timestepping.system import Force
@@ -72,6 +73,8 @@ class AcousticProblem:
         operator: Literal["matrix-free", "assembled"] = "matrix-free",
     ) -> None:
         checked_mesh(mesh)
+        with collective(mesh.comm):
+            checked_sources(sources)
         if mass not in ("lumped", "consistent"):
             raise ValueError(f"mass is {mass!r}: choose 'lumped' or 'consistent'.")
         if operator not in ("matrix-free", "assembled"):
@@ -91,6 +94,13 @@ class AcousticProblem:
                 "make a new AcousticProblem."
             )
         super().__setattr__(name, value)
+
+    def __repr__(self) -> str:
+        nx, ny = self.mesh.induced.grid.shape
+        return (
+            f"<AcousticProblem of degree {self.degree} on a {nx} x {ny} grid, with "
+            f"{len(self.mesh.induced.names)} region(s) and {self.num_unknowns:,} unknowns>"
+        )
 
     @property
     def spectral_radius(self) -> float:
@@ -161,7 +171,7 @@ class AcousticProblem:
 
     def _start(self, t_end: float, options: Options, callbacks: Sequence[Callback]) -> Simulation:
         if not isinstance(callbacks, Sequence):
-            raise ValueError(f"callbacks is {callbacks!r}: give a list.")
+            raise ValueError(f"callbacks is {callbacks!r:.80}: write callbacks=[...], with a list.")
         pressure, flux = self._project_pressure(), self._project_flux()
         representation: Representation = (
             EliminatedFlux(self._planner.operator, flux)

@@ -10,7 +10,7 @@ from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.advice import receiver_in_layer, warn
 from dolfinx_unfitted.acoustics.representation import Representation
 from dolfinx_unfitted.acoustics.solution import Solution
-from dolfinx_unfitted.fem.probe import Probe, as_points
+from dolfinx_unfitted.fem.probe import Probe, as_floats, as_points
 from dolfinx_unfitted.timestepping.lanczos import noise
 from dolfinx_unfitted.timestepping.system import SAME_TIME, Functional, Recording
 
@@ -43,7 +43,8 @@ class Receivers:
     def __init__(
         self, points: npt.ArrayLike, times: npt.ArrayLike, *, region: str | None = None
     ) -> None:
-        self.points, self.times, self.region = as_points(points), np.array(times, float), region
+        self.points, self.region = as_points(points), region
+        self.times = as_floats(times, "The receivers' times")
         if self.times.ndim != 1:
             raise ValueError(f"The receivers' times have shape {self.times.shape}: give a list.")
         self.pressure = np.full((len(self.points), len(self.times)), np.nan)
@@ -54,6 +55,10 @@ class Receivers:
         now = (self.times >= solution.t) & (self.times <= solution.t * SAME_TIME)
         self.pressure[:, now] = solution.pressure(self.points, region=self.region)[:, None]
         self.velocity[:, now] = solution.velocity(self.points, region=self.region)[:, None]
+
+    def __repr__(self) -> str:
+        span = f" from {self.times.min():g} to {self.times.max():g}" if len(self.times) else ""
+        return f"<Receivers at {len(self.points)} point(s) and {len(self.times)} time(s){span}>"
 
 
 class Traces:

@@ -15,7 +15,8 @@ from dolfinx_unfitted.acoustics.receivers import Callback, Receivers, Traces
 from dolfinx_unfitted.acoustics.representation import Representation
 from dolfinx_unfitted.acoustics.schemes import Options, Planner
 from dolfinx_unfitted.acoustics.solution import Solution
-from dolfinx_unfitted.acoustics.sources import AnySource
+from dolfinx_unfitted.acoustics.sources import AnySource, checked_sources
+from dolfinx_unfitted.fem.probe import as_floats
 from dolfinx_unfitted.timestepping.system import SAME_TIME, Load
 from dolfinx_unfitted.timestepping.taylor import TaylorStepper
 
@@ -137,14 +138,18 @@ class Simulation:
         for traces in self._traces:
             traces.deliver(self._stepper.reach)
 
+    def __repr__(self) -> str:
+        return (
+            f"<Simulation at t = {self.t:g} of {self.t_end:g}, after {self.num_steps} "
+            f"{self.scheme} steps of {self.time_step:g}>"
+        )
+
     def _is_due(self, t: float) -> bool:
         return 0 < self._stepper.reach * SAME_TIME >= t
 
     def _loads(self, sources: Sequence[AnySource]) -> list[Load]:
         representation = self._representation
-        if not (isinstance(sources, Sequence) and all(isinstance(s, AnySource) for s in sources)):
-            raise ValueError(f"sources is {sources!r}: give a list, such as [PointSource(...)].")
-        loads = (source._load(representation.discretisation) for source in sources)
+        loads = (source._load(representation.discretisation) for source in checked_sources(sources))
         placed = [replace(load, slots=representation.slots(load.slots)) for load in loads]
         return placed + representation.loads
 
@@ -171,7 +176,7 @@ def _end(t_end: object) -> float:
 def _times(callback: Callback, t_end: float) -> np.ndarray:
     if not (callable(callback) and hasattr(callback, "times")):
         raise ValueError(f"The callback {callback!r} must be callable and have a list of `times`.")
-    times = np.ravel(np.asarray(callback.times, dtype=float))
+    times = np.ravel(as_floats(callback.times, "A callback's times"))
     for t in times[~((times >= 0) & (times <= t_end * SAME_TIME) & (times < math.inf))][:1]:
         raise ValueError(f"A callback wants t = {t:.15g}: keep its times within [0, {t_end:.15g}].")
     return times

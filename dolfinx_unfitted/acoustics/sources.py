@@ -1,7 +1,7 @@
 """What drives the pressure equation: u_t / (rho c^2) = div q + f."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, Protocol, runtime_checkable
 
@@ -18,7 +18,14 @@ from dolfinx_unfitted.fem.form import Form
 from dolfinx_unfitted.fem.probe import Probe
 from dolfinx_unfitted.timestepping.system import Load
 
-__all__ = ["AnySource", "PointSource", "Source", "checked_point", "checked_wavelet"]
+__all__ = [
+    "AnySource",
+    "PointSource",
+    "Source",
+    "checked_point",
+    "checked_sources",
+    "checked_wavelet",
+]
 
 
 @runtime_checkable
@@ -56,6 +63,10 @@ class Source:
                     f"The source is {f!r}, which must take x and t: give a function f(x, t), or a "
                     "wavelet too."
                 )
+
+    def __repr__(self) -> str:
+        wavelet = "" if self.wavelet is None else f", {self.wavelet!r}"
+        return f"Source({self.shape!r}{wavelet})"
 
     def _load(self, discretisation: Discretisation) -> Load:
         """This rank's share of (f, v). Collective."""
@@ -103,6 +114,9 @@ class PointSource:
         self.position = checked_point("The position of a point source", position)
         self.wavelet = checked_wavelet(wavelet)
 
+    def __repr__(self) -> str:
+        return f"PointSource({tuple(self.position.tolist())}, {self.wavelet!r})"
+
     def _load(self, discretisation: Discretisation) -> Load:
         """The value of each test function at the point, on the one rank that has it. Collective."""
         space, once = discretisation.pressure, int(discretisation.comm.rank == 0)
@@ -116,6 +130,19 @@ class PointSource:
                 )
         row = probe.matrix(space).tocoo()
         return Load(row.col, partial(_amplitudes, self.wavelet), row.data[:, None])
+
+
+def checked_sources(sources: Sequence[AnySource]) -> Sequence[AnySource]:
+    """A list of sources, or an error."""
+    if isinstance(sources, AnySource):
+        kind = type(sources).__name__
+        raise ValueError(f"sources is a bare {kind}: put it in a list, as in [{kind}(...)].")
+    if not (isinstance(sources, Sequence) and all(isinstance(s, AnySource) for s in sources)):
+        raise ValueError(
+            f"sources is {sources!r:.80}: give a list of PointSource, PlaneWave or Source, such as "
+            "[PointSource(position, wavelet)]."
+        )
+    return sources
 
 
 def checked_point(name: str, point: npt.ArrayLike) -> np.ndarray:

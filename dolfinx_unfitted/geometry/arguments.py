@@ -9,7 +9,15 @@ import numpy as np
 from dolfinx_unfitted.geometry.errors import Flaw, GeometryError
 from dolfinx_unfitted.geometry.numerics import EPSILON, as_complex
 
-__all__ = ["distinct", "evaluate", "numbers", "point_list", "point_of", "require_finite"]
+__all__ = [
+    "distinct",
+    "evaluate",
+    "numbers",
+    "point_list",
+    "point_of",
+    "point_text",
+    "require_finite",
+]
 
 
 def numbers(value: Any, shape: tuple[int, ...], what: str, *, positive: bool = False) -> np.ndarray:
@@ -24,6 +32,11 @@ def point_of(value: Any, what: str) -> complex:
     """A user's point, (x, y) or (x, y, z)."""
     size = 3 if _floats(value).size == 3 else 2
     return complex(as_complex(numbers(value, (size,), f"{what} must be a finite point (x, y)")))
+
+
+def point_text(z: complex) -> str:
+    """A point as the user would write it."""
+    return str((z.real, z.imag))
 
 
 def point_list(value: Any, least: int, what: str) -> np.ndarray:

@@ -67,8 +67,14 @@ class LabelImage(Shape):
             )
         # Indexed [x, y] and counted from 1, which leaves 0 for what is beyond the image.
         self._labels = labels.reshape(array.shape)[::-1].T + 1
+        self._given_label = label
         self._label = values.tolist().index(wanted) + 1
         self._origin, self._pixel = complex(*box[0]), (box[1] - box[0]) / self._labels.shape
+
+    def __repr__(self) -> str:
+        columns, rows = self._labels.shape
+        options = f"label={self._given_label}, smoothing={self._smoothing:g}"
+        return f"LabelImage(<{rows} x {columns} pixels>, {options})"
 
     def _loops(self, setting: Setting) -> list[Segments]:
         """The outlines of the parts and their holes."""

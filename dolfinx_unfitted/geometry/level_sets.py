@@ -50,6 +50,9 @@ class LevelSet(Shape):
             )
         self._phi = SmoothField(phi) if hasattr(phi, "function_space") else phi
 
+    def __repr__(self) -> str:
+        return f"LevelSet({'<Function>' if isinstance(self._phi, SmoothField) else self._phi})"
+
     def _loops(self, setting: Setting) -> list[Segments]:
         """The zero lines, closed just outside the box."""
         from skimage.measure import find_contours

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dolfinx_unfitted.geometry.arguments import point_of
+from dolfinx_unfitted.geometry.arguments import point_of, point_text
 from dolfinx_unfitted.geometry.curves import elliptic_arc, polyline
 from dolfinx_unfitted.geometry.errors import Flaw, GeometryError
 from dolfinx_unfitted.geometry.segments import Segments
@@ -26,6 +26,9 @@ class Arc:
 
     def __init__(self, start: ArrayLike, through: ArrayLike, end: ArrayLike) -> None:
         self._points = [point_of(p, "Each point of an Arc") for p in (start, through, end)]
+
+    def __repr__(self) -> str:
+        return f"Arc({', '.join(map(point_text, self._points))})"
 
     def _piece(self) -> Segments:
         """The curve."""
@@ -60,6 +63,9 @@ class Outline(Shape):
         ]
         if not self._pieces:
             raise GeometryError("An Outline needs a list of points, arcs, splines or functions.")
+
+    def __repr__(self) -> str:
+        return f"Outline(<{len(self._pieces)} pieces>)"
 
     def _loops(self, setting: Setting) -> list[Segments]:
         """The outline."""

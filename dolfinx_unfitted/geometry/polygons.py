@@ -50,6 +50,9 @@ class Polygon(Shape):
         self._corner_turn = np.radians(degrees) * (1 - 1e-6)
         self._rings: list[tuple[np.ndarray, np.ndarray]] | None = None
 
+    def __repr__(self) -> str:
+        return f"Polygon({self._geometry!r})"
+
     def _corners(self) -> np.ndarray:
         """The vertices that are corners."""
         return np.concatenate([np.empty(0), *(z[sharp] for z, sharp in self._marked_rings())])

@@ -15,6 +15,7 @@ from dolfinx_unfitted.geometry.arguments import (
     numbers,
     point_list,
     point_of,
+    point_text,
     require_finite,
 )
 from dolfinx_unfitted.geometry.curves import cubic_spline, elliptic_arc, polyline
@@ -73,8 +74,12 @@ class Ellipse(Shape):
     def __init__(self, centre: ArrayLike, semi_axes: ArrayLike, angle: float = 0.0) -> None:
         self._centre = point_of(centre, "The centre")
         a, b = numbers(semi_axes, (2,), "The semi-axes must be two positive numbers", positive=True)
-        turn = np.exp(1j * numbers(angle, (), "The angle must be a number of radians"))
+        self._angle = numbers(angle, (), "The angle must be a number of radians")
+        self._semi_axes, turn = (float(a), float(b)), np.exp(1j * self._angle)
         self._axes = (a * turn, 1j * b * turn)
+
+    def __repr__(self) -> str:
+        return f"Ellipse({point_text(self._centre)}, {self._semi_axes}, angle={self._angle})"
 
     def _loops(self, setting: Setting) -> list[Segments]:
         """The outline."""
@@ -93,6 +98,9 @@ class Circle(Ellipse):
         r = numbers(radius, (), "The radius must be a positive number", positive=True)
         super().__init__(centre, np.array([r, r]))
 
+    def __repr__(self) -> str:
+        return f"Circle({point_text(self._centre)}, {self._semi_axes[0]})"
+
 
 class Curve(Shape):
     """The inside of a closed curve, which may run either way round and may have corners.
@@ -107,6 +115,9 @@ class Curve(Shape):
                 f"A Curve needs a function of t, not {type(f).__name__}. For points, use Spline."
             )
         self._f = f
+
+    def __repr__(self) -> str:
+        return f"Curve({self._f!r})"
 
     def _loops(self, setting: Setting) -> list[Segments]:
         """The outline."""
@@ -132,6 +143,9 @@ class Spline(Shape):
 
     def __init__(self, points: ArrayLike) -> None:
         self._points = point_list(points, 3, "A Spline")
+
+    def __repr__(self) -> str:
+        return f"Spline(<{len(self._points)} points>)"
 
     def _loops(self, setting: Setting) -> list[Segments]:
         """The outline."""
@@ -159,12 +173,16 @@ class Below(Shape):
     def __init__(self, height: Callable[[np.ndarray], Any] | ArrayLike) -> None:
         self._height: Callable[[np.ndarray], Any] | np.ndarray
         if callable(height):
-            self._height = height
+            self._height, self._text = height, repr(height)
         elif isinstance(height, Real):
             level = numbers(height, (), "The height must be finite")
-            self._height = lambda x: level
+            self._height, self._text = lambda x: level, str(level)
         else:
             self._height = point_list(height, 2, "Below, without a function or a number,")
+            self._text = f"<{len(self._height)} points>"
+
+    def __repr__(self) -> str:
+        return f"Below({self._text})"
 
     def _loops(self, setting: Setting) -> list[Segments]:
         """The graph, closed beneath the domain."""

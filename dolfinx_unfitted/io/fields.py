@@ -23,6 +23,7 @@ from dolfinx_unfitted.acoustics.solution import Solution, discretisation_of
 from dolfinx_unfitted.fem import Function
 from dolfinx_unfitted.fem.cells import Cells, by_shape
 from dolfinx_unfitted.fem.elements import QUADRILATERAL, TRIANGLE, tabulate
+from dolfinx_unfitted.fem.probe import as_floats
 from dolfinx_unfitted.io.files import replacing
 
 __all__ = ["FieldWriter"]
@@ -57,7 +58,7 @@ class FieldWriter:
         velocity: bool = False,
         mode: Literal["x", "w", "a"] = "x",
     ) -> None:
-        self.path, self.times = Path(path), np.unique(np.asarray(times, dtype=float))
+        self.path, self.times = Path(path), np.unique(as_floats(times, "The writer's times"))
         self._comm, self._components = comm, {"pressure": 1} | ({"velocity": 3} if velocity else {})
         self._keep = mode == "a"
         with collective(comm):
@@ -96,6 +97,9 @@ class FieldWriter:
         finally:
             if file:
                 file.close()
+
+    def __repr__(self) -> str:
+        return f"<FieldWriter of {len(self.times)} time(s) to {self.path}>"
 
     def _open(self, solution: Solution, batches: list[tuple[Cells, int, int]]) -> Any:
         import h5py
