@@ -19,6 +19,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
 from dolfinx_unfitted._parallel import collective
+from dolfinx_unfitted.acoustics.progress import duration_text
 from dolfinx_unfitted.acoustics.simulation import Simulation
 from dolfinx_unfitted.io.case import resources
 from dolfinx_unfitted.io.case.folder import Folder
@@ -88,7 +89,7 @@ def check(case: _Case, output: _Output = None) -> None:
     simulation, seconds = seconds_to_step(study)
     ranks = f"{study.comm.size} rank{'s' * (study.comm.size > 1)}"
     _describe(study, simulation, needs)
-    print(f"time       about {_duration(seconds)} of stepping on {ranks}")
+    print(f"time       about {duration_text(seconds)} of stepping on {ranks}")
     print(f"picture    {folder / 'check.png'}")
 
 
@@ -137,7 +138,8 @@ def run(
     if stop:
         print(f"Stopped at t = {simulation.t:.6g} s, with a checkpoint: add --resume to go on.")
         raise typer.Exit(128 + stop)
-    print(f"Finished in {_duration(time.monotonic() - began)}. The results are in {folder.path}")
+    spent = duration_text(time.monotonic() - began)
+    print(f"Finished in {spent}. The results are in {folder.path}")
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -198,11 +200,6 @@ def _describe(study: Study, simulation: Simulation, needs: resources.Needs) -> N
     print(f"steps      {steps}, by the {simulation.scheme.capitalize()} scheme")
     print(f"memory     about {resources.bytes_text(needs.memory)}")
     print(f"disk       about {resources.bytes_text(needs.disk)}", flush=True)
-
-
-def _duration(seconds: float) -> str:
-    size, unit = (3600, "h") if seconds > 5400 else (60, "min") if seconds > 90 else (1, "s")
-    return f"{float(f'{seconds / size:.2g}'):g} {unit}"
 
 
 @contextmanager

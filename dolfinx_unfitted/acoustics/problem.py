@@ -15,6 +15,7 @@ from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.acoustics.materials import Material, Obstacle
 from dolfinx_unfitted.acoustics.matrices import Matrices
 from dolfinx_unfitted.acoustics.operator import Operator
+from dolfinx_unfitted.acoustics.progress import run_to_end
 from dolfinx_unfitted.acoustics.receivers import Callback
 from dolfinx_unfitted.acoustics.representation import EliminatedFlux, Representation
 from dolfinx_unfitted.acoustics.schemes import Options, Planner
@@ -125,6 +126,8 @@ class AcousticProblem:
     ) -> Solution:
         """Run from t = 0. Collective.
 
+        Rank 0 reports its progress every 10 s to the logger "dolfinx_unfitted", at level INFO.
+
         Args:
             t_end: When to stop, in s.
             scheme: "taylor" is the paper's. "chebyshev" takes about five times less work, but is
@@ -140,8 +143,7 @@ class AcousticProblem:
             raise ValueError("t_end is inf: give a finite time, or step by hand with `start`.")
         options = Options(scheme, order, gamma, time_step, local_steps)
         simulation = self._start(t_end, options, callbacks)
-        while not simulation.finished:
-            simulation.step()
+        run_to_end(simulation, speaks=self.mesh.comm.rank == 0)
         return simulation.solution()
 
     def start(
