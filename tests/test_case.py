@@ -285,3 +285,18 @@ def test_the_cases_in_the_manual_are_valid(request, study, tmp_path):
     for text in [first, *(first + "\n" + addition for addition in more)]:
         (tmp_path / "manual.toml").write_text(text)
         read_case(tmp_path / "manual.toml")
+
+
+def test_a_receiver_on_a_side_but_for_rounding_is_in_the_fluid_there(tmp_path):
+    (tmp_path / "side.toml").write_text("""
+        domain = {corners = [[0, 0], [1, 1]], boundary = "hard"}
+        time = {end = 1}
+        mesh = {cells = [10, 10], degree = 1}
+        background = {obstacle = "soft"}
+        regions = [{name = "sea", shape = "below", height = 0.53, rho = 1, c = 1}]
+        sources = [{position = [0.5, 0.2], wavelet = "ricker", frequency = 2}]
+        receivers = [{points = [[1.0000000005, 0.2]]}]
+    """)
+    made = Study(MPI.COMM_SELF, tmp_path / "side.toml")
+    assert made.mesh.cell_counts["triangles"]
+    assert made.receivers().points.tolist() == [[1.0, 0.2]]

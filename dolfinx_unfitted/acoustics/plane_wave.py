@@ -61,6 +61,11 @@ class PlaneWave:
         wavelet: A function of an array of times in s. It counts as zero before t = 0.
         origin: A point in m where the pressure is wavelet(t). By default it is where the wave
             first reaches the box between the PMLs. It must not be in that box yet at t = 0.
+
+    Attributes:
+        direction: The unit vector, shape (2,).
+        wavelet: As given.
+        origin: In m, shape (2,), or None.
     """
 
     def __init__(

@@ -57,7 +57,12 @@ class AcousticProblem:
         operator: "matrix-free", or "assembled" to step on PETSc matrices, which is far slower.
 
     Attributes:
-        num_unknowns: The pressure unknowns on all ranks.
+        mesh: The mesh.
+        degree: The degree.
+        num_unknowns: The number of pressure unknowns on all ranks together.
+        initial_pressure: As given. It may be assigned.
+        initial_velocity: Likewise.
+        sources: Likewise.
     """
 
     def __init__(
@@ -110,7 +115,7 @@ class AcousticProblem:
 
     @cached_property
     def matrices(self) -> Matrices:
-        """The discrete operators as PETSc objects, each built when it is first used."""
+        """The discrete operators as PETSc objects, each built when first used. Collective."""
         return Matrices(self._discretisation, self._planner.operator)
 
     def solve(

@@ -35,6 +35,9 @@ class Receivers:
         region: The side to take on an interface. All points must then lie in this region.
 
     Attributes:
+        points: In m, shape (n, 2).
+        times: In s, shape (m,), in the order given.
+        region: As given.
         pressure: In Pa, shape (n, m). It is NaN until the run ends, or until
             `Simulation.update_receivers` fills in the times that it has reached.
         velocity: In m/s, shape (n, m, 2).

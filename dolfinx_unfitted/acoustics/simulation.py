@@ -33,8 +33,8 @@ class Simulation:
         t_end: When it ends, in s.
         scheme: "taylor" or "chebyshev".
         time_step: The step of the coarsest cells, in s.
-        expected_steps: About how many steps it takes in all.
-        substeps: For each level of local time stepping, its steps in one of the level before.
+        expected_steps: About how many steps it takes in all, as a float; infinite without an end.
+        substeps: A tuple: for each level of local steps, its steps in one of the level before.
     """
 
     def __init__(

@@ -15,6 +15,8 @@ __all__ = ["Solution", "discretisation_of"]
 class Solution:
     """The pressure and the particle velocity at one time. Later steps do not change it.
 
+    It is made by `AcousticProblem.solve` and `Simulation.solution`, and passed to callbacks.
+
     Attributes:
         t: The time in s.
         time_step: The step of the coarsest cells, in s.

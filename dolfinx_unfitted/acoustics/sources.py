@@ -47,9 +47,13 @@ class Source:
     integrated anew several times in each step.
 
     Args:
-        shape: A function of x, shape (3, n), and without a wavelet also of one time in s. Or a
-            dict of these by region.
+        shape: With a wavelet, anything that `fem.coefficient` takes, such as a function of x, shape
+            (3, n). Without one, a function of x and one time in s, or a dict of these by region.
         wavelet: A function of an array of times in s.
+
+    Attributes:
+        shape: As given.
+        wavelet: As given, or None.
     """
 
     def __init__(self, shape: Any, wavelet: Wavelet | None = None) -> None:
@@ -108,6 +112,10 @@ class PointSource:
     Args:
         position: Its coordinates in m, the same on every rank.
         wavelet: A function of an array of times in s.
+
+    Attributes:
+        position: In m, shape (2,).
+        wavelet: As given.
     """
 
     def __init__(self, position: npt.ArrayLike, wavelet: Wavelet) -> None:

@@ -146,6 +146,10 @@ class SampledWavelet:
     Args:
         times: Increasing times in s, at any spacing, of shape (n,) with n at least 2.
         values: The wavelet at these times, of shape (n,).
+
+    Attributes:
+        times: As given, in an array.
+        values: Likewise.
     """
 
     def __init__(self, times: npt.ArrayLike, values: npt.ArrayLike) -> None:

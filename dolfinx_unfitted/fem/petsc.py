@@ -130,7 +130,7 @@ class LinearProblem:
 
     Attributes:
         solver: The `PETSc.KSP`.
-        A: The matrix of the last solve.
+        A: The matrix of the last solve; there is none before the first.
         b: Its right-hand side.
         u: The solution.
     """

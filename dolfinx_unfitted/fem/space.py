@@ -150,6 +150,9 @@ def functionspace(
         element: ("Lagrange", p) for scalars that are continuous within each region and may jump
             between regions, or ("Flux", p) for the discontinuous vectors that hold their gradients.
         regions: The regions that it covers; all by default. Its functions are zero elsewhere.
+
+    Returns:
+        A `ufl.FunctionSpace`, with the attribute `mesh`.
     """
     match element:
         case (str(family), degree) if family in _FAMILIES:

@@ -47,6 +47,10 @@ class FieldWriter:
         velocity: Whether to write the particle velocity besides the pressure.
         mode: What to do if the file exists: "x" refuses, "w" replaces it, and "a" goes on with it,
             as a resumed run needs. Its steps from the first new time on are then replaced.
+
+    Attributes:
+        path: The file, as a `pathlib.Path`.
+        times: In s, ascending and distinct, shape (m,).
     """
 
     def __init__(
