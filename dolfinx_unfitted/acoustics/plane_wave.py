@@ -61,6 +61,11 @@ class PlaneWave:
         wavelet: A function of an array of times in s. It counts as zero before t = 0.
         origin: A point in m where the pressure is wavelet(t). By default it is where the wave
             first reaches the box between the PMLs. It must not be in that box yet at t = 0.
+
+    Attributes:
+        direction: The unit vector, shape (2,).
+        wavelet: As given.
+        origin: In m, shape (2,), or None.
     """
 
     def __init__(
@@ -75,7 +80,11 @@ class PlaneWave:
         self.wavelet = checked_wavelet(wavelet)
         self.origin = None if origin is None else checked_point("A plane wave's origin", origin)
 
-    def load(self, discretisation: Discretisation) -> Load:
+    def __repr__(self) -> str:
+        origin = "" if self.origin is None else f", origin={tuple(self.origin.tolist())}"
+        return f"PlaneWave({tuple(self.direction.tolist())}, {self.wavelet!r}{origin})"
+
+    def _load(self, discretisation: Discretisation) -> Load:
         """This rank's share of the load. Collective."""
         d, inlet = discretisation, Inlet(discretisation, self.direction)
         box, x = d.walls.layer.interior(), inlet.positions()

@@ -8,18 +8,20 @@ from typing import Any, Literal
 import numpy as np
 
 from dolfinx_unfitted._garbage import collect_garbage
+from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.assembled import AssembledSystem, PressureAndFlux
 from dolfinx_unfitted.acoustics.boundaries import BoundarySpec
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.acoustics.materials import Material, Obstacle
 from dolfinx_unfitted.acoustics.matrices import Matrices
 from dolfinx_unfitted.acoustics.operator import Operator
+from dolfinx_unfitted.acoustics.progress import run_to_end
 from dolfinx_unfitted.acoustics.receivers import Callback
 from dolfinx_unfitted.acoustics.representation import EliminatedFlux, Representation
 from dolfinx_unfitted.acoustics.schemes import Options, Planner
 from dolfinx_unfitted.acoustics.simulation import Simulation
 from dolfinx_unfitted.acoustics.solution import Solution
-from dolfinx_unfitted.acoustics.sources import AnySource
+from dolfinx_unfitted.acoustics.sources import AnySource, checked_sources
 from dolfinx_unfitted.fem.measures import checked_mesh
 from dolfinx_unfitted.mesh import UnfittedMesh
 from dolfinx_unfitted.timestepping.system import Force
@@ -55,7 +57,12 @@ class AcousticProblem:
         operator: "matrix-free", or "assembled" to step on PETSc matrices, which is far slower.
 
     Attributes:
-        num_unknowns: The pressure unknowns on all ranks.
+        mesh: The mesh.
+        degree: The degree.
+        num_unknowns: The number of pressure unknowns on all ranks together.
+        initial_pressure: As given. It may be assigned.
+        initial_velocity: Likewise.
+        sources: Likewise.
     """
 
     def __init__(
@@ -72,6 +79,8 @@ class AcousticProblem:
         operator: Literal["matrix-free", "assembled"] = "matrix-free",
     ) -> None:
         checked_mesh(mesh)
+        with collective(mesh.comm):
+            checked_sources(sources)
         if mass not in ("lumped", "consistent"):
             raise ValueError(f"mass is {mass!r}: choose 'lumped' or 'consistent'.")
         if operator not in ("matrix-free", "assembled"):
@@ -92,6 +101,13 @@ class AcousticProblem:
             )
         super().__setattr__(name, value)
 
+    def __repr__(self) -> str:
+        nx, ny = self.mesh.induced.grid.shape
+        return (
+            f"<AcousticProblem of degree {self.degree} on a {nx} x {ny} grid, with "
+            f"{len(self.mesh.induced.names)} region(s) and {self.num_unknowns:,} unknowns>"
+        )
+
     @property
     def spectral_radius(self) -> float:
         """norm(D), the largest discrete angular frequency, in rad/s. Collective when first used."""
@@ -99,7 +115,7 @@ class AcousticProblem:
 
     @cached_property
     def matrices(self) -> Matrices:
-        """The discrete operators as PETSc objects, each built when it is first used."""
+        """The discrete operators as PETSc objects, each built when first used. Collective."""
         return Matrices(self._discretisation, self._planner.operator)
 
     def solve(
@@ -114,6 +130,8 @@ class AcousticProblem:
         callbacks: Sequence[Callback] = (),
     ) -> Solution:
         """Run from t = 0. Collective.
+
+        Rank 0 reports its progress every 10 s to the logger "dolfinx_unfitted", at level INFO.
 
         Args:
             t_end: When to stop, in s.
@@ -130,8 +148,7 @@ class AcousticProblem:
             raise ValueError("t_end is inf: give a finite time, or step by hand with `start`.")
         options = Options(scheme, order, gamma, time_step, local_steps)
         simulation = self._start(t_end, options, callbacks)
-        while not simulation.finished:
-            simulation.step()
+        run_to_end(simulation, speaks=self.mesh.comm.rank == 0)
         return simulation.solution()
 
     def start(
@@ -161,7 +178,7 @@ class AcousticProblem:
 
     def _start(self, t_end: float, options: Options, callbacks: Sequence[Callback]) -> Simulation:
         if not isinstance(callbacks, Sequence):
-            raise ValueError(f"callbacks is {callbacks!r}: give a list.")
+            raise ValueError(f"callbacks is {callbacks!r:.80}: write callbacks=[...], with a list.")
         pressure, flux = self._project_pressure(), self._project_flux()
         representation: Representation = (
             EliminatedFlux(self._planner.operator, flux)

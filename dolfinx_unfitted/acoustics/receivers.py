@@ -10,7 +10,7 @@ from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.advice import receiver_in_layer, warn
 from dolfinx_unfitted.acoustics.representation import Representation
 from dolfinx_unfitted.acoustics.solution import Solution
-from dolfinx_unfitted.fem.probe import Probe, as_points
+from dolfinx_unfitted.fem.probe import Probe, as_floats, as_points
 from dolfinx_unfitted.timestepping.lanczos import noise
 from dolfinx_unfitted.timestepping.system import SAME_TIME, Functional, Recording
 
@@ -35,6 +35,9 @@ class Receivers:
         region: The side to take on an interface. All points must then lie in this region.
 
     Attributes:
+        points: In m, shape (n, 2).
+        times: In s, shape (m,), in the order given.
+        region: As given.
         pressure: In Pa, shape (n, m). It is NaN until the run ends, or until
             `Simulation.update_receivers` fills in the times that it has reached.
         velocity: In m/s, shape (n, m, 2).
@@ -43,7 +46,8 @@ class Receivers:
     def __init__(
         self, points: npt.ArrayLike, times: npt.ArrayLike, *, region: str | None = None
     ) -> None:
-        self.points, self.times, self.region = as_points(points), np.array(times, float), region
+        self.points, self.region = as_points(points), region
+        self.times = as_floats(times, "The receivers' times")
         if self.times.ndim != 1:
             raise ValueError(f"The receivers' times have shape {self.times.shape}: give a list.")
         self.pressure = np.full((len(self.points), len(self.times)), np.nan)
@@ -54,6 +58,10 @@ class Receivers:
         now = (self.times >= solution.t) & (self.times <= solution.t * SAME_TIME)
         self.pressure[:, now] = solution.pressure(self.points, region=self.region)[:, None]
         self.velocity[:, now] = solution.velocity(self.points, region=self.region)[:, None]
+
+    def __repr__(self) -> str:
+        span = f" from {self.times.min():g} to {self.times.max():g}" if len(self.times) else ""
+        return f"<Receivers at {len(self.points)} point(s) and {len(self.times)} time(s){span}>"
 
 
 class Traces:

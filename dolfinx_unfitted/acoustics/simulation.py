@@ -1,10 +1,9 @@
 """One run, a step at a time."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import NamedTuple
 
 from mpi4py import MPI
 
@@ -16,25 +15,15 @@ from dolfinx_unfitted.acoustics.receivers import Callback, Receivers, Traces
 from dolfinx_unfitted.acoustics.representation import Representation
 from dolfinx_unfitted.acoustics.schemes import Options, Planner
 from dolfinx_unfitted.acoustics.solution import Solution
-from dolfinx_unfitted.acoustics.sources import AnySource
+from dolfinx_unfitted.acoustics.sources import AnySource, checked_sources
+from dolfinx_unfitted.fem.probe import as_floats
 from dolfinx_unfitted.timestepping.system import SAME_TIME, Load
 from dolfinx_unfitted.timestepping.taylor import TaylorStepper
 
-__all__ = ["Labelled", "Simulation"]
+__all__ = ["Simulation"]
 
 # Steps between checks that the field is finite, which need all ranks.
 _CHECK_EVERY = 64
-
-
-class Labelled(NamedTuple):
-    """Some columns of an array that a run depends on, each with a name that no partition changes.
-
-    Ranks that share an unknown have the same label, and the same values.
-    """
-
-    array: np.ndarray
-    columns: np.ndarray
-    labels: np.ndarray
 
 
 class Simulation:
@@ -44,8 +33,8 @@ class Simulation:
         t_end: When it ends, in s.
         scheme: "taylor" or "chebyshev".
         time_step: The step of the coarsest cells, in s.
-        expected_steps: About how many steps it takes in all.
-        substeps: For each level of local time stepping, its steps in one of the level before.
+        expected_steps: About how many steps it takes in all, as a float; infinite without an end.
+        substeps: A tuple: for each level of local steps, its steps in one of the level before.
     """
 
     def __init__(
@@ -77,7 +66,7 @@ class Simulation:
         with collective(self._comm):
             advice = under_resolution(d.mesh.induced, d.medium, d.degree, wavelets, self.t_end)
             warn(self._comm, advice)
-        # What a checkpoint needs to start this run again, and to tell it from another.
+        # For `RunState`: how to start this run again, and to tell it from another.
         self._options, self._extremes = options, (state.max(initial=0), -state.min(initial=0))
         self._loads_in_use = loads
         samples = np.concatenate([[], *(traces.recording.times for traces in self._traces)])
@@ -149,31 +138,18 @@ class Simulation:
         for traces in self._traces:
             traces.deliver(self._stepper.reach)
 
-    def _memory(self) -> Iterator[tuple[str, Labelled]]:
-        """Everything that the rest of the run depends on, besides `num_steps`. Collective."""
-        memory, self._previous = self._stepper.memory(), self._stepper.reach
-        slots, labels = self._representation.labels()
-        for name, array in memory.fields.items():
-            yield name, Labelled(array, slots, labels)
-        for k, traces in enumerate(self._traces):
-            columns = np.arange(len(traces.labels))
-            yield f"traces {k}", Labelled(traces.recording.values.T, columns, traces.labels)
-            if memory.histories:
-                yield f"history {k}", Labelled(memory.histories[k], columns, traces.labels)
-
-    def _skip_to(self, num_steps: int) -> None:
-        """Make a new run go on from a later step. The caller then fills in its `_memory`."""
-        self._stepper.skip_to(num_steps)
-        self._pending = [t for t in self._pending if t == self.t_end or not self._is_due(t)]
+    def __repr__(self) -> str:
+        return (
+            f"<Simulation at t = {self.t:g} of {self.t_end:g}, after {self.num_steps} "
+            f"{self.scheme} steps of {self.time_step:g}>"
+        )
 
     def _is_due(self, t: float) -> bool:
         return 0 < self._stepper.reach * SAME_TIME >= t
 
     def _loads(self, sources: Sequence[AnySource]) -> list[Load]:
         representation = self._representation
-        if not (isinstance(sources, Sequence) and all(isinstance(s, AnySource) for s in sources)):
-            raise ValueError(f"sources is {sources!r}: give a list, such as [PointSource(...)].")
-        loads = (source.load(representation.discretisation) for source in sources)
+        loads = (source._load(representation.discretisation) for source in checked_sources(sources))
         placed = [replace(load, slots=representation.slots(load.slots)) for load in loads]
         return placed + representation.loads
 
@@ -200,7 +176,7 @@ def _end(t_end: object) -> float:
 def _times(callback: Callback, t_end: float) -> np.ndarray:
     if not (callable(callback) and hasattr(callback, "times")):
         raise ValueError(f"The callback {callback!r} must be callable and have a list of `times`.")
-    times = np.ravel(np.asarray(callback.times, dtype=float))
+    times = np.ravel(as_floats(callback.times, "A callback's times"))
     for t in times[~((times >= 0) & (times <= t_end * SAME_TIME) & (times < math.inf))][:1]:
         raise ValueError(f"A callback wants t = {t:.15g}: keep its times within [0, {t_end:.15g}].")
     return times

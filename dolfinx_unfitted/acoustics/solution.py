@@ -4,15 +4,18 @@ import dolfinx
 import numpy as np
 import numpy.typing as npt
 
+from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.acoustics.representation import Representation
 from dolfinx_unfitted.fem import Function
 from dolfinx_unfitted.fem.probe import Probe
 
-__all__ = ["Solution"]
+__all__ = ["Solution", "discretisation_of"]
 
 
 class Solution:
     """The pressure and the particle velocity at one time. Later steps do not change it.
+
+    It is made by `AcousticProblem.solve` and `Simulation.solution`, and passed to callbacks.
 
     Attributes:
         t: The time in s.
@@ -54,11 +57,12 @@ class Solution:
 
     def pressure_function(self) -> Function:
         """The pressure in Pa, to use in forms. Not collective."""
-        return Function(self._discretisation.pressure, self._representation.pressure(self._state))
+        values = self._representation.pressure(self._state)
+        return Function(self._discretisation.pressure, array=values)
 
     def velocity_function(self) -> Function:
         """The particle velocity in m/s, to use in forms. Not collective."""
-        return Function(self._discretisation.flux, -self._representation.flux(self._state))
+        return Function(self._discretisation.flux, array=-self._representation.flux(self._state))
 
     def interpolate_into(
         self, function: dolfinx.fem.Function, *, outside: float | None = None
@@ -95,3 +99,13 @@ class Solution:
             f"<Solution at t = {self.t:g}, after {self.num_steps} {self.scheme} steps of "
             f"{self.time_step:g}>"
         )
+
+
+def discretisation_of(solution: Solution) -> Discretisation:
+    """The spaces and the walls behind a user's solution, for output. Not public."""
+    if not isinstance(solution, Solution):
+        raise ValueError(
+            f"solution is {solution!r:.80}: give what problem.solve(t_end) or "
+            "simulation.solution() returned."
+        )
+    return solution._discretisation

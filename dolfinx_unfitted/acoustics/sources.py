@@ -1,7 +1,7 @@
 """What drives the pressure equation: u_t / (rho c^2) = div q + f."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, Protocol, runtime_checkable
 
@@ -18,7 +18,14 @@ from dolfinx_unfitted.fem.form import Form
 from dolfinx_unfitted.fem.probe import Probe
 from dolfinx_unfitted.timestepping.system import Load
 
-__all__ = ["AnySource", "PointSource", "Source", "checked_point", "checked_wavelet"]
+__all__ = [
+    "AnySource",
+    "PointSource",
+    "Source",
+    "checked_point",
+    "checked_sources",
+    "checked_wavelet",
+]
 
 
 @runtime_checkable
@@ -29,7 +36,7 @@ class AnySource(Protocol):
     def wavelet(self) -> Wavelet | None:
         """Its time signature, if it has one."""
 
-    def load(self, discretisation: Discretisation) -> Load:
+    def _load(self, discretisation: Discretisation) -> Load:
         """This rank's share of (f, v), with local pressure unknowns as its slots. Collective."""
 
 
@@ -40,9 +47,13 @@ class Source:
     integrated anew several times in each step.
 
     Args:
-        shape: A function of x, shape (3, n), and without a wavelet also of one time in s. Or a
-            dict of these by region.
+        shape: With a wavelet, anything that `fem.coefficient` takes, such as a function of x, shape
+            (3, n). Without one, a function of x and one time in s, or a dict of these by region.
         wavelet: A function of an array of times in s.
+
+    Attributes:
+        shape: As given.
+        wavelet: As given, or None.
     """
 
     def __init__(self, shape: Any, wavelet: Wavelet | None = None) -> None:
@@ -57,7 +68,11 @@ class Source:
                     "wavelet too."
                 )
 
-    def load(self, discretisation: Discretisation) -> Load:
+    def __repr__(self) -> str:
+        wavelet = "" if self.wavelet is None else f", {self.wavelet!r}"
+        return f"Source({self.shape!r}{wavelet})"
+
+    def _load(self, discretisation: Discretisation) -> Load:
         """This rank's share of (f, v). Collective."""
         if self.wavelet is None:
             return self._general_load(discretisation)
@@ -97,13 +112,20 @@ class PointSource:
     Args:
         position: Its coordinates in m, the same on every rank.
         wavelet: A function of an array of times in s.
+
+    Attributes:
+        position: In m, shape (2,).
+        wavelet: As given.
     """
 
     def __init__(self, position: npt.ArrayLike, wavelet: Wavelet) -> None:
         self.position = checked_point("The position of a point source", position)
         self.wavelet = checked_wavelet(wavelet)
 
-    def load(self, discretisation: Discretisation) -> Load:
+    def __repr__(self) -> str:
+        return f"PointSource({tuple(self.position.tolist())}, {self.wavelet!r})"
+
+    def _load(self, discretisation: Discretisation) -> Load:
         """The value of each test function at the point, on the one rank that has it. Collective."""
         space, once = discretisation.pressure, int(discretisation.comm.rank == 0)
         probe = Probe(space, self.position[None][:once], name="The source at")
@@ -116,6 +138,19 @@ class PointSource:
                 )
         row = probe.matrix(space).tocoo()
         return Load(row.col, partial(_amplitudes, self.wavelet), row.data[:, None])
+
+
+def checked_sources(sources: Sequence[AnySource]) -> Sequence[AnySource]:
+    """A list of sources, or an error."""
+    if isinstance(sources, AnySource):
+        kind = type(sources).__name__
+        raise ValueError(f"sources is a bare {kind}: put it in a list, as in [{kind}(...)].")
+    if not (isinstance(sources, Sequence) and all(isinstance(s, AnySource) for s in sources)):
+        raise ValueError(
+            f"sources is {sources!r:.80}: give a list of PointSource, PlaneWave or Source, such as "
+            "[PointSource(position, wavelet)]."
+        )
+    return sources
 
 
 def checked_point(name: str, point: npt.ArrayLike) -> np.ndarray:

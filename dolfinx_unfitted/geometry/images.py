@@ -67,10 +67,16 @@ class LabelImage(Shape):
             )
         # Indexed [x, y] and counted from 1, which leaves 0 for what is beyond the image.
         self._labels = labels.reshape(array.shape)[::-1].T + 1
+        self._given_label = label
         self._label = values.tolist().index(wanted) + 1
         self._origin, self._pixel = complex(*box[0]), (box[1] - box[0]) / self._labels.shape
 
-    def loops(self, setting: Setting) -> list[Segments]:
+    def __repr__(self) -> str:
+        columns, rows = self._labels.shape
+        options = f"label={self._given_label}, smoothing={self._smoothing:g}"
+        return f"LabelImage(<{rows} x {columns} pixels>, {options})"
+
+    def _loops(self, setting: Setting) -> list[Segments]:
         """The outlines of the parts and their holes."""
         labels = np.pad(_vote(self._labels, self._smoothing / 3), 1)
         i, j = np.nonzero(np.diff(labels[1:-1] == self._label, axis=1))

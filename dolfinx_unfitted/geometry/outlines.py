@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dolfinx_unfitted.geometry.arguments import point_of
+from dolfinx_unfitted.geometry.arguments import point_of, point_text
 from dolfinx_unfitted.geometry.curves import elliptic_arc, polyline
 from dolfinx_unfitted.geometry.errors import Flaw, GeometryError
 from dolfinx_unfitted.geometry.segments import Segments
@@ -27,7 +27,10 @@ class Arc:
     def __init__(self, start: ArrayLike, through: ArrayLike, end: ArrayLike) -> None:
         self._points = [point_of(p, "Each point of an Arc") for p in (start, through, end)]
 
-    def piece(self) -> Segments:
+    def __repr__(self) -> str:
+        return f"Arc({', '.join(map(point_text, self._points))})"
+
+    def _piece(self) -> Segments:
         """The curve."""
         start, through, end = self._points
         a, b = through - start, end - start
@@ -61,10 +64,13 @@ class Outline(Shape):
         if not self._pieces:
             raise GeometryError("An Outline needs a list of points, arcs, splines or functions.")
 
-    def loops(self, setting: Setting) -> list[Segments]:
+    def __repr__(self) -> str:
+        return f"Outline(<{len(self._pieces)} pieces>)"
+
+    def _loops(self, setting: Setting) -> list[Segments]:
         """The outline."""
         pieces = [
-            p.piece() if isinstance(p, Arc | Spline) else follow(p) if callable(p) else p
+            p._piece() if isinstance(p, Arc | Spline) else follow(p) if callable(p) else p
             for p in self._pieces
         ]
         ends = [

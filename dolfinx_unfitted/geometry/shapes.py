@@ -15,6 +15,7 @@ from dolfinx_unfitted.geometry.arguments import (
     numbers,
     point_list,
     point_of,
+    point_text,
     require_finite,
 )
 from dolfinx_unfitted.geometry.curves import cubic_spline, elliptic_arc, polyline
@@ -57,7 +58,7 @@ class Shape(ABC):
     """A part of the plane."""
 
     @abstractmethod
-    def loops(self, setting: Setting) -> list[Segments]:
+    def _loops(self, setting: Setting) -> list[Segments]:
         """Closed curves of flat segments with the shape on their left, true within the domain."""
 
 
@@ -73,10 +74,14 @@ class Ellipse(Shape):
     def __init__(self, centre: ArrayLike, semi_axes: ArrayLike, angle: float = 0.0) -> None:
         self._centre = point_of(centre, "The centre")
         a, b = numbers(semi_axes, (2,), "The semi-axes must be two positive numbers", positive=True)
-        turn = np.exp(1j * numbers(angle, (), "The angle must be a number of radians"))
+        self._angle = numbers(angle, (), "The angle must be a number of radians")
+        self._semi_axes, turn = (float(a), float(b)), np.exp(1j * self._angle)
         self._axes = (a * turn, 1j * b * turn)
 
-    def loops(self, setting: Setting) -> list[Segments]:
+    def __repr__(self) -> str:
+        return f"Ellipse({point_text(self._centre)}, {self._semi_axes}, angle={self._angle})"
+
+    def _loops(self, setting: Setting) -> list[Segments]:
         """The outline."""
         return [elliptic_arc(self._centre, *self._axes)]
 
@@ -93,6 +98,9 @@ class Circle(Ellipse):
         r = numbers(radius, (), "The radius must be a positive number", positive=True)
         super().__init__(centre, np.array([r, r]))
 
+    def __repr__(self) -> str:
+        return f"Circle({point_text(self._centre)}, {self._semi_axes[0]})"
+
 
 class Curve(Shape):
     """The inside of a closed curve, which may run either way round and may have corners.
@@ -108,7 +116,10 @@ class Curve(Shape):
             )
         self._f = f
 
-    def loops(self, setting: Setting) -> list[Segments]:
+    def __repr__(self) -> str:
+        return f"Curve({self._f!r})"
+
+    def _loops(self, setting: Setting) -> list[Segments]:
         """The outline."""
         loop = follow(self._f)
         start, end = loop.point(-1.0)[0], loop.point(1.0)[-1]
@@ -133,14 +144,17 @@ class Spline(Shape):
     def __init__(self, points: ArrayLike) -> None:
         self._points = point_list(points, 3, "A Spline")
 
-    def loops(self, setting: Setting) -> list[Segments]:
+    def __repr__(self) -> str:
+        return f"Spline(<{len(self._points)} points>)"
+
+    def _loops(self, setting: Setting) -> list[Segments]:
         """The outline."""
         z = distinct(np.append(self._points, self._points[0]))
         if len(z) < 4:
             raise Flaw(z[0], "has fewer than three different points. Add more.")
         return [cubic_spline(np.append(z[:-1], z[0]), periodic=True).anticlockwise()]
 
-    def piece(self) -> Segments:
+    def _piece(self) -> Segments:
         """The open curve."""
         z = distinct(self._points)
         if len(z) < 2:
@@ -159,14 +173,18 @@ class Below(Shape):
     def __init__(self, height: Callable[[np.ndarray], Any] | ArrayLike) -> None:
         self._height: Callable[[np.ndarray], Any] | np.ndarray
         if callable(height):
-            self._height = height
+            self._height, self._text = height, repr(height)
         elif isinstance(height, Real):
             level = numbers(height, (), "The height must be finite")
-            self._height = lambda x: level
+            self._height, self._text = lambda x: level, str(level)
         else:
             self._height = point_list(height, 2, "Below, without a function or a number,")
+            self._text = f"<{len(self._height)} points>"
 
-    def loops(self, setting: Setting) -> list[Segments]:
+    def __repr__(self) -> str:
+        return f"Below({self._text})"
+
+    def _loops(self, setting: Setting) -> list[Segments]:
         """The graph, closed beneath the domain."""
         if callable(self._height):
             top = _graph_of_function(self._height, setting)

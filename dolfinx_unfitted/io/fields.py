@@ -19,10 +19,11 @@ import numpy as np
 import numpy.typing as npt
 
 from dolfinx_unfitted._parallel import collective
-from dolfinx_unfitted.acoustics.solution import Solution
+from dolfinx_unfitted.acoustics.solution import Solution, discretisation_of
 from dolfinx_unfitted.fem import Function
 from dolfinx_unfitted.fem.cells import Cells, by_shape
 from dolfinx_unfitted.fem.elements import QUADRILATERAL, TRIANGLE, tabulate
+from dolfinx_unfitted.fem.probe import as_floats
 from dolfinx_unfitted.io.files import replacing
 
 __all__ = ["FieldWriter"]
@@ -46,6 +47,10 @@ class FieldWriter:
         velocity: Whether to write the particle velocity besides the pressure.
         mode: What to do if the file exists: "x" refuses, "w" replaces it, and "a" goes on with it,
             as a resumed run needs. Its steps from the first new time on are then replaced.
+
+    Attributes:
+        path: The file, as a `pathlib.Path`.
+        times: In s, ascending and distinct, shape (m,).
     """
 
     def __init__(
@@ -57,7 +62,7 @@ class FieldWriter:
         velocity: bool = False,
         mode: Literal["x", "w", "a"] = "x",
     ) -> None:
-        self.path, self.times = Path(path), np.unique(np.asarray(times, dtype=float))
+        self.path, self.times = Path(path), np.unique(as_floats(times, "The writer's times"))
         self._comm, self._components = comm, {"pressure": 1} | ({"velocity": 3} if velocity else {})
         self._keep = mode == "a"
         with collective(comm):
@@ -97,6 +102,9 @@ class FieldWriter:
             if file:
                 file.close()
 
+    def __repr__(self) -> str:
+        return f"<FieldWriter of {len(self.times)} time(s) to {self.path}>"
+
     def _open(self, solution: Solution, batches: list[tuple[Cells, int, int]]) -> Any:
         import h5py
 
@@ -128,7 +136,7 @@ class FieldWriter:
 
 def _batches(solution: Solution) -> Iterator[tuple[Cells, int, int]]:
     """All cells that hold a fluid, a few at a time, with their order and their first point."""
-    space, mesh, first = solution._discretisation.pressure, solution.mesh.induced, 0
+    space, mesh, first = discretisation_of(solution).pressure, solution.mesh.induced, 0
     for group in by_shape(mesh, np.flatnonzero(space.covers[mesh.regions])):
         order = space.degree + _EXTRA_TRIANGLE_ORDER * (group.shape == TRIANGLE)
         size = _CELLS_AT_ONCE[group.shape]
@@ -197,7 +205,7 @@ def _write_mesh(
     root["NumberOfPoints"], root["NumberOfConnectivityIds"] = [count], [count]
     root["NumberOfCells"] = [len(indices)]
     root["CellData/region"] = mesh.regions[indices]
-    low, high = solution._discretisation.walls.layer.thickness.reshape(2, 2).T
+    low, high = discretisation_of(solution).walls.layer.thickness.reshape(2, 2).T
     centres = np.concatenate([mesh.vertices[c.vertices].mean(axis=1) for c, _, _ in batches])
     in_layer = ((centres < low) | (centres > mesh.grid.shape - high)).any(axis=1)
     root["CellData/pml"] = in_layer.astype(np.uint8)

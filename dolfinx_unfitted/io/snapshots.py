@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import numpy.typing as npt
 
-from dolfinx_unfitted.acoustics.solution import Solution
+from dolfinx_unfitted.acoustics.solution import Solution, discretisation_of
 from dolfinx_unfitted.fem import Function
 from dolfinx_unfitted.fem.cells import Cells, by_shape
 from dolfinx_unfitted.fem.elements import QUADRILATERAL, lagrange_basis, tabulate, tensor_order
 from dolfinx_unfitted.fem.space import FunctionSpace
 from dolfinx_unfitted.mesh import InducedMesh
+from dolfinx_unfitted.mesh.options import checked_box
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,7 +46,7 @@ def plot_pressure(
     """
     if limit is not None and not 0 < limit < np.inf:
         raise ValueError(f"limit is {limit!r}: give a positive pressure, or leave it out.")
-    d = solution._discretisation
+    d = discretisation_of(solution)
     raster = Raster(d.pressure, d.walls.layer.interior() if corners is None else corners)
     pixels = raster.sample(solution.pressure_function())
     if pixels is None:
@@ -70,9 +71,7 @@ class Raster:
 
     def __init__(self, space: FunctionSpace, corners: npt.ArrayLike) -> None:
         self.mesh, self._comm = space.mesh.induced, space.mesh.comm
-        self.corners = box = np.asarray(corners, dtype=float)
-        if box.shape != (2, 2) or not (np.isfinite(box).all() and np.all(box[0] < box[1])):
-            raise ValueError(f"corners must be [(x_min, y_min), (x_max, y_max)], not {corners!r}.")
+        self.corners = box = checked_box(corners)
         sides = box[1] - box[0]
         counts = np.ceil(_PIXELS * sides / sides.max()).astype(int)
         self.shape = counts[1], counts[0]

@@ -70,9 +70,14 @@ class InducedMesh:
         """
         return locate(self, np.asarray(points, dtype=float), region)
 
-    def on_boundary(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        """For edges from a to b (n, 2), in grid units: 0 to 3 facing -x, +x, -y, +y, else -1."""
-        return self.grid.on_boundary(a, b)
+    def locate_within(self, points: np.ndarray, regions: np.ndarray) -> np.ndarray:
+        """As `locate`, but a point on the outline of some regions, given as a mask, is theirs."""
+        cells = self.locate(points)
+        stray = np.flatnonzero((cells >= 0) & ~regions[self.regions[cells]])
+        for region in np.flatnonzero(regions).tolist() if len(stray) else ():
+            found = self.locate(points[stray], region)
+            cells[stray[found >= 0]] = found[found >= 0]
+        return cells
 
     @cached_property
     def deltas(self) -> np.ndarray:
