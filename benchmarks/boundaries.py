@@ -75,7 +75,7 @@ def reflections(name, degree, pmls, scheme):
 
 
 def reflection(arguments):
-    pmls = [du.PML(n, r) for n in arguments.cells for r in arguments.reflection]
+    pmls = [du.PML(n, reflection=r) for n in arguments.cells for r in arguments.reflection]
     row("Case", "Degree", *(f"`PML({pml.cells}, {pml.reflection})`" for pml in pmls), head=True)
     for name in arguments.cases:
         for degree in arguments.degrees:

@@ -1,20 +1,22 @@
 """What each kind of cell costs, and a model of the crystal on many ranks. Runs on one.
 
-The costs are measured: the tiles count for the base cells, the dense blocks and the mass solve for
-the triangles, and the rest of a step for the refined cells. The partition is the real one. The
-efficiency is a prediction from those costs and an assumed network, with no overlap of messages and
-work, no PML, and the same memory bandwidth for every rank.
+The costs are measured: regular and damped cells on the empty grid, the dense blocks and the mass
+solve count for the triangles, and the rest of the crystal's step for the refined cells. The
+partition is the real one. The efficiency is a prediction from those costs and an assumed network,
+with no overlap of messages and work, and the same memory bandwidth for every rank.
 """
 
-import time
+from dataclasses import asdict
+from functools import partial
 
 from mpi4py import MPI
 
 import numpy as np
 from scipy import sparse
 
-from crystal import DEGREE, crystal, crystal_mesh
+from crystal import DEGREE, crystal
 from dolfinx_unfitted._storage import aligned_zeros
+from dolfinx_unfitted.acoustics.operator.blocks import DenseBlocks
 from dolfinx_unfitted.fem.cells import by_shape
 from dolfinx_unfitted.fem.topology import Topology
 from dolfinx_unfitted.mesh import Costs, partition
@@ -25,37 +27,37 @@ LATENCY, BANDWIDTH = 2e-6, 10e9  # of a message, in s and bytes/s
 
 
 def measure_costs():
-    """Seconds a step for a base cell, a refined one and a triangle."""
-    operator = crystal(MPI.COMM_SELF, 300, 5, boundary="soft")._planner.operator
-    counts, (x, y) = operator.discretisation.mesh.cell_counts, aligned_zeros(2, operator.size)
-    layout, force = operator.layout, operator.force
-    marks = []
+    """Seconds a step for each kind of cell."""
+    plain, damped, whole = (
+        crystal(MPI.COMM_SELF, 640, rods, boundary)._planner.operator
+        for rods, boundary in ((0, "soft"), (0, None), (10, "soft"))
+    )
+    x, y = aligned_zeros(2, max(damped.size, whole.size))
 
-    def step():
-        """The parts in turn, so that each finds the cache as a real step leaves it."""
-        marks.append([time.perf_counter()])
-        operator.tiles.apply(
-            layout.early_tiles, x[layout.first_tile :], y[layout.first_tile :], 1.0, 2.0, -1.0
-        )
-        marks[-1].append(time.perf_counter())
-        for blocks in operator._blocks:
-            blocks.apply(x, force)
-        operator._solver.begin(force)
-        marks[-1].append(time.perf_counter())
-        operator.leap(x, y, 1e-6, NO_FORCE)
-        marks[-1].append(time.perf_counter())
+    def triangles():
+        for blocks in whole._blocks:
+            if isinstance(blocks, DenseBlocks):
+                blocks.apply(x, whole.force)
+        whole._solver.begin(whole.force)
 
-    fastest(step, 60)
-    base, triangles, whole = np.diff(marks).T
-    base, refined, triangles = np.median([base, whole - base - triangles, triangles], axis=1)
-    return np.array([base, refined, triangles]) / [
-        counts[k] for k in ("base", "refined", "triangles")
+    x[:] = y[:] = 0  # untouched pages would all be the same one
+    parts = [
+        partial(o.leap, x[: o.size], y[: o.size], 1e-6, NO_FORCE) for o in (plain, damped, whole)
     ]
+    times = [[fastest(part, 1) for part in (*parts, triangles)] for _ in range(30)]
+    empty, with_layer, with_rods, cut = np.median(times, axis=0)
+    counts, regular = whole.discretisation.mesh.cell_counts, empty / 640**2
+    return Costs(
+        regular=regular,
+        refined=(with_rods - cut - regular * counts["base"]) / counts["refined"],
+        damped=regular + (with_layer - empty) / damped.discretisation.walls.layer.cells.sum(),
+        triangle=cut / counts["triangles"],
+    )
 
 
-def model(mesh, topology, groups, ranks, costs):
-    owner = partition(mesh, ranks)
-    work = np.bincount(owner, Costs(*costs).of_cells(mesh), ranks)
+def model(mesh, damped, topology, groups, ranks, costs):
+    owner = partition(mesh, ranks, Costs().of_cells(mesh, damped))
+    work = np.bincount(owner, costs.of_cells(mesh, damped), ranks)
     pairs = [
         (entities.ravel(), owner[cells.indices].repeat(entities.shape[1]))
         for cells, entities in zip(groups, topology.cell_entities, strict=True)
@@ -82,9 +84,10 @@ def model(mesh, topology, groups, ranks, costs):
 def main():
     costs = measure_costs()
     print("| Cell | ns a step | Relative |\n| --- | --: | --: |")
-    for kind, cost in zip(("base", "refined", "triangle"), costs, strict=True):
-        print(f"| {kind} | {1e9 * cost:.0f} | {cost / costs[0]:.1f} |")
-    mesh = crystal_mesh(MPI.COMM_SELF).induced
+    for kind, cost in asdict(costs).items():
+        print(f"| {kind} | {1e9 * cost:.0f} | {cost / costs.regular:.1f} |")
+    d = crystal(MPI.COMM_SELF)._discretisation
+    mesh = d.mesh.induced
     groups = by_shape(mesh, np.arange(len(mesh.regions)))
     topology = Topology(mesh, groups)
     print(
@@ -92,7 +95,7 @@ def main():
         "| Most neighbours | Modelled efficiency |\n|" + 6 * " --: |"
     )
     for ranks in (64, 1024):
-        model(mesh, topology, groups, ranks, costs)
+        model(mesh, d.walls.layer.cells, topology, groups, ranks, costs)
 
 
 if __name__ == "__main__":

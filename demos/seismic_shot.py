@@ -54,7 +54,7 @@ wavelet = du.Ricker(3.0 if report.quick else 8.0)
 times = np.arange(0, 1.4 if report.quick else 3.0, 0.004)
 chosen = du.choose_resolution(box, materials, wavelet, accuracy=1e-2, duration=times[-1])
 open_sides = ["left", "right", "bottom"]
-corners, cells = du.PML().pad(box, chosen.cells, open_sides)
+corners, cells = du.PML().pad(box, chosen.cells, sides=open_sides)
 mesh = du.create_mesh(MPI.COMM_WORLD, corners, cells, regions, refine=chosen.refine)
 
 gun = (1800.0, -30.0)

@@ -29,7 +29,7 @@ rows, t_end = (3, 0.015) if report.quick else (6, 0.08)
 box = [(-2 * period, -period / 2), ((rows + 1) * period, period / 2)]
 rods = {f"rod {k}": du.Circle((k * period, 0), radius) for k in range(rows)}
 pml = du.PML()
-corners, cells = pml.pad(box, (2 * (rows + 3), 2), ["left", "right"])
+corners, cells = pml.pad(box, (2 * (rows + 3), 2), sides=["left", "right"])
 mesh = du.create_mesh(MPI.COMM_WORLD, corners, cells, rods)
 
 wavelet = du.Ricker(1100.0)

@@ -1,13 +1,16 @@
-"""Sparse products and indexed copies that allocate nothing, and check no index."""
+"""Sparse matrices without their empty rows, and indexed kernels that allocate nothing."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from dolfinx_unfitted._simd import kernel
+from dolfinx_unfitted._simd import kernel, prefetch
 
-__all__ = ["Rows", "add_product", "put", "take"]
+__all__ = ["INDICES_AHEAD", "Rows", "Symmetric", "add_product", "put", "take", "transfer"]
+
+INDICES_AHEAD = 48
+"""How far along a list of scattered slots to `prefetch`."""
 
 
 class Rows(NamedTuple):
@@ -26,6 +29,38 @@ class Rows(NamedTuple):
         ends, columns = matrix.indptr[rows + 1], matrix.indices.astype(np.int32, copy=False)
         values = matrix.data.astype(float, copy=False)
         return cls(rows.astype(np.uint32), ends.astype(np.uint32), columns.view(np.uint32), values)
+
+    def tocsr(self, size: int) -> sparse.csr_array:
+        """The square SciPy matrix, which shares the entries."""
+        ends = np.zeros(size + 1, dtype=np.int32)
+        ends[self.rows + 1] = self.ends
+        parts = self.values, self.columns.view(np.int32), np.maximum.accumulate(ends)
+        return sparse.csr_array(parts, (size, size))
+
+
+class Symmetric:
+    """A symmetric matrix that is mostly diagonal: its diagonal, and its entries above that."""
+
+    def __init__(self, diagonal: np.ndarray, upper: sparse.sparray) -> None:
+        self.diagonal, self.upper_rows = diagonal, Rows.of(upper)
+
+    @property
+    def upper(self) -> sparse.csr_array:
+        """The entries above the diagonal."""
+        return self.upper_rows.tocsr(len(self.diagonal))
+
+    def __matmul__(self, x: np.ndarray) -> np.ndarray:
+        upper = self.upper
+        return self.diagonal * x + upper @ x + x @ upper
+
+    def among(self, indices: np.ndarray) -> "Symmetric":
+        """The rows and columns with some ascending indices."""
+        return Symmetric(self.diagonal[indices], self.upper[indices][:, indices])
+
+    def tocsr(self) -> sparse.csr_array:
+        """The whole matrix."""
+        upper = self.upper
+        return (sparse.diags_array(self.diagonal) + upper + upper.T).tocsr()
 
 
 @kernel
@@ -59,3 +94,13 @@ def put(x: np.ndarray, slots: np.ndarray, values: np.ndarray) -> None:
     """Set x[slots] = values."""
     for i in range(len(slots)):
         x[slots[i]] = values[i]
+
+
+@kernel
+def transfer(source: np.ndarray, at: np.ndarray, target: np.ndarray, to: np.ndarray) -> None:
+    """Set target[to] = source[at]."""
+    for i in range(len(at)):
+        coming = min(i + INDICES_AHEAD, len(at) - 1)
+        prefetch(source, at[coming])
+        prefetch(target, to[coming])
+        target[to[i]] = source[at[i]]

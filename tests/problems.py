@@ -28,7 +28,7 @@ def tilted(comm):
 
 
 def in_a_corner(comm):
-    return du.create_mesh(comm, BOX, (40, 36), {"rod": du.Circle((-0.9, -0.88), 0.06)})
+    return du.create_mesh(comm, BOX, (56, 50), {"rod": du.Circle((-0.93, -0.92), 0.04)})
 
 
 GRADED = du.Material(rho=lambda x: 2 + np.sin(x[0]), c=lambda x: 0.8 + 0.2 * x[1])

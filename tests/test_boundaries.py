@@ -40,7 +40,7 @@ def traces(case, points, times, **options):
 def test_a_wall_beside_pmls_acts_as_a_mirror(floor, sign):
     sides, wavelet = ["left", "right", "top"], du.Ricker(1.0)
     case = problem(
-        *du.PML().pad(BOX, (10, 10), sides),
+        *du.PML().pad(BOX, (10, 10), sides=sides),
         degree=6,
         sources=[du.PointSource((0.1, -0.5), wavelet)],
         boundary=dict.fromkeys(sides, du.PML()) | {"bottom": floor},
@@ -103,7 +103,7 @@ def test_noise_dies_away_and_does_not_return(scheme, steps):
 
 
 def test_the_automatic_step_allows_for_a_strong_pml():
-    case = problem(BOX, (8, 8), degree=2, boundary=du.PML(2, 1e-30))
+    case = problem(BOX, (8, 8), degree=2, boundary=du.PML(2, reflection=1e-30))
     case.initial_pressure = lambda x: np.exp(-9 * (x[0] ** 2 + x[1] ** 2))
     assert case.solve(3.0, scheme="taylor").energy() < case.solve(0.0).energy()
 
@@ -127,7 +127,7 @@ def test_an_interface_that_spoils_the_pml_is_warned_of(regions, message):
 
 
 def test_padding_keeps_the_cells():
-    corners, cells = du.PML(3).pad([(0, 0), (2, 1)], (4, 4), ["left", "top"])
+    corners, cells = du.PML(3).pad([(0, 0), (2, 1)], (4, 4), sides=["left", "top"])
     assert_allclose(corners, [(-1.5, 0), (2, 1.75)])
     assert cells == (7, 7)
 
@@ -138,7 +138,7 @@ def test_padding_keeps_the_cells():
         (lambda: du.PML(1), "cells=1"),
         (lambda: du.PML(2.5), "cells=2.5"),
         (lambda: du.PML(reflection=0), "reflection=0"),
-        (lambda: du.PML().pad(BOX, (4, 4), ["north"]), "no side 'north'"),
+        (lambda: du.PML().pad(BOX, (4, 4), sides=["north"]), "no side 'north'"),
         (lambda: du.PML(4), "take 8 of the 8 cells along x"),
         (lambda: du.PML, r"write PML\(\) in its place"),
         (lambda: "pml", r"write PML\(\) in its place.* PML\(\).pad\(corners, cells\)"),

@@ -55,6 +55,7 @@ def study(tmp_path):
         "disk.csv": "".join(f"{2 + np.cos(t) / 2};{1 + np.sin(t) / 2}\n" for t in turns),
         "layers.dat": INTERFACES,
         "wavelet.txt": "time (ms), value\n-100, 0\n0, 1\n100, 0\n",
+        "unnamed.csv": "x,y\n1,1\n2,1\n",
         "STATIONS": "S0001 XX 1.5 0.5 0 0\nB\tXX\t2.5\t0.5\t0\t0\n",
     }.items():
         (tmp_path / name).write_text(text)
@@ -186,6 +187,11 @@ def test_sources_and_receivers_of_every_kind(study):
     assert made.stations.networks == ("AA", "AA", "AA", "XX", "XX", "AA")
     assert made.stations.points[[1, 4]].tolist() == [[2, 1], [2.5, 0.5]]
     assert made.receivers().times == pytest.approx(np.linspace(0, 1, 11))
+
+
+def test_receivers_from_files_without_names_are_numbered_through(study):
+    made = study(BASE + 2 * '[[receivers]]\nfile = "unnamed.csv"\n')
+    assert made.stations.names == ("S0001", "S0002", "S0003", "S0004")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

@@ -4,12 +4,13 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
+import shapely
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 import hypotheses
-from dolfinx_unfitted.geometry import Circle
-from dolfinx_unfitted.mesh import create_mesh, partition
+from dolfinx_unfitted.geometry import Circle, Polygon
+from dolfinx_unfitted.mesh import Costs, create_mesh, partition
 from hard_cases import circles, ellipse
 
 SQUARE = [(0, 0), (1, 1)]
@@ -112,6 +113,25 @@ def test_the_partition_is_balanced_and_keeps_macro_elements_whole(ranks):
     assert loads.max() < 1.15 * loads.mean()
     pairs = np.column_stack([m.macro_elements, owners[len(m.levels) :]])
     assert len(np.unique(pairs, axis=0)) == len(m.macro_boxes)
+
+
+def test_a_refined_region_costs_no_more_a_cell_than_the_rest():
+    regions = {"left": Polygon(shapely.box(-1, -1, 16.3, 40))}
+    m = create_mesh(
+        MPI.COMM_SELF, [(0, 0), (96, 32)], (96, 32), regions, refine={"left": 1}
+    ).induced
+    work, n = Costs().of_cells(m), len(m.levels)
+    assert set(work[:n][(m.regions[:n] == 1) & (m.levels == 1)]) == {1}
+    assert set(work[:n][(m.regions[:n] == 0) & (m.levels == 1)]) == {Costs().refined}
+
+
+def test_deep_levels_are_shared_even_if_the_bulk_then_is_not():
+    """Four narrow gaps lie in one corner. They take a hundred steps in one of the rest."""
+    centres = [(5.1 + 2.01 * k, 5.3 + 6 * j) for k in range(3) for j in range(2)]
+    regions = {str(centre): Circle(centre, 1) for centre in centres}
+    m = create_mesh(MPI.COMM_SELF, [(0, 0), (700, 700)], (700, 700), regions).induced
+    deep = partition(m, 2)[: len(m.levels)][m.levels >= 5]
+    assert len(deep) > 400 and deep.mean() == pytest.approx(0.5, abs=0.1)
 
 
 def test_the_picture_shows_each_region_with_its_area():

@@ -6,10 +6,12 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
+import shapely
 from dolfinx.mesh import CellType, create_unit_square
 
+import dolfinx_unfitted as du
 from dolfinx_unfitted.geometry import Circle
-from dolfinx_unfitted.mesh import UnfittedMesh, create_mesh
+from dolfinx_unfitted.mesh import Costs, UnfittedMesh, create_mesh
 from hard_cases import CASES, circles
 from test_mesh_background import background, l_shape, volume
 
@@ -45,7 +47,22 @@ def check_distribution(mesh):
     assert area == pytest.approx(m.grid.active.mean())
 
 
+def check_sharing(comm):
+    """The first problem weighs its obstacles and PMLs, and no later one moves a cell."""
+    water, box = du.Material(rho=1, c=1), [(0, 0), (120, 20)]
+    mesh = create_mesh(comm, box, (120, 20), {"land": shapely.box(-1, -1, 59.6, 21)})
+    materials = {"background": water, "land": du.Obstacle("hard")}
+    du.AcousticProblem(mesh, materials, degree=1, boundary={"right": du.PML()})
+    m, owner = mesh.induced, mesh.owner.copy()
+    damped = m.vertices[m.quadrilaterals[:, 0], 0] >= 115
+    loads = np.bincount(owner, Costs().of_cells(m, damped) * (m.regions == 0))
+    assert len(loads) == comm.size and loads.max() < 1.25 * loads.mean()
+    du.AcousticProblem(mesh, dict.fromkeys(materials, water), degree=1)
+    assert np.array_equal(mesh.owner, owner)
+
+
 def main(comm):
+    check_sharing(comm)
     for mesh in meshes(comm):
         assert len(set(comm.allgather(digest(mesh)))) == 1
         check_distribution(mesh)

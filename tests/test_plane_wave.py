@@ -25,7 +25,7 @@ TIMES = np.linspace(0, 5.5, 34)
 
 
 def problem(wave, boundary=OPEN, regions=None, comm=MPI.COMM_SELF, cells=(8, 9), **options):
-    padded = PML.pad(BOX, cells, [side for side in SIDES if boundary.get(side) == PML])
+    padded = PML.pad(BOX, cells, sides=[side for side in SIDES if boundary.get(side) == PML])
     mesh = du.create_mesh(comm, *padded, regions, refine=options.pop("refine", None))
     materials = {"background": FLUID} | dict.fromkeys(regions or (), options.pop("fill", ROD))
     options = {"degree": 6} | options

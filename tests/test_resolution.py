@@ -31,7 +31,7 @@ def test_a_pulse_arrives_with_about_the_error_asked_for(accuracy, degree):
     chosen = du.choose_resolution(duct, FLUID, wavelet, accuracy=accuracy, degree=degree)
     # The duct is made as wide as a cell is long, which spares the time step.
     box = [(0, 0), (5, 5 / chosen.cells[0])]
-    mesh = du.create_mesh(MPI.COMM_SELF, *pml.pad(box, chosen.cells, ["left", "right"]))
+    mesh = du.create_mesh(MPI.COMM_SELF, *pml.pad(box, chosen.cells, sides=["left", "right"]))
     problem = du.AcousticProblem(
         mesh,
         FLUID,

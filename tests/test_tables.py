@@ -68,7 +68,7 @@ def test_doubles_survive_exactly(tmp_path):
 @pytest.mark.parametrize(
     ("text", "names", "networks"),
     [
-        ("0.001 -2.5\n1250.5 4\n", ("S0001", "S0002"), ("AA", "AA")),
+        ("0.001 -2.5\n1250.5 4\n", ("", ""), ("AA", "AA")),
         ("Mic #1,0.001,-2.5\nMic 2,1250.5,4\n", ("Mic #1", "Mic 2"), ("AA", "AA")),
         ('"a, b" 0.001 -2.5\n=1+1 1250.5 4\n', ("a, b", "=1+1"), ("AA", "AA")),
         ("x;y;Station\n0,001;-2,5;007\n1250,5;4;1e3\n", ("007", "1e3"), ("AA", "AA")),

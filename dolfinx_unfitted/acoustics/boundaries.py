@@ -5,23 +5,32 @@ from typing import Any
 
 import numpy as np
 
-from dolfinx_unfitted._parallel import collective
-from dolfinx_unfitted.acoustics.advice import warn
-from dolfinx_unfitted.acoustics.materials import Medium
 from dolfinx_unfitted.acoustics.pml import PML, Layer
 from dolfinx_unfitted.fem.measures import SIDES, boundary_edges, check_place, place_masks
 from dolfinx_unfitted.mesh import UnfittedMesh
 
-__all__ = ["BoundarySpec", "Walls"]
+__all__ = ["BoundarySpec", "Walls", "conditions"]
 
 _KINDS = ("soft", "hard", "absorbing")
 
 Condition = str | PML
-BoundarySpec = Condition | Mapping[str | Callable[[np.ndarray], Any], Condition]
+Conditions = Mapping[str | Callable[[np.ndarray], Any], Condition]
+BoundarySpec = Condition | Conditions
+
+
+def conditions(boundary: BoundarySpec) -> Conditions:
+    """The user's boundary conditions by place, checked."""
+    if isinstance(boundary, PML):
+        boundary = dict.fromkeys(SIDES, boundary)
+    elif not isinstance(boundary, Mapping):
+        boundary = {lambda x: True: boundary}
+    for place, condition in boundary.items():
+        _check(place, condition)
+    return boundary
 
 
 class Walls:
-    """The user's boundary conditions, resolved to this rank's edges. Collective.
+    """Boundary conditions, resolved to this rank's edges. Collective.
 
     A named side is that side of the bounding box. A marker takes the edges at both ends of which
     it is true. Later entries override earlier ones, and what none takes is soft, as is the outer
@@ -35,21 +44,8 @@ class Walls:
         layer: The PMLs.
     """
 
-    def __init__(self, mesh: UnfittedMesh, medium: Medium, boundary: BoundarySpec) -> None:
-        if isinstance(boundary, Mapping):
-            entries = dict(boundary)
-        elif isinstance(boundary, PML):
-            entries = dict.fromkeys(SIDES, boundary)
-        else:
-            entries = {lambda x: True: boundary}
-        with collective(mesh.comm):
-            for place, condition in entries.items():
-                _check(place, condition)
-            layers = {str(place): pml for place, pml in entries.items() if isinstance(pml, PML)}
-            self.layer = Layer(mesh.induced, medium, layers)
-            warn(mesh.comm, self.layer.mismatch())
-        self.absorbs = "absorbing" in entries.values()
-
+    def __init__(self, mesh: UnfittedMesh, entries: Conditions, layer: Layer) -> None:
+        self.layer, self.absorbs = layer, "absorbing" in entries.values()
         groups = boundary_edges(mesh)
         kinds = [np.zeros(len(edges.cells), dtype=int) for edges in groups]
         for place, condition in entries.items():

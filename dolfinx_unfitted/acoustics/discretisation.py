@@ -10,38 +10,21 @@ import ufl
 from scipy import sparse
 
 from dolfinx_unfitted._parallel import collective
+from dolfinx_unfitted._rows import Symmetric
 from dolfinx_unfitted.acoustics.advice import empty_region, warn
-from dolfinx_unfitted.acoustics.boundaries import BoundarySpec, Walls
+from dolfinx_unfitted.acoustics.boundaries import BoundarySpec, Walls, conditions
 from dolfinx_unfitted.acoustics.forms import Forms
 from dolfinx_unfitted.acoustics.materials import Material, Medium, Obstacle
+from dolfinx_unfitted.acoustics.pml import PML, Layer
 from dolfinx_unfitted.fem.assembly import local_matrix, local_upper, local_vector
 from dolfinx_unfitted.fem.cells import Cells
 from dolfinx_unfitted.fem.coefficients import as_coefficient
 from dolfinx_unfitted.fem.elements import QUADRILATERAL
 from dolfinx_unfitted.fem.form import Form, chunks
 from dolfinx_unfitted.fem.space import FunctionSpace, checked_degree
-from dolfinx_unfitted.mesh import UnfittedMesh
+from dolfinx_unfitted.mesh import Costs, UnfittedMesh, share_out
 
-__all__ = ["Discretisation", "FluxBlocks", "Symmetric"]
-
-
-@dataclass(frozen=True)
-class Symmetric:
-    """A symmetric matrix that is mostly diagonal: its diagonal, and its entries above that."""
-
-    diagonal: np.ndarray
-    upper: sparse.csr_array
-
-    def __matmul__(self, x: np.ndarray) -> np.ndarray:
-        return self.diagonal * x + self.upper @ x + x @ self.upper
-
-    def among(self, indices: np.ndarray) -> "Symmetric":
-        """The rows and columns with some ascending indices."""
-        return Symmetric(self.diagonal[indices], self.upper[indices][:, indices])
-
-    def tocsr(self) -> sparse.csr_array:
-        """The whole matrix."""
-        return (sparse.diags_array(self.diagonal) + self.upper + self.upper.T).tocsr()
+__all__ = ["Discretisation", "FluxBlocks"]
 
 
 @dataclass(frozen=True)
@@ -105,8 +88,14 @@ class Discretisation:
         with collective(self.comm):
             self.degree = checked_degree(degree)
             self.medium = Medium(mesh, materials, self.degree)
+            entries = conditions(boundary)
+            pmls = {str(side): pml for side, pml in entries.items() if isinstance(pml, PML)}
+            layer = Layer(mesh.induced, self.medium, pmls)
             warn(self.comm, empty_region(mesh.induced))
-        self.walls = Walls(mesh, self.medium, boundary)
+            warn(self.comm, layer.mismatch())
+        fluid_cells = self.medium.fluid[mesh.induced.regions]
+        share_out(mesh, Costs().of_cells(mesh.induced, layer.cells) * fluid_cells)
+        self.walls = Walls(mesh, entries, layer)
         fluids = [
             n for n, fluid in zip(mesh.induced.names, self.medium.fluid, strict=True) if fluid
         ]

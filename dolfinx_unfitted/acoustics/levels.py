@@ -69,7 +69,7 @@ class Hierarchy:
         """The largest stable step for each cell of the mesh and those that it shares nodes with."""
         d, space = self._d, self._d.pressure
         shown = self._amplification()
-        own = np.zeros(len(d.mesh.owner))
+        own = np.zeros(len(d.mesh.induced.regions))
         quadrilaterals, triangles = (cells.indices for cells in space.cells)
         own[quadrilaterals] = lumped_frequencies(d, space.cells[0])
         own[triangles] = space.cell_maxima(shown)[triangles] / _SHOWN
@@ -131,8 +131,7 @@ class Hierarchy:
             coarse |= self._spread(fine)
         parts, whole = [], self._operator
         for mask, substeps in zip(masks, levels.substeps, strict=True):
-            held = np.flatnonzero(space.node_maxima(~mask))
-            operator = Operator(self._d, mask, held, whole.stiffness)
+            operator = Operator(self._d, mask, space.node_maxima(~mask), whole.stiffness)
             parts.append(_link(whole, operator, substeps))
             whole = operator
         self._parts = {levels: parts}
@@ -141,8 +140,7 @@ class Hierarchy:
     @cached_property
     def _work(self) -> tuple[np.ndarray, np.ndarray]:
         """The distinct limits, ascending, and the work of the cells that have each."""
-        costs, in_layer = Costs(), self._d.walls.layer.cells
-        work = np.maximum(costs.of_cells(self._d.mesh.induced), costs.refined * in_layer)
+        work = Costs().of_cells(self._d.mesh.induced, self._d.walls.layer.cells)
         fluid = np.isfinite(self._limits)
         limits, index = np.unique(self._limits[fluid], return_inverse=True)
         return limits, np.bincount(index, work[fluid])
@@ -185,12 +183,13 @@ def _overlap(order: int, degree: int) -> int:
 
 def _link(whole: Operator, operator: Operator, substeps: int) -> Part:
     outer, layout = whole.layout, operator.layout
-    slots, theirs = layout.pressure_slots, outer.find(layout.unknowns).astype(np.uint32)
+    slots, theirs = layout.pressure_slots, outer.find(layout.unknowns)
     held = (slots >= layout.num_free) & (slots < layout.num_unknowns)
     phi = outer.flux_slots[np.searchsorted(outer.flux_unknowns, layout.flux_unknowns)]
-    inner = Match(np.append(theirs[~held], phi), np.append(slots[~held], layout.flux_slots))
+    inner = Match.of(np.append(theirs[~held], phi), np.append(slots[~held], layout.flux_slots))
     upper = whole.discretisation.mass.upper
     free, rim = layout.unknowns[~held], layout.unknowns[held]
     mass = sparse.csr_array(upper[free][:, rim] + upper[rim][:, free].T)
     coupled = np.flatnonzero(np.diff(mass.indptr))
-    return Part(operator, substeps, inner, Match(theirs[held], slots[held]), coupled, mass[coupled])
+    on_rim = Match.of(theirs[held], slots[held])
+    return Part(operator, substeps, inner, on_rim, coupled, mass[coupled])

@@ -74,6 +74,7 @@ class Medium:
     """The materials of a mesh, as arrays over its regions.
 
     Attributes:
+        degree: That of the elements.
         fluid: Whether each region has a material.
         varies: Whether that varies within the region.
         rho: Density, or its median; NaN in an obstacle.
@@ -90,7 +91,7 @@ class Medium:
     def __init__(
         self, mesh: UnfittedMesh, materials: Mapping[str, Material | Obstacle], degree: int
     ) -> None:
-        names = mesh.induced.names
+        names, self.degree = mesh.induced.names, degree
         listed = _in_order(mesh, materials)
         fluids = {n: m for n, m in zip(names, listed, strict=True) if isinstance(m, Material)}
         self.fluid = np.array([name in fluids for name in names])

@@ -1,5 +1,6 @@
 """The discrete operators as PETSc objects, for SLEPc, KSP and TS."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 from petsc4py import PETSc
@@ -33,11 +34,12 @@ class Matrices:
         velocity_space: The space of v.
     """
 
-    def __init__(self, discretisation: Discretisation, operator: Operator) -> None:
+    def __init__(self, discretisation: Discretisation, operator: Callable[[], Operator]) -> None:
         self._d = d = discretisation
         self._operator, self._comm = operator, d.comm
         self.pressure_space, self.velocity_space = d.pressure, d.flux
-        self._free = np.setdiff1d(np.arange(d.pressure.dofmap.num_owned), d.fixed)
+        owned = d.pressure.dofmap.num_owned
+        self._free = np.delete(np.arange(owned), d.fixed[d.fixed < owned])
 
     @cached_property
     def mass(self) -> PETSc.Mat:
@@ -127,7 +129,7 @@ class Matrices:
 
     def _shell(self) -> PETSc.Mat:
         sizes, local = self._free_set.getSizes(), fem.Function(self.pressure_space).x
-        context = _Shell(self._operator, self._free, local.array)
+        context = _Shell(self._operator(), self._free, local.array)
         matrix = PETSc.Mat().createPython((sizes, sizes), context, comm=self._comm)
         matrix.compose("ghosted", local.petsc_vec)
         return matrix.setUp()

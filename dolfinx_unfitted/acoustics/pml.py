@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from numbers import Integral, Real
 
 import basix
@@ -45,6 +45,7 @@ class PML:
     """
 
     cells: int = 6
+    _: KW_ONLY
     reflection: float | None = None
 
     def __post_init__(self) -> None:
@@ -55,7 +56,7 @@ class PML:
             raise ValueError(f"The PML has reflection={reflection!r}: choose one between 0 and 1.")
 
     def pad(
-        self, corners: npt.ArrayLike, cells: Sequence[int], sides: Iterable[str] = SIDES
+        self, corners: npt.ArrayLike, cells: Sequence[int], *, sides: Iterable[str] = SIDES
     ) -> tuple[np.ndarray, tuple[int, int]]:
         """Enlarge a box by this layer, with cells of the same size. Not collective.
 
@@ -98,14 +99,13 @@ class Layer:
                     "the mesh: enlarge the box with PML.pad, or give them fewer cells."
                 )
         self.peaks, self.cells = np.zeros(4), np.zeros(len(mesh.regions), dtype=bool)
-        degree = medium.density.ufl_element().degree
         for name, layer in layers.items():
             side = SIDES.index(name)
             inside = self.damped_by(side)
             self.cells |= inside
             speed = medium.c[mesh.regions[inside]].max(initial=0)
             rate = speed / ((layer.cells - 1) * grid.spacing[side // 2])
-            reflection = layer.reflection or 0.01 ** (degree + 1)
+            reflection = layer.reflection or 0.01 ** (medium.degree + 1)
             self.peaks[side] = -math.log(reflection) * (_PROFILE_POWER + 1) * rate / 2
         # In a corner the rates along x and y are two roots, unless `dissipation` couples them.
         along = self.peaks.reshape(2, 2).max(axis=1)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -88,6 +88,7 @@ class AcousticProblem:
         collect_garbage(mesh.comm)
         self.mesh, self._matrix_free = mesh, operator == "matrix-free"
         self._discretisation = Discretisation(mesh, materials, degree, boundary, mass == "lumped")
+        self._operator = cache(partial(Operator, self._discretisation))
         self.degree = self._discretisation.degree
         self.num_unknowns = self._discretisation.pressure.dofmap.num_global
         self.initial_pressure, self.initial_velocity = initial_pressure, initial_velocity
@@ -116,7 +117,7 @@ class AcousticProblem:
     @cached_property
     def matrices(self) -> Matrices:
         """The discrete operators as PETSc objects, each built when first used. Collective."""
-        return Matrices(self._discretisation, self._planner.operator)
+        return Matrices(self._discretisation, self._operator)
 
     def solve(
         self,
@@ -170,7 +171,7 @@ class AcousticProblem:
 
     @cached_property
     def _planner(self) -> Planner:
-        return Planner(Operator(self._discretisation))
+        return Planner(self._operator())
 
     @cached_property
     def _assembled(self) -> AssembledSystem:

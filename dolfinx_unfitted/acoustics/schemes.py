@@ -122,8 +122,9 @@ class Planner:
             step = checked_step(options.time_step, 2 / self.frequency, "the Chebyshev scheme")
             warp = Warp(step, t_end, spectrum.resolved_frequency(self.operator))
             early = self._early_outputs(warp, state, loads, np.concatenate([snapshots, samples]))
-            cost = self._chebyshev_cost(warp, early, snapshots, bool(loads)) / _DERIVATIVE_COST
-            if not free or self._beats_taylor(cost / t_end if t_end else math.inf, scheme, local):
+            if not free or self._beats_taylor(
+                self._chebyshev_cost(warp, early, snapshots, bool(loads)), scheme, local
+            ):
                 return self._announce(self._chebyshev(warp, early, state, loads, snapshots))
 
         levels = self._levels(scheme, options.time_step, local)
@@ -197,15 +198,15 @@ class Planner:
     def _chebyshev_cost(
         self, warp: Warp, early: float | None, times: np.ndarray, loaded: bool
     ) -> float:
-        """The time that it takes, in steps."""
+        """The work per unit of time, in Taylor derivatives."""
         later = times[times > (early or -1)]
         firsts = np.array([warp.first(t) for t in later])
         at_once = np.searchsorted(firsts, later / warp.step + warp.margin) - np.arange(len(later))
-        if at_once.max(initial=0) > _MOST_SUMS:
+        if at_once.max(initial=0) > _MOST_SUMS or not times[-1]:
             return math.inf
         opening = _DERIVATIVE_COST * _OPENING.degree * (early or 0) / self._opening_step
         snapshots = _SNAPSHOT_COST * sum(warp.span(t) for t in later)
-        return warp.last + loaded * warp.margin + opening + snapshots
+        return (warp.num_steps(loaded) + opening + snapshots) / _DERIVATIVE_COST / times[-1]
 
     @cached_property
     def _opening_step(self) -> float:
@@ -223,7 +224,7 @@ class Planner:
         main = ChebyshevStepper(
             self.operator, warp, rate, loads, snapshots[snapshots > (early or -1)]
         )
-        num_steps: float = warp.last + bool(loads) * warp.margin
+        num_steps: float = warp.num_steps(bool(loads))
         if early is None:
             return Plan("chebyshev", main, num_steps)
         step = self._opening_step

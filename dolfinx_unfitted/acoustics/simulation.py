@@ -17,7 +17,7 @@ from dolfinx_unfitted.acoustics.schemes import Options, Planner
 from dolfinx_unfitted.acoustics.solution import Solution
 from dolfinx_unfitted.acoustics.sources import AnySource, checked_sources
 from dolfinx_unfitted.fem.probe import as_floats
-from dolfinx_unfitted.timestepping.system import SAME_TIME, Load
+from dolfinx_unfitted.timestepping.system import SAME_TIME, Load, is_due
 from dolfinx_unfitted.timestepping.taylor import TaylorStepper
 
 __all__ = ["Simulation"]
@@ -145,7 +145,7 @@ class Simulation:
         )
 
     def _is_due(self, t: float) -> bool:
-        return 0 < self._stepper.reach * SAME_TIME >= t
+        return is_due(t, self._stepper.reach)
 
     def _loads(self, sources: Sequence[AnySource]) -> list[Load]:
         representation = self._representation

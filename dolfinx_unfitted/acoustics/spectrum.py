@@ -5,7 +5,6 @@ from mpi4py import MPI
 import numpy as np
 from scipy import linalg
 
-from dolfinx_unfitted._rows import Rows
 from dolfinx_unfitted._simd import LANES, kernel, load, spread, total
 from dolfinx_unfitted._storage import aligned_zeros
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
@@ -73,18 +72,11 @@ def lumped_frequencies(discretisation: Discretisation, cells: Cells) -> np.ndarr
 
 def random_field(operator: Operator, seed: int = 0) -> np.ndarray:
     """A pressure with a like energy at every node, the same in any partition. Collective."""
-    layout, d, diagonal = (
-        operator.layout,
-        operator.discretisation,
-        operator.discretisation.mass_diagonal,
-    )
-    field = aligned_zeros(operator.size)
-    for start in range(0, len(layout.unknowns), _CHUNK):
-        unknowns, slots = (
-            a[start : start + _CHUNK] for a in (layout.unknowns, layout.pressure_slots)
-        )
-        labels = d.pressure.dofmap.labels(unknowns)
-        field[slots] = noise(labels, seed) / np.sqrt(diagonal[unknowns])
+    layout, d = operator.layout, operator.discretisation
+    field, unknowns, diagonal = aligned_zeros(operator.size), layout.unknowns, d.mass_diagonal
+    for start in range(0, len(unknowns), _CHUNK):
+        some, slots = (a[start : start + _CHUNK] for a in (unknowns, layout.pressure_slots))
+        field[slots] = noise(d.pressure.dofmap.labels(some), seed) / np.sqrt(diagonal[some])
     field[layout.num_free : layout.num_unknowns] = 0
     return field
 
@@ -92,9 +84,10 @@ def random_field(operator: Operator, seed: int = 0) -> np.ndarray:
 def _space(operator: Operator) -> tuple:
     """The inner product of the mass, a start and a spare vector, as Lanczos's method takes them."""
     layout, d = operator.layout, operator.discretisation
-    upper = Rows.of(d.mass.among(layout.band[: layout.num_free]).upper)
-    weights = np.zeros(operator.size)
-    weights[layout.pressure_slots] = d.mass.diagonal
+    slots, upper = layout.pressure_slots.view(np.uint32), d.mass.upper_rows
+    upper = upper._replace(rows=slots[upper.rows], columns=slots[upper.columns])
+    weights = aligned_zeros(operator.size)
+    weights[slots] = d.mass.diagonal
 
     def inner(x: np.ndarray, y: np.ndarray) -> float:
         return d.comm.allreduce(_inner(weights, *upper, x, y), MPI.SUM)

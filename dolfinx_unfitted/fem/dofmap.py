@@ -26,6 +26,12 @@ class _Runs:
     starts: np.ndarray
     lengths: np.ndarray
 
+    def joined(self) -> "_Runs":
+        """The same in as few runs as can be."""
+        ends = self.starts + self.lengths
+        first = np.flatnonzero(self.starts != np.append(-1, ends[:-1]))
+        return _Runs(self.starts[first], np.add.reduceat(self.lengths, first))
+
     def expand(self) -> np.ndarray:
         before = np.cumsum(self.lengths) - self.lengths
         values = np.repeat(self.starts - before, self.lengths)
@@ -165,8 +171,8 @@ def conforming_dofmap(
         int(sizes[free].sum()),
         _constraints(topology, first_node, num_local, num_nodes, degree),
         _Runs(first_node[joints], sizes[joints]).expand(),
-        _Runs(first_global[local], sizes[local]),
-        _Runs((np.cumsum(sizes) - sizes)[local], sizes[local]),
+        _Runs(first_global[local], sizes[local]).joined(),
+        _Runs((np.cumsum(sizes) - sizes)[local], sizes[local]).joined(),
     )
 
 

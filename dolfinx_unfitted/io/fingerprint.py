@@ -72,7 +72,6 @@ def fingerprint(run: RunState, num_steps: int) -> Fingerprint:
     return {
         "mesh, degree, materials or boundaries": operator,
         "sources": sources,
-        "local time steps": [(float(n), 0.0) for n in simulation.substeps],
         "initial data": [(value, max(extremes)) for value in extremes],
         "callbacks' times": [
             (float(t @ noise(np.arange(len(t)))), float(t.sum())) for t in run.output_times

@@ -41,7 +41,7 @@ class Stations:
     """Named positions. Names are the user's text, unfit for a path or a formula as they stand.
 
     Attributes:
-        names: As written in the file, or ``S0001``, ``S0002``, ... if it has none.
+        names: As written in the file; empty if it has none.
         networks: As written in the file, or ``AA``.
         points: Positions in m, of shape (n, 2).
     """
@@ -86,7 +86,7 @@ def read_stations(path: str | Path) -> Stations:
             text = (j for j in others if any(table.columns[j]) and not table.is_numeric(j))
             name = next(text, None)
     points = _values(table, columns, _LENGTHS)
-    names = tuple(f"S{i + 1:04d}" for i in range(count)) if name is None else table.columns[name]
+    names = ("",) * count if name is None else table.columns[name]
     names = tuple(" ".join(text.split()) for text in names)
     if names[-1].lower() in ("total", "sum", "mean", "average"):
         raise table.error(-1, f"{names[-1]!r} looks like a summary row: delete or rename it")
@@ -94,13 +94,14 @@ def read_stations(path: str | Path) -> Stations:
 
     first_rows: dict[tuple[str, str], int] = {}
     for row, key in enumerate(zip(names, networks, strict=True)):
-        if not all(key):
-            raise table.error(row, f"the {'network' if key[0] else 'name'} is missing")
+        for what, column, entry in zip(("name", "network"), (name, network), key, strict=True):
+            if column is not None and not entry:
+                raise table.error(row, f"the {what} is missing")
         if UNDECODED in "".join(key):
             raise table.error(row, f"{key[0]!r} is in an unknown encoding: save the file as UTF-8")
         if re.search(r"[\x00-\x1f\x7f-\x9f]", "".join(key)):
             raise table.error(row, f"{key[0]!r} holds a control character: delete it")
-        if (first := first_rows.setdefault(key, row)) != row:
+        if key[0] and (first := first_rows.setdefault(key, row)) != row:
             cause = f"{key[0]!r} is also the name on line {table.lines[first]}: rename one"
             raise table.error(row, cause)
     return Stations(names, networks, points)

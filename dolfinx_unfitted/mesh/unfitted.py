@@ -25,7 +25,7 @@ from dolfinx_unfitted.mesh.quadtree import CHILDREN
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["UnfittedMesh", "create_mesh"]
+__all__ = ["UnfittedMesh", "create_mesh", "share_out"]
 
 
 class UnfittedMesh:
@@ -84,9 +84,13 @@ class UnfittedMesh:
             # Internal, like `owner`: all cells and the rank of each, the same on every rank.
             self.induced = induce(grid, arrangement, levels, deviation, grading)
         _require_agreement(comm, self.induced)
-        self.owner = partition(self.induced, comm.size)
         # Not affine, or UFL would take the derivatives of an interface's normal to be zero.
         self._domain = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 2, shape=(2,)))
+
+    @cached_property
+    def owner(self) -> np.ndarray:
+        """Internal: the rank of each cell of ``induced``. It never changes once it is used."""
+        return partition(self.induced, self.comm.size)
 
     def ufl_domain(self) -> ufl.Mesh:
         """The symbolic domain of forms on this mesh, which UFL asks for."""
@@ -208,6 +212,12 @@ def create_mesh(
     mesh = UnfittedMesh.__new__(UnfittedMesh)
     mesh._build(comm, grid, regions, refine, refine_corners, max_deviation)
     return mesh
+
+
+def share_out(mesh: UnfittedMesh, work: np.ndarray) -> None:
+    """Partition a mesh by the work of each cell, unless its partition is in use. Collective."""
+    if not mesh.comm.allreduce("owner" in vars(mesh), MPI.LOR):
+        mesh.owner = partition(mesh.induced, mesh.comm.size, work)
 
 
 def _require_agreement(comm: MPI.Comm, mesh: InducedMesh) -> None:

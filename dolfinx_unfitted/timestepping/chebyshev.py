@@ -11,11 +11,11 @@ from dolfinx_unfitted._simd import kernel
 from dolfinx_unfitted._storage import aligned_zeros
 from dolfinx_unfitted.timestepping.system import (
     NO_FORCE,
-    SAME_TIME,
     Force,
     Load,
     Memory,
     Recording,
+    is_due,
     stack_forces,
 )
 from dolfinx_unfitted.timestepping.taylor import TaylorStepper
@@ -58,8 +58,7 @@ class ChebyshevStepper:
         self._system, self._warp, self._rate, self._times = system, warp, rate, times
         self.time_step, self.num_steps = warp.step, 0
         self._loads = [(load, warp.load(load.amplitudes)) for load in loads]
-        # A filtered load sets in before t = 0.
-        self._start = -warp.margin if loads else 0
+        self._start = warp.last - warp.num_steps(bool(loads))
         self._iterates = aligned_zeros(2, system.size)
         self._period = fft.next_fast_len(warp.span(warp.last * warp.step) + _BATCH, real=True)
         self._firsts = np.array([warp.first(t) for t in times])
@@ -97,6 +96,7 @@ class ChebyshevStepper:
         self._system.leap(z, other, step, force)
         if n == 0 and self._rate is not None:
             other += step / 2 * self._rate
+            self._rate = None
         self.num_steps += 1
 
         for _, matrix, history in self._watched:
@@ -122,7 +122,7 @@ class ChebyshevStepper:
     def state_at(self, t: float) -> np.ndarray:
         """The state at one of the announced times, which the last step reached."""
         for k, (_, total) in self._sums.items():
-            if self._times[k] == t <= self.reach * SAME_TIME:
+            if self._times[k] == t and is_due(t, self.reach):
                 return total
         raise ValueError(
             f"The Chebyshev scheme has no solution at t = {t:g}: it serves only the times of the "
@@ -150,13 +150,13 @@ class ChebyshevStepper:
 
     def _update_sums(self) -> None:
         """Let go of the states that were served, and begin those that the next iterates enter."""
-        served = int(self._times.searchsorted(self.reach * SAME_TIME, "right")) if self.reach else 0
-        self._sums = {k: entry for k, entry in self._sums.items() if k >= served}
-        begun = int(self._firsts.searchsorted(self._n + 2, "right"))
-        for k in range(max(self._begun, served), begun):
-            weights = self._warp.weights(self._times[k : k + 1], self._period)[:, 0]
-            self._sums[k] = weights, aligned_zeros(2, self._system.size)
-        self._begun = begun
+        while self._sums and is_due(self._times[oldest := min(self._sums)], self.reach):
+            del self._sums[oldest]
+        while (k := self._begun) < len(self._times) and self._firsts[k] <= self._n + 2:
+            if not is_due(self._times[k], self.reach):
+                weights = self._warp.weights(self._times[k : k + 1], self._period)[:, 0]
+                self._sums[k] = weights, aligned_zeros(2, self._system.size)
+            self._begun += 1
 
 
 class Relay:

@@ -17,6 +17,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy import linalg, sparse, special
 
+from dolfinx_unfitted._rows import put, transfer
 from dolfinx_unfitted._storage import aligned_zeros
 from dolfinx_unfitted.timestepping.scheme import TaylorScheme
 from dolfinx_unfitted.timestepping.system import Force, Recording, System
@@ -43,6 +44,21 @@ class Match(NamedTuple):
 
     whole: np.ndarray
     part: np.ndarray
+
+    @classmethod
+    def of(cls, whole: np.ndarray, part: np.ndarray) -> "Match":
+        """The same as the kernels take them."""
+        return cls(whole.astype(np.uint32), part.astype(np.uint32))
+
+    def down(self, whole: np.ndarray, part: np.ndarray) -> None:
+        """Copy these slots of each row from the system to the part."""
+        for source, target in zip(whole, part, strict=True):
+            transfer(source, self.whole, target, self.part)
+
+    def up(self, part: np.ndarray, whole: np.ndarray) -> None:
+        """Copy them back."""
+        for source, target in zip(part, whole, strict=True):
+            transfer(source, self.part, target, self.whole)
 
 
 @dataclass(frozen=True)
@@ -85,7 +101,7 @@ class _Refined(Expansion):
         super().__init__(system, scheme, step)
         self._whole, self._part, self._finer = system, part, finer
         finer.hold(part.rim.part)
-        self._pushed = part.inner.part[part.coupled].astype(np.uint32)
+        self._pushed = part.inner.part[part.coupled]
         self._places = np.full(system.size, -1, dtype=np.int32)
         self._places[part.inner.whole] = part.inner.part
         self._all = Match(*map(np.concatenate, zip(part.inner, part.rim, strict=True)))
@@ -94,7 +110,7 @@ class _Refined(Expansion):
         terms = [(k * finer.step) ** j / special.factorial(j) for k in range(part.substeps)]
         self._shifts = [np.triu(linalg.toeplitz(row)) for row in terms]
         self._work = aligned_zeros(system.order + 1, part.system.size)
-        self._end = np.zeros((system.order, len(part.inner.part)))
+        self._end = aligned_zeros(system.order, part.system.size)
         self._kick = np.zeros(len(part.rim.part))
 
     def watch(self, recording: Recording, matrices: Sequence[sparse.csr_array]) -> None:
@@ -127,14 +143,14 @@ class _Refined(Expansion):
             self._kick += self._integral(finer) @ finer.reactions
             finer.complete(span and (edges[k], edges[k + 1]))
             finer.advance()
-        self._end[:] = finer.state[:, part.inner.part]
+        self._end[:] = finer.state
 
         # What the large step took that impulse to be, and the momentum that the mass passes on.
-        rows = self.rows.take(self._all.whole, axis=1)
+        rows, degree = self.rows.take(self._all.whole, axis=1), self.scheme.degree
         for i in range(order):
-            self._work[i, self._all.part] = self._integral(self) @ rows[i : i + self.scheme.degree]
+            put(self._work[i], self._all.part, self._integral(self) @ rows[i : i + degree])
         part.system.derive(self._work[:order], self._work[order])
-        surprise = self._end[-1, part.coupled] - self.whole_step[-1] @ rows[:, part.coupled]
+        surprise = self._end[-1, self._pushed] - self.whole_step[-1] @ rows[:, part.coupled]
         self._kick -= part.system.force[part.rim.part] + surprise @ part.rim_mass
 
     def evaluate(self, s: float) -> np.ndarray:
@@ -146,8 +162,7 @@ class _Refined(Expansion):
             if s <= (k + 1) * finer.step:
                 break
             finer.advance()
-        fine = finer.evaluate(s - k * finer.step)
-        state[:, self._part.inner.whole] = fine[:, self._part.inner.part]
+        self._part.inner.up(finer.evaluate(s - k * finer.step), state)
         return state
 
     def advance(self) -> None:
@@ -157,7 +172,7 @@ class _Refined(Expansion):
     def _substeps(self) -> Iterator[int]:
         """Start the part from the state, and expand it whenever the caller has advanced it."""
         part, degree, order = self._part, self.scheme.degree, self.system.order
-        self._finer.state[:, part.inner.part] = self.state[:, part.inner.whole]
+        part.inner.down(self.state, self._finer.state)
         rim = self.rows.take(part.rim.whole, axis=1)
         slots = np.concatenate([self._force.slots, self._pushed])
         forces = np.hstack([self._force.values, -(part.rim_mass @ rim[order:].T).T])
@@ -167,7 +182,7 @@ class _Refined(Expansion):
 
     def _joined(self, state: np.ndarray) -> np.ndarray:
         """Put the result of the small steps into the state at the end of the large one."""
-        state[:, self._part.inner.whole] = self._end
+        self._part.inner.up(self._end, state)
         self._whole.solve_mass(Force(self._part.rim.whole, self._kick), state[-1])
         return state
 

@@ -17,11 +17,17 @@ __all__ = [
     "Propagator",
     "Recording",
     "System",
+    "is_due",
     "stack_forces",
 ]
 
 SAME_TIME = 1 + 1e-13
 """Times within this factor of each other differ only by round-off."""
+
+
+def is_due(t: float, reach: float) -> bool:
+    """Whether a run that has stepped to `reach` serves a time. The first step serves t = 0."""
+    return 0 < reach * SAME_TIME >= t
 
 
 class Force(NamedTuple):
@@ -112,7 +118,7 @@ class Recording:
         return Recording(self.functional, self.times[times], self.values[:, times])
 
     def due(self, reach: float) -> int:
-        """How many of the times a run has served that has stepped to `reach`."""
+        """For how many of the times `is_due` holds."""
         return int(self.times.searchsorted(reach * SAME_TIME, "right")) if reach > 0 else 0
 
 

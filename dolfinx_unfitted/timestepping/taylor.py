@@ -6,7 +6,8 @@ from functools import cache
 import numpy as np
 from scipy import sparse, special
 
-from dolfinx_unfitted._simd import kernel
+from dolfinx_unfitted._rows import put, take
+from dolfinx_unfitted._simd import LANES, kernel, load, spread, store
 from dolfinx_unfitted._storage import aligned_zeros
 from dolfinx_unfitted.timestepping.scheme import TaylorScheme
 from dolfinx_unfitted.timestepping.system import (
@@ -60,8 +61,8 @@ class Expansion:
                 state[:, self._held] = held[: system.order]
             system.derive(state, out, force.derivative(j))
             if held is not None:
-                out[self._held] = held[j + system.order]
-                self.reactions[j] = system.force[self._held]  # type: ignore[attr-defined]
+                put(out, self._held, held[j + system.order])
+                take(system.force, self._held, self.reactions[j])  # type: ignore[attr-defined]
 
     def complete(self, span: tuple[float, float] | None) -> None:
         """Finish the step that was expanded, and serve the recordings within a span. Collective."""
@@ -75,7 +76,7 @@ class Expansion:
 
     def evaluate(self, s: float) -> np.ndarray:
         """The state a time s into the step."""
-        state = np.empty_like(self.state)
+        state = aligned_zeros(*self.state.shape)
         _combine(self.scheme.weights(s, len(state)), self.rows, state)
         return state
 
@@ -175,16 +176,21 @@ def cardinal_polynomials(nodes: np.ndarray) -> np.ndarray:
 
 @kernel
 def _combine(weights: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
-    """Set out = weights @ rows for weights with ones on the diagonal and nothing below it.
+    """Set out = weights @ rows for weights with nothing below the diagonal.
 
-    It goes by pieces that stay in the cache, and `out` may be the first rows themselves.
+    It makes one pass, and `out` may be the first rows themselves.
     """
-    for start in range(0, rows.shape[1], 256):
+    count, size = rows.shape
+    whole = size - size % LANES
+    for k in range(0, whole, LANES):
         for i in range(len(out)):
-            piece, first = out[i, start : start + 256], rows[i, start : start + 256]
-            for k in range(len(piece)):
-                piece[k] = first[k]
-            for j in range(i + 1, len(rows)):
-                weight, row = weights[i, j], rows[j, start : start + 256]
-                for k in range(len(piece) if weight else 0):
-                    piece[k] += weight * row[k]
+            lanes = spread(0.0)
+            for j in range(i, count):
+                lanes += weights[i, j] * load(rows, j * size + k)
+            store(out, i * size + k, lanes)
+    for k in range(whole, size):
+        for i in range(len(out)):
+            value = 0.0
+            for j in range(i, count):
+                value += weights[i, j] * rows[j, k]
+            out[i, k] = value

@@ -44,6 +44,10 @@ class Warp:
         self._edge = min(passband * step / 2, _WIDEST_PASSBAND) + 4 * self._slope
         self._slowest = math.sqrt(1 - (self._edge + 5 * self._slope) ** 2)
 
+    def num_steps(self, loaded: bool) -> int:
+        """The length of the run. A filtered load sets in before t = 0."""
+        return self.last + loaded * self.margin
+
     def first(self, t: float) -> int:
         """The first iterate on which the solution at a time depends."""
         return math.floor(self._slowest * t / self.step) - self.margin
@@ -69,7 +73,7 @@ class Warp:
         import finufft
 
         nodes, weights = np.polynomial.legendre.leggauss(4)
-        count = self.last + self.margin
+        count = self.num_steps(loaded=True)
         times = self.step * (np.arange(count)[:, None] + (nodes + 1) / 2).ravel()
         period = fft.next_fast_len(count + 2 * self.margin, real=True)
         omega, gain = self._band(period)

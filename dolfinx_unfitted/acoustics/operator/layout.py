@@ -29,8 +29,7 @@ class Layout:
         hanging: Pulls their values from the other slots, and pushes their forces there.
         rim: The slots on the tiles' rim, counted from `first_tile`.
         rim_sources: The slot of the band that each copies.
-        unknowns: The local pressure unknowns that have a slot, ascending.
-        pressure_slots: Their slots.
+        pressure_slots: The slots of the `unknowns`.
         flux_unknowns: The local flux unknowns in a PML, ascending.
         flux_slots: The slots of their phi.
         flux_scale: What turns the values there into a flux.
@@ -87,8 +86,8 @@ class Layout:
         regular = np.arange(first_tile, self.size, dtype=np.int32)[tiles.regular]
         slots[tiles.nodes[tiles.regular]] = regular
         tiles.release()
-        self.unknowns = np.arange(len(slots), dtype=np.int32)[slots >= 0]
         self.pressure_slots = slots[slots >= 0]
+        self._some = None if len(self.pressure_slots) == len(slots) else np.flatnonzero(slots >= 0)
 
         unknowns, slots, scale = (
             np.concatenate([np.zeros(0, np.int32), *(layer[k].ravel() for layer in layers)])
@@ -98,14 +97,20 @@ class Layout:
         self.flux_unknowns, self.flux_slots = unknowns[order], slots[order].astype(np.int32)
         self.flux_scale = scale[order]
 
+    @property
+    def unknowns(self) -> np.ndarray:
+        """The local pressure unknowns that have a slot, ascending."""
+        return (
+            np.arange(self._dofmap.num_local, dtype=np.int32) if self._some is None else self._some
+        )
+
     def find(self, unknowns: np.ndarray) -> np.ndarray:
         """The slots of some local pressure unknowns; -1 for those that have none."""
-        if len(self.unknowns) == self._dofmap.num_local:
+        if self._some is None:
             return self.pressure_slots[unknowns]
-        at = np.searchsorted(self.unknowns, unknowns)
-        return np.where(
-            np.append(self.unknowns, -1)[at] == unknowns, np.append(self.pressure_slots, -1)[at], -1
-        )
+        at = np.searchsorted(self._some, unknowns)
+        found = np.append(self._some, -1)[at] == unknowns
+        return np.where(found, np.append(self.pressure_slots, -1)[at], -1)
 
     def restrict(self, matrix: sparse.coo_array) -> sparse.csr_array:
         """A matrix of the local unknowns as one of the band's slots, less what has no slot."""

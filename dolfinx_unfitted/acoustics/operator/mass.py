@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from dolfinx_unfitted.acoustics.discretisation import Symmetric
+from dolfinx_unfitted._rows import Symmetric
 from dolfinx_unfitted.acoustics.operator.factor import Factor
 from dolfinx_unfitted.acoustics.operator.joints import Joints
 

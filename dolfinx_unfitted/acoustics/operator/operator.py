@@ -16,11 +16,12 @@ scratch space: every application overwrites them, in its input too.
 import numpy as np
 from scipy import sparse
 
+from dolfinx_unfitted._garbage import return_memory
 from dolfinx_unfitted._parallel import collective
-from dolfinx_unfitted._rows import Rows, add_product
+from dolfinx_unfitted._rows import INDICES_AHEAD, Rows, Symmetric, add_product, transfer
 from dolfinx_unfitted._simd import LANES, kernel, prefetch
 from dolfinx_unfitted._storage import aligned_zeros
-from dolfinx_unfitted.acoustics.discretisation import Discretisation, Symmetric
+from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.acoustics.operator.blocks import DenseBlocks, Stiffness, stiffness_blocks
 from dolfinx_unfitted.acoustics.operator.layer import DenseLayer
 from dolfinx_unfitted.acoustics.operator.layout import Layout
@@ -33,9 +34,6 @@ from dolfinx_unfitted.timestepping.system import NO_FORCE, Force
 
 __all__ = ["Operator"]
 
-# Slots of the rim are scattered, so those this many further on are prefetched.
-_RIM_AHEAD = 48
-
 
 class Operator:
     """The system on all cells, or on some. Collective.
@@ -43,7 +41,7 @@ class Operator:
     Args:
         discretisation: The problem.
         cells: A mask over the cells of the mesh; all by default.
-        held: Local unknowns to fix besides those on soft walls. They get no acceleration.
+        held: A mask of the local unknowns that get no acceleration, besides those on soft walls.
         stiffness: The dense matrices of at least these cells, if they are at hand.
 
     Attributes:
@@ -75,11 +73,12 @@ class Operator:
             if stiffness is None:
                 stiffness = stiffness_blocks(d, dense)
             self.stiffness = [s.select(cells) for s in stiffness if cells[s.cells].any()]
-            fixed = d.fixed if held is None else np.union1d(d.fixed, held)
+            fixed = np.zeros(space.dofmap.num_local, dtype=bool) if held is None else held.copy()
             # A rank takes part in solving for all that it shares, even if its cells add nothing.
-            shared = np.setdiff1d(space.dofmap.shared, () if held is None else held)
+            shared = space.dofmap.shared[~fixed[space.dofmap.shared]]
+            fixed[d.fixed] = True
             gathered = [space.nodes(lumped[~tiled]), *(s.nodes for s in self.stiffness), shared]
-            self.layout = layout = Layout(space.dofmap, tiles, gathered, fixed)
+            self.layout = layout = Layout(space.dofmap, tiles, gathered, np.flatnonzero(fixed))
             self._place_cells(lumped[~tiled & ~damped], lumped[damped], d.in_layer(dense))
 
         self.damping = [layout.restrict(matrix) for matrix in d.damping]
@@ -90,6 +89,7 @@ class Operator:
         self._solver, self._lag = MassSolver(d.comm, self._mass(0.0), *layout.shared()), 0.0
         self._scale = np.zeros(self._band)
         self._scale[: layout.num_free], self._scale[layout.num_nodes :] = self._solver.scale, 1
+        return_memory()
 
     def derive(self, state: np.ndarray, out: np.ndarray, force: Force = NO_FORCE) -> None:
         """Write z'' to `out`. Collective."""
@@ -140,7 +140,7 @@ class Operator:
 
         # The band waits only for the tiles on its rim. The others overlap with the messages.
         if len(layout.early_tiles):
-            _copy(z, layout.rim_sources, z_tiles, layout.rim)
+            transfer(z, layout.rim_sources, z_tiles, layout.rim)
             tiles.apply(layout.early_tiles, z_tiles, out_tiles, *weights)
         _collect(out_tiles, layout.rim, tiles.rim_mass, update.a, force, layout.rim_sources)
         for blocks in self._blocks:
@@ -202,6 +202,7 @@ class Operator:
         if lag != self._lag:
             self._solver.update(self._mass(lag), changed=self._on_rate.rows)
             self._scale[: self.layout.num_free], self._lag = self._solver.scale, lag
+            return_memory()
 
 
 @kernel
@@ -210,15 +211,6 @@ def _difference(
 ) -> None:
     for i in slots:
         out[i] = scale * (z[i] - previous[i])
-
-
-@kernel
-def _copy(source: np.ndarray, at: np.ndarray, target: np.ndarray, to: np.ndarray) -> None:
-    for i in range(len(at)):
-        coming = min(i + _RIM_AHEAD, len(at) - 1)
-        prefetch(source, at[coming])
-        prefetch(target, to[coming])
-        target[to[i]] = source[at[i]]
 
 
 @kernel
@@ -234,7 +226,7 @@ def _collect(
     force[:] = 0
     undo = 1 / a
     for i in range(len(rim)):
-        coming = min(i + _RIM_AHEAD, len(rim) - 1)
+        coming = min(i + INDICES_AHEAD, len(rim) - 1)
         prefetch(result, rim[coming])
         prefetch(force, to[coming])
         force[to[i]] += undo * mass[i] * result[rim[i]]
