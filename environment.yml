@@ -14,6 +14,7 @@ dependencies:
   - matplotlib-base
   - numba
   - numpy>=2
+  - pillow>=10.1
   - pydantic>=2.7
   - rich
   - scikit-image

@@ -1,8 +1,8 @@
-"""Eight doubles at once in Numba kernels.
+"""A register full of doubles at once, in Numba kernels.
 
 A compiler vectorises a loop only if it can prove that worthwhile and safe, and for stencils it
 often cannot. Kernels written with `Lanes` are vector code by construction: LLVM maps the type to
-one AVX-512 register, two AVX2 or four NEON ones. Arrays are C-contiguous, of any shape, and are
+one AVX-512 or AVX2 register, or to two NEON ones. Arrays are C-contiguous, of any shape, and are
 addressed by flat offsets that nobody checks.
 """
 
@@ -13,8 +13,9 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import types
+from numba.core import config, types
 from numba.core.cgutils import get_or_insert_function, unpack_tuple
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
 
 __all__ = [
@@ -34,8 +35,12 @@ __all__ = [
     "total",
 ]
 
-LANES = 8
-AHEAD = 192 * LANES
+# Numba keys its cache by these features, so a kernel never meets arrays of another width.
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+
+LANES = 8 if "+avx512f" in _FEATURES else 4
+"""Doubles in a vector. With more than a register holds, the kernels run out of registers."""
+AHEAD = 1536
 """How far along a stream of doubles to `prefetch`, so as to hide the latency of memory."""
 kernel = numba.njit(cache=True, error_model="numpy", fastmath={"contract"})
 
@@ -44,7 +49,7 @@ _FUSE = ("contract",)
 
 
 class Lanes(types.Type):
-    """The Numba type of eight doubles. It supports + - * / with its like and with floats."""
+    """The Numba type of `LANES` doubles. It supports + - * / with its like and with floats."""
 
 
 _lanes = Lanes("Lanes")
@@ -83,7 +88,7 @@ def spread(_: Any, value: Any) -> Any:
 
 @intrinsic
 def load(_: Any, array: Any, offset: Any) -> Any:
-    """The eight entries from an offset on."""
+    """The `LANES` entries from an offset on."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
         return _load(builder, _address(context, builder, array, *args))
@@ -107,7 +112,7 @@ def load_line(_: Any, array: Any, offset: Any, stride: Any, count: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
-    """Write eight entries from an offset on."""
+    """Write `LANES` entries from an offset on."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
         address = _address(context, builder, array, *args[:2])
@@ -205,7 +210,7 @@ def total(_: Any, value: Any) -> Any:
 
     def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
         (x,) = args
-        for half in (4, 2, 1):
+        for half in (LANES >> k for k in range(1, LANES.bit_length())):
             x = builder.fadd(x, _shuffle(builder, x, x, (k ^ half for k in range(LANES))))
         return builder.extract_element(x, ir.IntType(32)(0))
 

@@ -14,7 +14,7 @@ _CACHE_LINE, _HUGE_PAGE = 64, 2**21
 
 
 def aligned_zeros(*shape: int) -> np.ndarray:
-    """Zeros that start on a cache line, so that no load of eight straddles two.
+    """Zeros that start on a cache line, so that no vector straddles two.
 
     Large ones are in huge pages if the system has them: a processor keeps track of only some 10 MB
     of small pages. They take no memory until they are written, and give it back when they go.
@@ -33,7 +33,7 @@ def aligned_zeros(*shape: int) -> np.ndarray:
 
 
 def in_lanes(values: np.ndarray) -> np.ndarray:
-    """Rows of shape (n, k) in batches of shape (batches, k, 8), the last filled up with zeros."""
+    """Rows of shape (n, k) in batches of shape (batches, k, LANES), filled up with zeros."""
     (n, k), batches = values.shape, -(-len(values) // LANES)
     shape = batches, k, LANES
     result = aligned_zeros(*shape) if values.dtype.kind == "f" else np.zeros(shape, np.uint32)

@@ -4,9 +4,11 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
+from numba.core.codegen import get_host_cpu_features
 from scipy import linalg, sparse
 
 import dolfinx_unfitted as du
+from dolfinx_unfitted._simd import LANES
 from dolfinx_unfitted._storage import aligned_zeros
 from dolfinx_unfitted.acoustics.operator.factor import Factor
 from dolfinx_unfitted.acoustics.spectrum import random_field
@@ -26,6 +28,29 @@ def test_a_run_equals_that_on_the_assembled_matrices(name):
     fast = observe(problem(name), 0.05, **GLOBAL)
     assembled = observe(problem(name, operator="assembled"), 0.05, **GLOBAL)
     assert abs(fast - assembled).max() < 1e-12 * abs(assembled).max()
+
+
+OTHER_WIDTH = """
+import sys, numpy as np
+from dolfinx_unfitted._simd import LANES
+from problems import observe, problem
+runs = {n: observe(problem(n), 0.05, scheme="taylor", local_steps=False) for n in sys.argv[2:]}
+np.savez(sys.argv[1], lanes=LANES, **runs)
+"""
+
+
+def test_so_does_a_run_with_the_vectors_of_another_processor(mpirun, tmp_path):
+    # LLVM heeds the last word on a feature, so it builds wide vectors from narrow registers.
+    features = get_host_cpu_features().replace("+avx512", "-avx512")
+    features = features if LANES == 8 else f"+avx512f,-avx512f,{features}"
+    env = {"NUMBA_CPU_FEATURES": features, "NUMBA_CACHE_DIR": str(tmp_path)}
+    names = ["refined", "graded", "into layers"]
+    mpirun(1, "-c", OTHER_WIDTH, tmp_path / "runs.npz", *names, env=env)
+    with np.load(tmp_path / "runs.npz") as runs:
+        assert {LANES, runs["lanes"].item()} == {4, 8}
+        for name in names:
+            assembled = observe(problem(name, operator="assembled"), 0.05, **GLOBAL)
+            assert abs(runs[name] - assembled).max() < 1e-12 * abs(assembled).max()
 
 
 @pytest.mark.parametrize("degree", range(1, 9))

@@ -1,4 +1,4 @@
-"""Cells with no structure to exploit: a dense symmetric matrix each, eight cells at a time."""
+"""Cells with no structure to exploit: a dense symmetric matrix each, and a cell to each lane."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -73,7 +73,7 @@ class DenseBlocks:
 
 @numba.njit(inline="always")
 def gather(x: np.ndarray, slots: np.ndarray, batch: int, values: np.ndarray) -> None:
-    """Copy x at one batch of slots, shape (batches, n, 8), to the start of `values`."""
+    """Copy x at one batch of slots, shape (batches, n, LANES), to the start of `values`."""
     for i in range(slots.shape[1]):
         _prefetch_next(x, slots, batch, i)
         for lane in range(LANES):

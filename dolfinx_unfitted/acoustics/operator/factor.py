@@ -1,7 +1,7 @@
 """A sparse Cholesky factor, laid out for many solves.
 
-SuperLU factors the matrix, but its own solve works one entry at a time. Here eight columns of the
-factor share one list of rows, so that each row is one vector operation.
+SuperLU factors the matrix, but its own solve works one entry at a time. Here `LANES` columns of
+the factor share one list of rows, so that each row is one vector operation.
 """
 
 import numpy as np

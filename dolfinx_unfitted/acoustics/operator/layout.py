@@ -25,7 +25,7 @@ class Layout:
     Attributes:
         band: The node in each of the first slots. The first `num_free` are free, and
             the first `num_unknowns` do not hang.
-        num_nodes: The end of the hanging slots, which come in eights.
+        num_nodes: The end of the hanging slots, which come in whole vectors.
         hanging: Pulls their values from the other slots, and pushes their forces there.
         rim: The slots on the tiles' rim, counted from `first_tile`.
         rim_sources: The slot of the band that each copies.

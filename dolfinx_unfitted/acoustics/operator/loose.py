@@ -1,6 +1,6 @@
 """Lumped quadrilaterals of constant material that fill no tile, as along an interface.
 
-Eight cells at a time are gathered and scattered. As in the tiles, K is the sum of two
+Cells are gathered and scattered, one to a lane. As in the tiles, K is the sum of two
 one-dimensional operators: (hy / hx) S x W + (hx / hy) W x S, over rho.
 """
 

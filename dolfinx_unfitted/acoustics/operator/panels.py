@@ -1,4 +1,4 @@
-"""A sparse matrix whose rows come in eights that share their columns: one vector to a column."""
+"""A sparse matrix in panels of `LANES` rows that share their columns: a vector to a column."""
 
 import numpy as np
 from scipy import sparse
@@ -16,9 +16,9 @@ class Panels:
     """A matrix A that works in place, on a vector of which its rows are a stretch.
 
     Args:
-        matrix: A. It has a multiple of eight rows.
+        matrix: A. It has a multiple of `LANES` rows.
         first: Where they begin in the vector.
-        diagonal: Dense blocks, shape (panels, 8, 8), that only `pull` adds on that stretch.
+        diagonal: Dense blocks, shape (panels, LANES, LANES), that only `pull` adds there.
         left: Blocks of the same shape that multiply A from the left.
     """
 

@@ -1,6 +1,6 @@
 """Lumped quadrilaterals in a PML, or of varying material.
 
-Eight cells at a time are gathered, differentiated along their lines of nodes, and scattered. In a
+Cells are gathered one to a lane, differentiated along their lines of nodes, and scattered. In a
 PML each also keeps what the layer adds to its flux, phi, in the units of the reference gradient g:
 
     q = (g + phi) / (rho h),        phi_x' = -sx phi_x + (sy - sx) g_x,    and likewise for y.

@@ -1,6 +1,6 @@
-"""The bulk: lumped cells of constant material, eight at a time and with no indirection.
+"""The bulk: lumped cells of constant material, a vector at a time and with no indirection.
 
-There M^-1 K is the sum of two one-dimensional operators. A *tile* is a row of eight cells of one
+There M^-1 K is the sum of two one-dimensional operators. A *tile* is a row of `LANES` cells of one
 size and region, one to a lane. It stores the p x p nodes that each cell does not share with its
 neighbours to the north and east, as [row, column, lane]. Lanes without a cell are *holes*; tiles
 of holes complete the storage along the northern and eastern edges.
@@ -37,10 +37,10 @@ from dolfinx_unfitted.fem.space import FunctionSpace
 __all__ = ["Tiles"]
 
 # A tile with fewer cells than this would cost more than gathering them one by one.
-_FEWEST_CELLS = 4
+_FEWEST_CELLS = LANES // 2
 
-_BITS = (np.arange(256)[:, None] >> np.arange(LANES) & 1).astype(bool)
-_WEIGHTS = aligned_zeros(256, LANES)
+_BITS = (np.arange(2**LANES)[:, None] >> np.arange(LANES) & 1).astype(bool)
+_WEIGHTS = aligned_zeros(*_BITS.shape)
 _WEIGHTS[:] = _BITS
 
 
@@ -83,7 +83,7 @@ class Tiles:
 
         south, self._north = neighbour(-width), neighbour(width)
         own = np.bincount(homes[0, 0], 1 << lanes, len(keys)).astype(np.uint8)
-        west = own << 1 | np.roll(own, 1) >> 7
+        west = (own << 1 | np.roll(own, 1) >> LANES - 1) & 2**LANES - 1
         self._south, self._masks = south, np.column_stack([own, west, own[south], west[south]])
 
         nodes = np.full((len(keys), p, p, LANES), -1, dtype=np.int32)
