@@ -19,6 +19,7 @@ from mpi4py import MPI
 import numpy as np
 
 import dolfinx_unfitted as du
+from kernel import bandwidth
 
 RADIUS, PITCH, DEGREE = 12.3, 50.7, 5
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
@@ -71,6 +72,7 @@ def measure(cells, rods, scheme):
         "substeps": run.substeps,
         "peak": peak,
         "imported": imported,
+        "bandwidth": bandwidth(problem.num_unknowns // comm.size),
     }
     if comm.rank == 0:
         print(json.dumps(result))
@@ -115,7 +117,10 @@ def main():
         "Memory above the imports, the same": (whole["peak"] - whole["imported"])
         / (tenth["peak"] - tenth["imported"]),
         "Speed of the steps, 2 ranks against 1": whole["step"] / two["step"],
-        "Speed of the set-up, 2 ranks against 1": whole["setup"] / two["setup"],
+        "Memory bandwidth, the same": two["bandwidth"] / whole["bandwidth"],
+        "Speed of the set-up, the same": whole["setup"] / two["setup"],
+        "Memory per rank above the imports, the same": (two["peak"] - two["imported"])
+        / (whole["peak"] - whole["imported"]),
     }.items():
         print(f"| {name} | {value:.2f} |")
     return None

@@ -27,39 +27,43 @@ def two_circles(cells, radius, gap):
     return du.create_mesh(MPI.COMM_SELF, [(0, 0), (cells, cells)], (cells, cells), regions)
 
 
-def speed(arguments):
-    """Equal materials, so that a standing wave is the exact solution."""
-    k, t_end = 2 * np.pi * 20 / 128, arguments.time
-    points = 64 + np.random.default_rng(0).normal(size=(4000, 2)).clip(-3, 3) * 20
+def standing_wave(cells, radius, order, t_end, local):
+    """The seconds, the error and the substeps of a run. Equal materials make the wave exact."""
+    k = 2 * np.pi * 20 / 128
 
     def wave(x):
         return np.sin(k * x[0]) * np.sin(k * x[1])
 
-    exact = wave(points.T) * np.cos(2**0.5 * k * t_end)
+    begun = time.process_time()
+    mesh = two_circles(cells, radius, 0.01)
+    materials = dict.fromkeys(mesh.induced.names, AIR)
+    problem = du.AcousticProblem(mesh, materials, degree=4, initial_pressure=wave)
+    run = problem.start(t_end, order=order, local_steps=local)
+    while not run.finished:
+        run.step()
+    seconds = time.process_time() - begun
+    points = cells / 2 + np.random.default_rng(0).normal(size=(4000, 2)).clip(-3, 3) * 20
+    error = run.solution().pressure(points) - wave(points.T) * np.cos(2**0.5 * k * t_end)
+    return seconds, np.linalg.norm(error) / np.linalg.norm(wave(points.T)), run.substeps
+
+
+def speed(arguments):
+    for local in (False, True):  # load the kernels
+        standing_wave(128, 0.6, 4, 0.01, local)
     print(
-        "| Radius, cells | Order | Substeps | Global, s | Local, s | Ratio "
+        "| Cells | Radius, cells | Order | Substeps | Global, s | Local, s | Ratio "
         "| Global error | Local error |"
     )
-    print("| --: | --: | --- |" + 5 * " --: |")
-    for radius, order in [(0.6, 4), *itertools.product(arguments.radii, (4, 8))]:
-        seconds, errors = [], []
-        for local in (False, True):
-            begun = time.process_time()
-            mesh = two_circles(128, radius, 0.01)
-            materials = dict.fromkeys(mesh.induced.names, AIR)
-            problem = du.AcousticProblem(mesh, materials, degree=4, initial_pressure=wave)
-            run = problem.start(t_end * (radius in arguments.radii), order=order, local_steps=local)
-            while not run.finished:
-                run.step()
-            seconds.append(time.process_time() - begun)
-            error = run.solution().pressure(points) - exact
-            errors.append(np.linalg.norm(error) / np.linalg.norm(wave(points.T)))
-        if radius in arguments.radii:  # the first only loads the kernels
-            print(
-                f"| {radius:g} | {order} | {run.substeps} | {seconds[0]:.1f} | {seconds[1]:.1f} "
-                f"| {seconds[0] / seconds[1]:.1f} | {errors[0]:.2e} | {errors[1]:.2e} |",
-                flush=True,
-            )
+    print("| --- | --: | --: | --- |" + 5 * " --: |")
+    for cells, radius, order in [(128, 2, 4), (128, 2, 8), (128, 16, 4), (512, 2, 4)]:
+        (slow, error, _), (fast, local_error, substeps) = (
+            standing_wave(cells, radius, order, arguments.time, local) for local in (False, True)
+        )
+        print(
+            f"| {cells} x {cells} | {radius} | {order} | {substeps} | {slow:.1f} | {fast:.1f} "
+            f"| {slow / fast:.1f} | {error:.2e} | {local_error:.2e} |",
+            flush=True,
+        )
 
 
 def stability(arguments):
@@ -108,8 +112,7 @@ def endurance(arguments):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=["speed", "stability", "endurance"])
-    parser.add_argument("--radii", type=float, nargs="+", default=[2, 16], help="for speed")
-    parser.add_argument("--time", type=float, default=2.0, help="for speed")
+    parser.add_argument("--time", type=float, default=1.0, help="for speed")
     parser.add_argument("--steps", type=int, default=100_000, help="for endurance")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)

@@ -131,7 +131,8 @@ def _is_clear(outlines, least_angle):
     rings = [shapely.get_coordinates(p) for p in outlines]
     ends = np.concatenate([np.stack([ring[:-1], ring[1:]], axis=1) for ring in rings])
     edges, z = shapely.linestrings(ends), (ends[:, 1] - ends[:, 0]) @ (1, 1j)
-    meet = shapely.intersects(edges[:, None], edges) & ~np.eye(len(z), dtype=bool)
+    # Shapely 2.1 cannot take a view together with its base.
+    meet = shapely.intersects(edges[:, None].copy(), edges) & ~np.eye(len(z), dtype=bool)
     sines = abs(np.sin(np.angle(z[:, None] * z.conj())))
     nodes = shapely.points(shapely.get_coordinates(shapely.union_all(edges)))
     distances = shapely.distance(nodes[:, None], edges)

@@ -19,8 +19,14 @@ def cone(x):
     return np.hypot(x[0] - 0.52, x[1] - 0.47) - 0.3
 
 
+def to_first_rank(comm, parts, types, cells):
+    """ParMETIS, the default of some builds, fails on a mesh of one cell."""
+    return dolfinx.graph.adjacencylist(np.zeros((len(cells[0]) // 4, 1), np.int32))._cpp_object
+
+
 def function(phi, n, element, cell="quadrilateral", comm=MPI.COMM_SELF):
-    mesh = dolfinx.mesh.create_unit_square(comm, n, n, dolfinx.mesh.CellType[cell])
+    kind, partitioner = dolfinx.mesh.CellType[cell], to_first_rank if n == 1 else None
+    mesh = dolfinx.mesh.create_unit_square(comm, n, n, kind, partitioner=partitioner)
     result = dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, element))
     result.interpolate(phi)
     return result

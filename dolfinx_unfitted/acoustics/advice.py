@@ -66,9 +66,9 @@ def under_resolution(
         except ValueError:  # It need not be defined past the run, which reports any other fault.
             continue
         if frequency * transit * _FEWEST_NODES > degree:
-            nodes = degree / (frequency * transit)
+            nodes, name = degree / (frequency * transit), getattr(wavelet, "__name__", wavelet)
             return (
-                f"The wavelet {wavelet!r:.80} is under-resolved: it has {_SIGNIFICANT:.0%} of its "
+                f"The wavelet {name!r:.80} is under-resolved: it has {_SIGNIFICANT:.0%} of its "
                 f"peak at {frequency:.3g} Hz, where {region!r} has {nodes:.2g} nodes a wavelength. "
                 "Use the cells and degree that choose_resolution gives, or a wavelet that is "
                 "slower and starts smoothly."
