@@ -26,20 +26,20 @@ class LooseCells:
         d, p, spacing = discretisation, discretisation.degree, cells.mesh.grid.spacing
         self._slots = in_lanes(slots[d.pressure.nodes(cells)[:, tensor_order(p).flat]])
         self._rates = in_lanes(spacing[::-1] / spacing / d.medium.rho[cells.regions, None])
-        self._rule = fold(line_stiffness(p)), lobatto(p + 1)[1]
         self._kernel, self._scratch = _loose_kernel(p), aligned_zeros(2, (p + 1) ** 2 * LANES)
 
     def apply(self, z: np.ndarray, force: np.ndarray) -> None:
         """Add -K w to the force."""
-        self._kernel(self._slots, self._rates, *self._rule, self._scratch, z, force)
+        self._kernel(self._slots, self._rates, self._scratch, z, force)
 
 
 @cache
 def _loose_kernel(p: int) -> Callable[..., None]:
     n, row = p + 1, (p + 1) * LANES
+    folded, weights = fold(line_stiffness(p)), lobatto(n)[1]
 
     @kernel
-    def apply(slots, rates, folded, weights, scratch, z, force):  # type: ignore[no-untyped-def]
+    def apply(slots, rates, scratch, z, force):  # type: ignore[no-untyped-def]
         values, sums = scratch[0], scratch[1]
         for batch in range(len(slots)):
             gather(z, slots, batch, values)

@@ -109,7 +109,6 @@ class Tiles:
         self._node_mass = np.outer(weights[:p], weights[:p]).ravel()
         self.outer = np.unique(tile)
         self.inner = np.setdiff1d(np.arange(1, len(keys) - 1), self.outer)
-        self._matrices = _line_operator(p)
         self._kernel, self._scratch = _tile_kernel(p), aligned_zeros(p * (p + 1) * LANES)
 
     def release(self) -> None:
@@ -120,7 +119,7 @@ class Tiles:
         self, tiles: np.ndarray, x: np.ndarray, out: np.ndarray, a: float, b: float, c: float
     ) -> None:
         """In some tiles, set out = -a M^-1 K x + b x + c out; on the rim, just the first term."""
-        layout = self._south, self._north, self._masks, _WEIGHTS, self._rates, self._matrices
+        layout = self._south, self._north, self._masks, _WEIGHTS, self._rates
         self._kernel(tiles, *layout, self._scratch, x, out, a, b, c)
 
     def add_force(
@@ -162,22 +161,18 @@ def _node_weights(p: int) -> np.ndarray:
     return weights
 
 
-def _line_operator(p: int) -> np.ndarray:
-    """One cell's share of -M^-1 K on a uniform line of unit cells, as it is and folded."""
-    matrix = -line_stiffness(p) / _node_weights(p)[:, None]
-    return np.array([matrix, fold(matrix)])
-
-
 @cache
 def _tile_kernel(p: int) -> Callable[..., None]:
-    """The kernel with its degree compiled in, so that its loops unroll."""
-    line, size = p * LANES, p * p * LANES
+    """The kernel with its degree and its matrix compiled in, so that its loops unroll."""
+    # One cell's share of -M^-1 K on a uniform line of unit cells.
+    line_operator = np.ascontiguousarray(-line_stiffness(p) / _node_weights(p)[:, None])
+    folded, line, size = fold(line_operator), p * LANES, p * p * LANES
 
     @kernel
     def apply(  # type: ignore[no-untyped-def]
-        tiles, south, north, masks, lane_weights, rates, matrices, scratch, x, out, a, b, c
+        tiles, south, north, masks, lane_weights, rates, scratch, x, out, a, b, c
     ):
-        (line_operator, folded), previous = (matrices[0], matrices[1]), -1
+        previous = -1
         for tile in tiles:
             here, above, below = tile * size, north[tile] * size, south[tile] * size
             own = load(lane_weights, LANES * masks[tile, 0])
