@@ -26,7 +26,7 @@ ENVIRONMENTS = PEERS.parents[1] / ".peers"
 PACKAGES = {"ngsolve": ["xfem==2.1.2608", "scipy"], "devito": ["devito==4.8.23", "scipy"]}
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 TARGETS = ("1e-2", "1e-4", "1e-6")
-PATIENCE = 20  # seconds after which a solver is not run again: noise and compiling no longer matter
+PATIENCE = 30  # seconds after which a solver is not run again: noise and compiling no longer matter
 
 
 class Solver(NamedTuple):
@@ -65,15 +65,21 @@ def seconds(result: dict) -> float:
     return result["setup_s"] + result["stepping_s"]
 
 
-def best_run(python: Path, script: Path, target: str, repeats: int) -> dict:
-    runs: list[dict] = []
-    while len(runs) < repeats and sum(map(seconds, runs)) < PATIENCE:
-        command = [python, script, "--target", target]
-        done = subprocess.run(command, env=os.environ | ONE_THREAD, capture_output=True, text=True)
-        if done.returncode:
-            raise RuntimeError(f"{script.name} --target {target} failed:\n{done.stderr}")
-        runs.append(json.loads(done.stdout.splitlines()[-1]))
-    return min(runs, key=seconds)
+def run(name: str, case: str, target: str) -> dict:
+    command = [SOLVERS[name].python, PEERS / f"{name}_{case}.py", "--target", target]
+    done = subprocess.run(command, env=os.environ | ONE_THREAD, capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(f"{name}_{case}.py --target {target} failed:\n{done.stderr}")
+    return {"solver": name, "target": target, **json.loads(done.stdout.splitlines()[-1])}
+
+
+def best_runs(names: list[str], case: str, target: str, repeats: int) -> list[dict]:
+    """The solvers take turns, so that a slow minute of the machine falls on all of them."""
+    runs: dict[str, list[dict]] = {name: [] for name in names}
+    for name in repeats * names:
+        if sum(map(seconds, runs[name])) < PATIENCE:
+            runs[name].append(run(name, case, target))
+    return [min(own, key=seconds) for own in runs.values()]
 
 
 def table(results: list[dict]) -> str:
@@ -134,7 +140,7 @@ def main() -> None:
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
     parser.add_argument("--targets", nargs="+", choices=TARGETS, default=TARGETS)
-    parser.add_argument("--repeats", type=int, choices=range(1, 10), default=3, metavar="N")
+    parser.add_argument("--repeats", type=int, choices=range(1, 10), default=5, metavar="N")
     parser.add_argument("--output", type=Path, default="results", help="folder for the results")
     arguments = parser.parse_args()
     if arguments.install:
@@ -147,13 +153,15 @@ def main() -> None:
     text = "Nothing was run: none of these solvers has these cases."
     for case in arguments.cases:
         for target in arguments.targets:
-            for name, solver in solvers.items():
-                script = PEERS / f"{name}_{case}.py"
-                if script.exists() and target in solver.targets:
-                    run = best_run(solver.python, script, target, arguments.repeats)
-                    print(f"{case}, {name}: {run['error']:.1e} in {seconds(run):.2f} s", flush=True)
-                    cases.setdefault(case, []).append({"solver": name, "target": target, **run})
-                    text = write(cases, arguments.output)
+            names = [
+                name
+                for name, solver in solvers.items()
+                if (PEERS / f"{name}_{case}.py").exists() and target in solver.targets
+            ]
+            for r in best_runs(names, case, target, arguments.repeats):
+                print(f"{case}, {r['solver']}: {r['error']:.1e} in {seconds(r):.2f} s", flush=True)
+                cases.setdefault(case, []).append(r)
+                text = write(cases, arguments.output)
     print(f"\n{text}")
 
 
