@@ -55,7 +55,7 @@ def speed(arguments):
         "| Global error | Local error |"
     )
     print("| --- | --: | --: | --- |" + 5 * " --: |")
-    for cells, radius, order in [(128, 2, 4), (128, 2, 8), (128, 16, 4), (512, 2, 4)]:
+    for cells, radius, order in [(128, 2, 4), (128, 2, 8), (128, 16, 4), (512, 2, 4), (512, 2, 8)]:
         (slow, error, _), (fast, local_error, substeps) = (
             standing_wave(cells, radius, order, arguments.time, local) for local in (False, True)
         )

@@ -14,7 +14,7 @@ _LOCAL_STEPS_PAY = 10
 
 @dataclass(frozen=True)
 class Costs:
-    """Work per time step of each kind of cell, as `benchmarks/partition.py` measures it.
+    """Work per time step of each kind of cell, about as `benchmarks/partition.py` finds it.
 
     Attributes:
         regular: A quadrilateral as large as any in its region.
