@@ -65,11 +65,15 @@ def seconds(result: dict) -> float:
     return result["setup_s"] + result["stepping_s"]
 
 
+def script(name: str, case: str) -> Path:
+    return PEERS / f"{name}_{case}.py"
+
+
 def run(name: str, case: str, target: str) -> dict:
-    command = [SOLVERS[name].python, PEERS / f"{name}_{case}.py", "--target", target]
+    command = [SOLVERS[name].python, script(name, case), "--target", target]
     done = subprocess.run(command, env=os.environ | ONE_THREAD, capture_output=True, text=True)
     if done.returncode:
-        raise RuntimeError(f"{name}_{case}.py --target {target} failed:\n{done.stderr}")
+        raise RuntimeError(f"{script(name, case).name} --target {target} failed:\n{done.stderr}")
     return {"solver": name, "target": target, **json.loads(done.stdout.splitlines()[-1])}
 
 
@@ -154,13 +158,12 @@ def main() -> None:
     for case in arguments.cases:
         for target in arguments.targets:
             names = [
-                name
-                for name, solver in solvers.items()
-                if (PEERS / f"{name}_{case}.py").exists() and target in solver.targets
+                n for n, s in solvers.items() if script(n, case).exists() and target in s.targets
             ]
             for r in best_runs(names, case, target, arguments.repeats):
                 print(f"{case}, {r['solver']}: {r['error']:.1e} in {seconds(r):.2f} s", flush=True)
                 cases.setdefault(case, []).append(r)
+            if names:
                 text = write(cases, arguments.output)
     print(f"\n{text}")
 

@@ -34,7 +34,8 @@ OTHER_WIDTH = """
 import sys, numpy as np
 from dolfinx_unfitted._simd import LANES
 from problems import observe, problem
-runs = {n: observe(problem(n), 0.05, scheme="taylor", local_steps=False) for n in sys.argv[2:]}
+from test_operator import GLOBAL
+runs = {n: observe(problem(n), 0.05, **GLOBAL) for n in sys.argv[2:]}
 np.savez(sys.argv[1], lanes=LANES, **runs)
 """
 

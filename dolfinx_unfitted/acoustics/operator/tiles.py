@@ -83,7 +83,7 @@ class Tiles:
 
         south, self._north = neighbour(-width), neighbour(width)
         own = np.bincount(homes[0, 0], 1 << lanes, len(keys)).astype(np.uint8)
-        west = (own << 1 | np.roll(own, 1) >> LANES - 1) & 2**LANES - 1
+        west = (own << 1 | np.roll(own, 1) >> (LANES - 1)) & (2**LANES - 1)
         self._south, self._masks = south, np.column_stack([own, west, own[south], west[south]])
 
         nodes = np.full((len(keys), p, p, LANES), -1, dtype=np.int32)
