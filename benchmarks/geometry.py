@@ -17,12 +17,15 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-sys.path += [str(Path(__file__).resolve().parents[1] / folder) for folder in ("tests", "demos")]
+sys.path += [
+    str(Path(__file__).resolve().parents[1] / folder)
+    for folder in ("tests/helpers", "tests/geometry", "demos")
+]
 import dolfinx_unfitted as du
 import geometry_waves as waves
 import steel_square
 from dolfinx_unfitted.geometry import arrange
-from dolfinx_unfitted.io.specfem import read_interfaces
+from dolfinx_unfitted.io.readers.specfem import read_interfaces
 from hard_cases import CASES
 from test_geometry_random import check_random_arrangement
 

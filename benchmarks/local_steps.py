@@ -14,7 +14,7 @@ import numpy as np
 import dolfinx_unfitted as du
 from dolfinx_unfitted.timestepping.scheme import TaylorScheme
 
-sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests" / "helpers"))
 from stability import largest_growth, local_expansion, strip
 
 AIR, ROD = du.Material(rho=1, c=1), du.Material(rho=2.5, c=0.7)

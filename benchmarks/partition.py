@@ -15,10 +15,10 @@ import numpy as np
 from scipy import sparse
 
 from crystal import DEGREE, crystal
-from dolfinx_unfitted._storage import aligned_zeros
-from dolfinx_unfitted.acoustics.operator.blocks import DenseBlocks
 from dolfinx_unfitted.fem.cells import by_shape
 from dolfinx_unfitted.fem.topology import Topology
+from dolfinx_unfitted.linalg.storage import aligned_zeros
+from dolfinx_unfitted.matrixfree.blocks import DenseBlocks
 from dolfinx_unfitted.mesh import Costs, partition
 from dolfinx_unfitted.timestepping.system import NO_FORCE
 from kernel import fastest

@@ -5,16 +5,6 @@ from dolfinx_unfitted import (
     fem,
     io,
 )
-from dolfinx_unfitted.acoustics.materials import Material, Obstacle
-from dolfinx_unfitted.acoustics.plane_wave import PlaneWave
-from dolfinx_unfitted.acoustics.pml import PML
-from dolfinx_unfitted.acoustics.problem import AcousticProblem
-from dolfinx_unfitted.acoustics.receivers import Receivers
-from dolfinx_unfitted.acoustics.resolution import Resolution, choose_resolution
-from dolfinx_unfitted.acoustics.simulation import Simulation
-from dolfinx_unfitted.acoustics.solution import Solution
-from dolfinx_unfitted.acoustics.sources import PointSource, Source
-from dolfinx_unfitted.acoustics.wavelets import GaussianWavelet, Ricker, SampledWavelet, ToneBurst
 from dolfinx_unfitted.geometry import (
     Arc,
     Below,
@@ -29,6 +19,15 @@ from dolfinx_unfitted.geometry import (
 )
 from dolfinx_unfitted.io.files import release as _release
 from dolfinx_unfitted.mesh import UnfittedMesh, create_mesh
+from dolfinx_unfitted.model.materials import Material, Obstacle
+from dolfinx_unfitted.model.pml import PML
+from dolfinx_unfitted.model.resolution import Resolution, choose_resolution
+from dolfinx_unfitted.model.sources import PlaneWave, PointSource, Source
+from dolfinx_unfitted.model.wavelets import GaussianWavelet, Ricker, SampledWavelet, ToneBurst
+from dolfinx_unfitted.solver.problem import AcousticProblem
+from dolfinx_unfitted.solver.receivers import Receivers
+from dolfinx_unfitted.solver.simulation import Simulation
+from dolfinx_unfitted.solver.solution import Solution
 from dolfinx_unfitted.timestepping.stepper import Stepper
 
 __version__ = _release()

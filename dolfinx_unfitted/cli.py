@@ -19,14 +19,14 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
 from dolfinx_unfitted._parallel import collective
-from dolfinx_unfitted.acoustics.progress import duration_text
-from dolfinx_unfitted.acoustics.simulation import Simulation
-from dolfinx_unfitted.io.case import resources
-from dolfinx_unfitted.io.case.folder import Folder
-from dolfinx_unfitted.io.case.run import Run, unfinished_notes
-from dolfinx_unfitted.io.case.study import Study
-from dolfinx_unfitted.io.case.trial import seconds_to_step
+from dolfinx_unfitted.case import resources
+from dolfinx_unfitted.case.folder import Folder
+from dolfinx_unfitted.case.run import Run, unfinished_notes
+from dolfinx_unfitted.case.study import Study
+from dolfinx_unfitted.case.trial import seconds_to_step
 from dolfinx_unfitted.io.files import release
+from dolfinx_unfitted.solver.progress import duration_text
+from dolfinx_unfitted.solver.simulation import Simulation
 
 __all__ = ["main"]
 
@@ -71,7 +71,7 @@ def example(
             if path.exists():
                 raise ValueError(f"{path} exists: give another name, as in `example other.toml`")
             with path.open("xb") as file:
-                file.write(files("dolfinx_unfitted.io.case").joinpath("example.toml").read_bytes())
+                file.write(files("dolfinx_unfitted.case").joinpath("example.toml").read_bytes())
     print(f"Wrote {path}. Next: {_PROGRAM} run {path}")
 
 
@@ -83,7 +83,7 @@ def check(case: _Case, output: _Output = None) -> None:
     folder, needs = Folder(study, output), resources.needs_of_mesh(study)
     with collective(study.comm):
         if study.comm.rank == 0:
-            from dolfinx_unfitted.io.case.pictures import draw_mesh
+            from dolfinx_unfitted.case.pictures import draw_mesh
 
             draw_mesh(folder / "check.png", study)
     simulation, seconds = seconds_to_step(study)

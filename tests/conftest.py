@@ -11,6 +11,9 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
+# Where the tests, and the ranks that they start, find each other and their helpers.
+FOLDERS = [ROOT, ROOT / "demos", *sorted({path.parent for path in ROOT.glob("tests/**/*.py")})]
+sys.path += map(str, FOLDERS)
 
 # Tests start more ranks than there may be cores: ask MPICH and Open MPI to put up with it.
 ENVIRONMENT = {
@@ -48,7 +51,7 @@ def mpirun():
 
     def run(ranks, *arguments, timeout=180, check=True, cwd=None, env=None):
         command = [launcher, "-n", str(ranks), sys.executable, *map(str, arguments)]
-        folders = [ROOT, ROOT / "demos", ROOT / "tests", os.environ.get("PYTHONPATH")]
+        folders = [*FOLDERS, os.environ.get("PYTHONPATH")]
         python_path = os.pathsep.join(str(folder) for folder in folders if folder)
         process = subprocess.Popen(
             command,

@@ -14,7 +14,7 @@ import ufl
 
 import dolfinx_unfitted as du
 from dolfinx_unfitted import cli, fem
-from dolfinx_unfitted.io.case.schema import Case
+from dolfinx_unfitted.case.schema import Case
 from problems import AIR, BOX
 
 # Names without an underscore that the manual leaves out.

@@ -1,1 +1,1 @@
-"""Materials, forms, the fast operator, sources, boundaries, the problem and its solution."""
+"""The equations in UFL and their assembled PETSc operator: the paper's method, whole."""

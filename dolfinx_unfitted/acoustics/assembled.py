@@ -10,7 +10,7 @@ from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.acoustics.representation import flux_labels, select_columns
 from dolfinx_unfitted.fem.assembly import block_matrix, distribute, local_matrix
-from dolfinx_unfitted.fem.form import Form
+from dolfinx_unfitted.fem.forms.form import Form
 from dolfinx_unfitted.fem.probe import Probe
 from dolfinx_unfitted.timestepping.petsc import MatrixSystem
 from dolfinx_unfitted.timestepping.system import NO_FORCE, Force, Functional, Load

@@ -9,20 +9,22 @@ import numpy as np
 import ufl
 from scipy import sparse
 
+from dolfinx_unfitted._advice import warn
 from dolfinx_unfitted._parallel import collective
-from dolfinx_unfitted._rows import Symmetric
-from dolfinx_unfitted.acoustics.advice import empty_region, warn
-from dolfinx_unfitted.acoustics.boundaries import BoundarySpec, Walls, conditions
-from dolfinx_unfitted.acoustics.forms import Forms
-from dolfinx_unfitted.acoustics.materials import Material, Medium, Obstacle
-from dolfinx_unfitted.acoustics.pml import PML, Layer
+from dolfinx_unfitted.acoustics.boundary import BoundarySpec, Walls, conditions
+from dolfinx_unfitted.acoustics.equations import Forms
+from dolfinx_unfitted.acoustics.layer import Layer
+from dolfinx_unfitted.acoustics.medium import Medium
 from dolfinx_unfitted.fem.assembly import local_matrix, local_upper, local_vector
 from dolfinx_unfitted.fem.cells import Cells
-from dolfinx_unfitted.fem.coefficients import as_coefficient
 from dolfinx_unfitted.fem.elements import QUADRILATERAL
-from dolfinx_unfitted.fem.form import Form, chunks
+from dolfinx_unfitted.fem.forms.coefficients import as_coefficient
+from dolfinx_unfitted.fem.forms.form import Form, chunks
 from dolfinx_unfitted.fem.space import FunctionSpace, checked_degree
-from dolfinx_unfitted.mesh import Costs, UnfittedMesh, share_out
+from dolfinx_unfitted.linalg.rows import Symmetric
+from dolfinx_unfitted.mesh import Costs, InducedMesh, UnfittedMesh, share_out
+from dolfinx_unfitted.model.materials import Material, Obstacle
+from dolfinx_unfitted.model.pml import PML
 
 __all__ = ["Discretisation", "FluxBlocks"]
 
@@ -91,7 +93,7 @@ class Discretisation:
             entries = conditions(boundary)
             pmls = {str(side): pml for side, pml in entries.items() if isinstance(pml, PML)}
             layer = Layer(mesh.induced, self.medium, pmls)
-            warn(self.comm, empty_region(mesh.induced))
+            warn(self.comm, _empty_region(mesh.induced))
             warn(self.comm, layer.mismatch())
         fluid_cells = self.medium.fluid[mesh.induced.regions]
         share_out(mesh, Costs().of_cells(mesh.induced, layer.cells) * fluid_cells)
@@ -211,3 +213,12 @@ class Discretisation:
 def _prepare(form: ufl.Form) -> Form:
     """Few cells need integrating here, so run-time quadrature is done before a compiler starts."""
     return Form(form, compiled=False)
+
+
+def _empty_region(mesh: InducedMesh) -> str | None:
+    """Says which shapes have no part in the mesh, if any."""
+    cells = np.bincount(mesh.regions, minlength=len(mesh.names))
+    names = ", ".join(repr(mesh.names[k]) for k in 1 + np.flatnonzero(cells[1:] == 0))
+    if not names:
+        return None
+    return f"{names} lies outside the domain or is painted over: check its units and its order."

@@ -11,10 +11,7 @@ from scipy import sparse
 
 from dolfinx_unfitted import fem
 from dolfinx_unfitted._parallel import collective
-from dolfinx_unfitted._rows import put, take
-from dolfinx_unfitted._storage import aligned_zeros
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
-from dolfinx_unfitted.acoustics.operator import Operator
 from dolfinx_unfitted.fem.assembly import distribute, entries, sum_entries
 
 __all__ = ["Matrices"]
@@ -34,9 +31,9 @@ class Matrices:
         velocity_space: The space of v.
     """
 
-    def __init__(self, discretisation: Discretisation, operator: Callable[[], Operator]) -> None:
+    def __init__(self, discretisation: Discretisation, shell: Callable[..., object]) -> None:
         self._d = d = discretisation
-        self._operator, self._comm = operator, d.comm
+        self._context, self._comm = shell, d.comm
         self.pressure_space, self.velocity_space = d.pressure, d.flux
         owned = d.pressure.dofmap.num_owned
         self._free = np.delete(np.arange(owned), d.fixed[d.fixed < owned])
@@ -129,38 +126,10 @@ class Matrices:
 
     def _shell(self) -> PETSc.Mat:
         sizes, local = self._free_set.getSizes(), fem.Function(self.pressure_space).x
-        context = _Shell(self._operator(), self._free, local.array)
+        context = self._context(self._free, local.array)
         matrix = PETSc.Mat().createPython((sizes, sizes), context, comm=self._comm)
         matrix.compose("ghosted", local.petsc_vec)
         return matrix.setUp()
-
-
-class _Shell:
-    """What PETSc calls for a product with M^-1 K, or with K if the matrix carries M.
-
-    The matrix carries all PETSc objects. Held here, they would be released in the middle of
-    PETSc's collection of garbage, which then loses track of them.
-    """
-
-    def __init__(self, operator: Operator, free: np.ndarray, local: np.ndarray) -> None:
-        dofmap, layout = operator.discretisation.pressure.dofmap, operator.layout
-        self._operator, self._local, self._ghosts = operator, local, local[dofmap.num_owned :]
-        self._x, self._y = aligned_zeros(2, operator.size)
-        self._slots = layout.find(free).astype(np.uint32)
-        self._ghost_slots = layout.pressure_slots[dofmap.num_owned :]
-        self._shared, self._shared_at, _ = np.intersect1d(free, dofmap.shared, True, True)
-
-    def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        self._local[self._shared] = x.array_r[self._shared_at]
-        matrix.query("ghosted").ghostUpdate()
-        put(self._x, self._slots, x.array_r)
-        self._x[self._ghost_slots] = self._ghosts
-        self._y[:] = 0  # a NaN from an earlier product would survive being multiplied by zero
-        self._operator.multiply(self._x, self._y)
-        mass, work = matrix.query("mass"), matrix.query("work")
-        take(self._y, self._slots, (y if mass is None else work).array_w)
-        if mass is not None:
-            mass.mult(work, y)
 
 
 def _check_size(vector: PETSc.Vec, size: int, wanted: str) -> None:

@@ -5,12 +5,12 @@ The names here are public. The modules that they come from are not.
 
 from dolfinx.fem import Constant
 
-from dolfinx_unfitted.fem.admission import form
 from dolfinx_unfitted.fem.assembly import assemble_scalar
 from dolfinx_unfitted.fem.bcs import dirichletbc
-from dolfinx_unfitted.fem.coefficients import coefficient
+from dolfinx_unfitted.fem.forms.admission import form
+from dolfinx_unfitted.fem.forms.coefficients import coefficient
+from dolfinx_unfitted.fem.forms.named_measures import Measure
 from dolfinx_unfitted.fem.function import Function
-from dolfinx_unfitted.fem.named_measures import Measure
 from dolfinx_unfitted.fem.petsc import (
     LinearProblem,
     apply_lifting,

@@ -11,9 +11,9 @@ from scipy import sparse
 
 from dolfinx_unfitted._garbage import collect_garbage
 from dolfinx_unfitted._parallel import collective
-from dolfinx_unfitted.fem.admission import ready
 from dolfinx_unfitted.fem.cells import Cells, by_shape
-from dolfinx_unfitted.fem.form import Blocks, Form, chunks
+from dolfinx_unfitted.fem.forms.admission import ready
+from dolfinx_unfitted.fem.forms.form import Blocks, Form, chunks
 from dolfinx_unfitted.fem.space import FunctionSpace
 
 __all__ = [

@@ -7,12 +7,12 @@ import numpy as np
 
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.fem.cells import edge_rule
-from dolfinx_unfitted.fem.coefficients import as_coefficient, update
 from dolfinx_unfitted.fem.elements import lobatto
-from dolfinx_unfitted.fem.evaluator import evaluate
-from dolfinx_unfitted.fem.form import lower
+from dolfinx_unfitted.fem.forms.coefficients import as_coefficient, update
+from dolfinx_unfitted.fem.forms.evaluator import evaluate
+from dolfinx_unfitted.fem.forms.form import lower
+from dolfinx_unfitted.fem.forms.named_measures import Measure
 from dolfinx_unfitted.fem.measures import Boundary
-from dolfinx_unfitted.fem.named_measures import Measure
 from dolfinx_unfitted.fem.space import FunctionSpace
 
 __all__ = ["DirichletBC", "dirichletbc", "prescribed"]

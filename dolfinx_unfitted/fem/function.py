@@ -14,12 +14,12 @@ import ufl
 from dolfinx_unfitted._garbage import collect_garbage
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.fem.cells import Cells, cell_rule
-from dolfinx_unfitted.fem.coefficients import as_coefficient, update
 from dolfinx_unfitted.fem.elements import SHAPES, Element
-from dolfinx_unfitted.fem.evaluator import evaluate
-from dolfinx_unfitted.fem.form import chunks, lower
+from dolfinx_unfitted.fem.forms.coefficients import as_coefficient, update
+from dolfinx_unfitted.fem.forms.evaluator import evaluate
+from dolfinx_unfitted.fem.forms.form import chunks, lower
+from dolfinx_unfitted.fem.forms.projection import Piecewise
 from dolfinx_unfitted.fem.probe import Probe
-from dolfinx_unfitted.fem.projection import Piecewise
 from dolfinx_unfitted.fem.space import FunctionSpace
 from dolfinx_unfitted.fem.transfer import interpolate_into
 

@@ -15,11 +15,11 @@ from scipy import sparse
 
 from dolfinx_unfitted._garbage import collect_garbage
 from dolfinx_unfitted._parallel import collective
-from dolfinx_unfitted.fem.admission import ready
 from dolfinx_unfitted.fem.assembly import distribute, local_matrix, local_vector
 from dolfinx_unfitted.fem.bcs import DirichletBC, prescribed
 from dolfinx_unfitted.fem.cells import by_shape
-from dolfinx_unfitted.fem.form import Form
+from dolfinx_unfitted.fem.forms.admission import ready
+from dolfinx_unfitted.fem.forms.form import Form
 from dolfinx_unfitted.fem.function import Function
 from dolfinx_unfitted.fem.space import FunctionSpace
 

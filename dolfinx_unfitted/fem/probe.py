@@ -4,38 +4,14 @@ import numpy as np
 import numpy.typing as npt
 from scipy import sparse
 
+from dolfinx_unfitted._arguments import as_points
 from dolfinx_unfitted._parallel import Route, collective
 from dolfinx_unfitted.fem.cells import Cells, by_shape
 from dolfinx_unfitted.fem.elements import tabulate
 from dolfinx_unfitted.fem.measures import region_index
 from dolfinx_unfitted.fem.space import FunctionSpace
 
-__all__ = ["Probe", "as_floats", "as_points"]
-
-
-def as_floats(values: npt.ArrayLike, name: str) -> np.ndarray:
-    """A user's numbers as a new array, or an error that calls them `name`."""
-    try:
-        if not np.iscomplexobj(values):
-            return np.array(values, dtype=float)
-    except (TypeError, ValueError):
-        pass
-    raise ValueError(f"{name} are {values!r:.80}: give a list or an array of real numbers.")
-
-
-def as_points(points: npt.ArrayLike) -> np.ndarray:
-    """A list of points of shape (n, 2) or (n, 3) as a new array of shape (n, 2)."""
-    array = as_floats(points, "The points")
-    if array.size == 0:
-        return np.zeros((0, 2))
-    if array.ndim == 2 and array.shape[1] in (2, 3):
-        return array[:, :2]
-    hint = ""
-    if array.shape in ((2,), (3,)):
-        hint = f" For one point, write [{tuple(array.tolist())}]."
-    elif array.ndim == 2 and len(array) in (2, 3):
-        hint = " If their rows are x and y, write np.transpose(points)."
-    raise ValueError(f"The points have shape {array.shape}: pass shape (n, 2) or (n, 3).{hint}")
+__all__ = ["Probe"]
 
 
 class Probe:

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import basix
 import numpy as np
 import ufl
 
+from dolfinx_unfitted._arguments import is_integer
 from dolfinx_unfitted.fem import elements
 from dolfinx_unfitted.fem.cells import Cells, by_shape
 from dolfinx_unfitted.fem.dofmap import DofMap, conforming_dofmap, discontinuous_dofmap
@@ -24,8 +24,7 @@ _FAMILIES: dict[str, Family] = {"Lagrange": "pressure", "P": "pressure", "Flux":
 
 def checked_degree(degree: int) -> int:
     """A degree that the spaces offer, or an error."""
-    whole = isinstance(degree, Integral) and not isinstance(degree, bool)
-    if not (whole and 1 <= degree <= MAX_DEGREE):
+    if not is_integer(degree, 1, MAX_DEGREE):
         raise ValueError(f"degree is {degree!r}: choose an integer from 1 to {MAX_DEGREE}.")
     return int(degree)
 

@@ -15,9 +15,9 @@ from dolfinx_unfitted.geometry.interface import Interface
 from dolfinx_unfitted.geometry.loops import SNAP, Loops
 from dolfinx_unfitted.geometry.numerics import as_complex
 from dolfinx_unfitted.geometry.overlay import Overlay
-from dolfinx_unfitted.geometry.polygons import Polygon, rings_of, without_collinear
 from dolfinx_unfitted.geometry.segments import Segments
-from dolfinx_unfitted.geometry.shapes import Setting, Shape
+from dolfinx_unfitted.geometry.shapes.polygons import Polygon, rings_of, without_collinear
+from dolfinx_unfitted.geometry.shapes.smooth import Setting, Shape
 
 __all__ = ["Arrangement", "arrange"]
 

@@ -11,7 +11,7 @@ from dolfinx_unfitted.geometry.errors import Flaw, GeometryError
 from dolfinx_unfitted.geometry.interface import Interface
 from dolfinx_unfitted.geometry.loops import SNAP, Loops
 from dolfinx_unfitted.geometry.numerics import as_real
-from dolfinx_unfitted.geometry.shapes import Setting
+from dolfinx_unfitted.geometry.shapes.smooth import Setting
 
 __all__ = ["LEAST_DEGREES", "Overlay"]
 

@@ -17,13 +17,13 @@ from mpi4py import MPI
 import numpy as np
 
 from dolfinx_unfitted._parallel import collective
-from dolfinx_unfitted.acoustics.problem import AcousticProblem
-from dolfinx_unfitted.acoustics.receivers import Callback
-from dolfinx_unfitted.acoustics.run_state import Labelled, RunState
-from dolfinx_unfitted.acoustics.simulation import Simulation
 from dolfinx_unfitted.io.files import release, replacing
 from dolfinx_unfitted.io.fingerprint import difference, fingerprint, first_copies
-from dolfinx_unfitted.io.text import FileFormatError
+from dolfinx_unfitted.io.readers.text import FileFormatError
+from dolfinx_unfitted.solver.problem import AcousticProblem
+from dolfinx_unfitted.solver.receivers import Callback
+from dolfinx_unfitted.solver.run import Labelled, RunState
+from dolfinx_unfitted.solver.simulation import Simulation
 
 __all__ = ["load_checkpoint", "read_header", "save_checkpoint", "write_checkpoint"]
 

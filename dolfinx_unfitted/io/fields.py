@@ -18,13 +18,13 @@ import dolfinx
 import numpy as np
 import numpy.typing as npt
 
+from dolfinx_unfitted._arguments import as_floats
 from dolfinx_unfitted._parallel import collective
-from dolfinx_unfitted.acoustics.solution import Solution, discretisation_of
 from dolfinx_unfitted.fem import Function
 from dolfinx_unfitted.fem.cells import Cells, by_shape
 from dolfinx_unfitted.fem.elements import QUADRILATERAL, TRIANGLE, tabulate
-from dolfinx_unfitted.fem.probe import as_floats
 from dolfinx_unfitted.io.files import replacing
+from dolfinx_unfitted.solver.solution import Solution, discretisation_of
 
 __all__ = ["FieldWriter"]
 

@@ -13,8 +13,8 @@ from mpi4py import MPI
 import numpy as np
 
 from dolfinx_unfitted._parallel import Route
-from dolfinx_unfitted._storage import aligned_zeros
-from dolfinx_unfitted.acoustics.run_state import RunState
+from dolfinx_unfitted.linalg.storage import aligned_zeros
+from dolfinx_unfitted.solver.run import RunState
 from dolfinx_unfitted.timestepping.lanczos import noise
 
 __all__ = ["Fingerprint", "difference", "fingerprint", "first_copies"]

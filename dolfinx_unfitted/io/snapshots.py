@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import numpy.typing as npt
 
-from dolfinx_unfitted.acoustics.solution import Solution, discretisation_of
+from dolfinx_unfitted._arguments import checked_box
 from dolfinx_unfitted.fem import Function
 from dolfinx_unfitted.fem.cells import Cells, by_shape
 from dolfinx_unfitted.fem.elements import QUADRILATERAL, lagrange_basis, tabulate, tensor_order
 from dolfinx_unfitted.fem.space import FunctionSpace
 from dolfinx_unfitted.mesh import InducedMesh
-from dolfinx_unfitted.mesh.options import checked_box
+from dolfinx_unfitted.solver.solution import Solution, discretisation_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

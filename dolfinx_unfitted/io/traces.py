@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from dolfinx_unfitted.acoustics.receivers import Receivers
 from dolfinx_unfitted.io.files import replacing
-from dolfinx_unfitted.io.tables import Stations
+from dolfinx_unfitted.io.readers.tables import Stations
+from dolfinx_unfitted.solver.receivers import Receivers
 
 __all__ = ["Gather", "seismogram_names", "write_table"]
 

@@ -8,9 +8,9 @@ from dolfinx_unfitted.geometry import Arrangement
 from dolfinx_unfitted.mesh.grid import Grid
 from dolfinx_unfitted.mesh.hanging import vertices_to_pin
 from dolfinx_unfitted.mesh.locate import locate
-from dolfinx_unfitted.mesh.merging import Band, Merger
+from dolfinx_unfitted.mesh.merging.merger import Band, Merger
+from dolfinx_unfitted.mesh.merging.rules import Rules
 from dolfinx_unfitted.mesh.quadtree import CHILDREN, Quadtree, build_quadtree
-from dolfinx_unfitted.mesh.rules import Rules
 from dolfinx_unfitted.mesh.tables import as_keys
 
 __all__ = ["InducedMesh", "induce"]

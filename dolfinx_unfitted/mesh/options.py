@@ -1,15 +1,16 @@
 """The user's arguments, checked. Each function raises ValueError for a bad one."""
 
 from collections.abc import Mapping, Sequence
-from numbers import Integral, Real
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dolfinx_unfitted._arguments import checked_box, is_integer
 from dolfinx_unfitted.geometry import Arrangement
 from dolfinx_unfitted.mesh.grid import MAX_LEVEL, Grid
 
-__all__ = ["box_grid", "checked_box", "corner_level", "deviation_bound", "region_levels"]
+__all__ = ["box_grid", "corner_level", "deviation_bound", "region_levels"]
 
 # Every rank holds the whole induced mesh, at some 100 bytes a cell, and numbers it in 32 bits.
 _MOST_CELLS = 2**28
@@ -20,25 +21,11 @@ _MOST_CORNER_LEVELS = MAX_LEVEL - 4
 _LEAST_DEVIATION, _DEFAULT_DEVIATION, _MOST_DEVIATION = 0.001, 0.15, 0.5
 
 
-def checked_box(corners: ArrayLike) -> np.ndarray:
-    """The lower left and the upper right corner of a box, shape (2, 2)."""
-    try:
-        box = np.array(corners, dtype=float)
-    except (TypeError, ValueError):
-        box = np.empty(0)
-    if box.shape != (2, 2) or not np.isfinite(box).all() or not np.all(box[0] < box[1]):
-        raise ValueError(
-            f"corners must be [(x_min, y_min), (x_max, y_max)], finite and in that order, "
-            f"not {corners!r}."
-        )
-    return box
-
-
 def box_grid(corners: ArrayLike, cells: Sequence[int]) -> Grid:
     """The grid of a box."""
     box = checked_box(corners)
     counts = list(cells) if np.iterable(cells) else []
-    if len(counts) != 2 or not all(_is_integer(n) and n > 0 for n in counts):
+    if len(counts) != 2 or not all(is_integer(n, 1) for n in counts):
         raise ValueError(f"cells must be two positive integers, such as (32, 32), not {cells!r}.")
     if int(counts[0]) * int(counts[1]) > _MOST_CELLS:
         raise ValueError(f"cells={cells!r} is more than {_MOST_CELLS} cells. Use fewer.")
@@ -95,10 +82,6 @@ def deviation_bound(max_deviation: float | None) -> float:
 
 
 def _level(name: str, level: int, most: int) -> int:
-    if _is_integer(level) and 0 <= level <= most:
+    if is_integer(level, 0, most):
         return int(level)
     raise ValueError(f"{name} must be a whole number of levels from 0 to {most}, not {level!r}.")
-
-
-def _is_integer(value: object) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool)

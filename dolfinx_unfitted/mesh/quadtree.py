@@ -7,10 +7,10 @@ import numpy as np
 from scipy import ndimage
 
 from dolfinx_unfitted.geometry.numerics import ranges
-from dolfinx_unfitted.mesh.boxes import Boxes
 from dolfinx_unfitted.mesh.grid import MAX_LEVEL, Grid
-from dolfinx_unfitted.mesh.merging import Band
-from dolfinx_unfitted.mesh.rules import Rules
+from dolfinx_unfitted.mesh.merging.boxes import Boxes
+from dolfinx_unfitted.mesh.merging.merger import Band
+from dolfinx_unfitted.mesh.merging.rules import Rules
 from dolfinx_unfitted.mesh.tables import as_keys, find
 
 __all__ = ["CHILDREN", "Quadtree", "build_quadtree"]

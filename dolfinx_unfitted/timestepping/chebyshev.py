@@ -6,9 +6,9 @@ from typing import Protocol
 import numpy as np
 from scipy import fft, sparse
 
-from dolfinx_unfitted._rows import Rows, add_product
-from dolfinx_unfitted._simd import kernel
-from dolfinx_unfitted._storage import aligned_zeros
+from dolfinx_unfitted.linalg.rows import Rows, add_product
+from dolfinx_unfitted.linalg.simd import kernel
+from dolfinx_unfitted.linalg.storage import aligned_zeros
 from dolfinx_unfitted.timestepping.system import (
     NO_FORCE,
     Force,

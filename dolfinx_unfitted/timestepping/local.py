@@ -17,8 +17,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy import linalg, sparse, special
 
-from dolfinx_unfitted._rows import put, transfer
-from dolfinx_unfitted._storage import aligned_zeros
+from dolfinx_unfitted.linalg.rows import put, transfer
+from dolfinx_unfitted.linalg.storage import aligned_zeros
 from dolfinx_unfitted.timestepping.scheme import TaylorScheme
 from dolfinx_unfitted.timestepping.system import Force, Recording, System
 from dolfinx_unfitted.timestepping.taylor import Expansion

@@ -4,10 +4,11 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from numbers import Integral, Real
 
 import numpy as np
 from numpy.polynomial import polynomial
+
+from dolfinx_unfitted._arguments import is_integer, is_positive
 
 __all__ = ["MAX_ORDER", "TaylorScheme", "checked_step", "is_stable", "round_down"]
 
@@ -32,7 +33,7 @@ def checked_step(step: float | None, limit: float, scheme: str) -> float:
     """The user's step if it is stable, and without one a step just below the limit."""
     if step is None:
         return round_down(_SAFETY * limit)
-    if not (isinstance(step, Real) and 0 < step < math.inf):
+    if not is_positive(step):
         raise ValueError(f"time_step is {step!r}: give a positive number, or leave it out.")
     if not is_stable(step, limit):
         raise ValueError(
@@ -55,9 +56,9 @@ class TaylorScheme:
 
     def __post_init__(self) -> None:
         order, gamma = self.order, self.gamma
-        if isinstance(order, bool) or not (isinstance(order, Integral) and 1 <= order <= MAX_ORDER):
+        if not is_integer(order, 1, MAX_ORDER):
             raise ValueError(f"order is {order!r}: choose an integer from 1 to {MAX_ORDER}.")
-        if not (isinstance(gamma, Real) and 0 < gamma < 1):
+        if not is_positive(gamma, below=1):
             raise ValueError(f"gamma is {gamma!r}: choose a number between 0 and 1, such as 0.1.")
 
     @cached_property

@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 from scipy import sparse, special
 
-from dolfinx_unfitted._rows import put, take
-from dolfinx_unfitted._simd import LANES, kernel, load, spread, store
-from dolfinx_unfitted._storage import aligned_zeros
+from dolfinx_unfitted.linalg.rows import put, take
+from dolfinx_unfitted.linalg.simd import LANES, kernel, load, spread, store
+from dolfinx_unfitted.linalg.storage import aligned_zeros
 from dolfinx_unfitted.timestepping.scheme import TaylorScheme
 from dolfinx_unfitted.timestepping.system import (
     Force,

@@ -1,0 +1,90 @@
+"""Checks of the numbers and points that users give. Each raises ValueError for a bad one."""
+
+import math
+from numbers import Integral, Real
+
+import numpy as np
+import numpy.typing as npt
+
+__all__ = [
+    "as_floats",
+    "as_points",
+    "checked_box",
+    "checked_number",
+    "checked_point",
+    "is_integer",
+    "is_positive",
+]
+
+
+def is_integer(value: object, least: float = -math.inf, most: float = math.inf) -> bool:
+    """Whether a value is a whole number within some bounds. True and False are none."""
+    return (
+        isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most
+    )
+
+
+def is_positive(value: object, below: float = math.inf) -> bool:
+    """Whether a value is a number above zero and below a bound."""
+    return isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < below
+
+
+def checked_number(name: str, value: object, *, positive: bool = False) -> float:
+    """A finite number as a float, or an error."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise ValueError(f"{name} is {value!r}, but must be a finite number")
+    if positive and value <= 0:
+        raise ValueError(f"{name} is {value!r}, but must be positive")
+    return float(value)
+
+
+def as_floats(values: npt.ArrayLike, name: str) -> np.ndarray:
+    """A user's numbers as a new array, or an error that calls them `name`."""
+    try:
+        if not np.iscomplexobj(values):
+            return np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(f"{name} are {values!r:.80}: give a list or an array of real numbers.")
+
+
+def as_points(points: npt.ArrayLike) -> np.ndarray:
+    """A list of points of shape (n, 2) or (n, 3) as a new array of shape (n, 2)."""
+    array = as_floats(points, "The points")
+    if array.size == 0:
+        return np.zeros((0, 2))
+    if array.ndim == 2 and array.shape[1] in (2, 3):
+        return array[:, :2]
+    hint = ""
+    if array.shape in ((2,), (3,)):
+        hint = f" For one point, write [{tuple(array.tolist())}]."
+    elif array.ndim == 2 and len(array) in (2, 3):
+        hint = " If their rows are x and y, write np.transpose(points)."
+    raise ValueError(f"The points have shape {array.shape}: pass shape (n, 2) or (n, 3).{hint}")
+
+
+def checked_point(name: str, point: npt.ArrayLike) -> np.ndarray:
+    """Two or three finite coordinates as a new array of shape (2,), or an error."""
+    try:
+        array = np.array(point, dtype=float)
+    except (TypeError, ValueError):
+        array = np.empty(0)
+    if array.shape not in ((2,), (3,)) or not np.isfinite(array).all():
+        raise ValueError(f"{name} is {point!r}: give two finite numbers, (x, y).")
+    return array[:2]
+
+
+def checked_box(corners: npt.ArrayLike) -> np.ndarray:
+    """The lower left and the upper right corner of a box, shape (2, 2)."""
+    try:
+        box = np.array(corners, dtype=float)
+    except (TypeError, ValueError):
+        box = np.empty(0)
+    if box.shape != (2, 2) or not np.isfinite(box).all() or not np.all(box[0] < box[1]):
+        raise ValueError(
+            f"corners must be [(x_min, y_min), (x_max, y_max)], finite and in that order, "
+            f"not {corners!r}."
+        )
+    return box

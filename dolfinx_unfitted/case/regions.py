@@ -1,0 +1,254 @@
+"""The tables of a case file that say what is where."""
+
+import math
+import re
+from abc import abstractmethod
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import shapely
+from pydantic import BeforeValidator, Field, model_validator
+
+from dolfinx_unfitted import geometry
+from dolfinx_unfitted.case.frame import Frame
+from dolfinx_unfitted.case.section import (
+    Corners,
+    File,
+    Keyword,
+    Level,
+    Name,
+    Number,
+    Point,
+    Positive,
+    Section,
+)
+from dolfinx_unfitted.geometry.shapes.smooth import Shape
+from dolfinx_unfitted.io.readers import shape_files, specfem, tables
+from dolfinx_unfitted.model.materials import Material, Obstacle
+
+__all__ = ["AnyRegion", "Filling", "Layers"]
+
+_WKT_OR_JSON = (".wkt", ".geojson", ".json")
+# Room above topography, as a fraction of the model's height.
+_HEADROOM = 0.05
+
+
+class Filling(Section):
+    """A fluid or an obstacle."""
+
+    rho: Positive | None = None
+    c: Positive | None = None
+    obstacle: Annotated[Literal["soft", "hard"], Keyword] | None = None
+    refine: Level | None = None
+
+    @model_validator(mode="after")
+    def _is_one_or_the_other(self) -> Self:
+        self.need("rho", "obstacle")
+        self.need("c", "obstacle")
+        return self
+
+    def material(self) -> Material | Obstacle:
+        """What the solver takes."""
+        if self.obstacle:
+            return Obstacle(self.obstacle)
+        assert self.rho and self.c
+        return Material(rho=self.rho, c=self.c)
+
+
+class _Region(Filling):
+    name: Name
+
+    @abstractmethod
+    def build(self, frame: Frame) -> Shape:
+        """The shape, carried on through the PMLs where it ends on the box."""
+
+
+class _Circle(_Region):
+    shape: Literal["circle"]
+    centre: Point
+    radius: Positive
+
+    def build(self, frame: Frame) -> Shape:
+        return geometry.Circle(self.centre, self.radius)
+
+
+class _Ellipse(_Region):
+    shape: Literal["ellipse"]
+    centre: Point
+    semi_axes: tuple[Positive, Positive]
+    angle_degrees: Number = 0.0
+
+    def build(self, frame: Frame) -> Shape:
+        return geometry.Ellipse(self.centre, self.semi_axes, math.radians(self.angle_degrees))
+
+
+class _Rectangle(_Region):
+    shape: Literal["rectangle"]
+    corners: Corners
+    angle_degrees: Number = 0.0
+
+    def build(self, frame: Frame) -> Shape:
+        box = shapely.box(*np.ravel(self.corners))
+        turned = shapely.affinity.rotate(box, self.angle_degrees) if self.angle_degrees else box
+        return geometry.Polygon(frame.extend_polygon(turned), corner_degrees=0)
+
+
+class _Through(_Region):
+    """A shape with points that are listed, or in a table."""
+
+    points: list[Point] | None = None
+    file: File | None = None
+
+    def _points(self, least: int) -> np.ndarray:
+        self.need("points", "file")
+        points = tables.read_points(self.file) if self.file else np.array(self.points)
+        if len(points) < least:
+            raise ValueError(f"there are {len(points)} points: give at least {least}")
+        return points
+
+
+class _Spline(_Through):
+    shape: Literal["spline"]
+
+    def build(self, frame: Frame) -> Shape:
+        return geometry.Spline(self._points(3))
+
+
+class _Below(_Through):
+    shape: Literal["below"]
+    height: Number | None = None
+
+    def build(self, frame: Frame) -> Shape:
+        from scipy.interpolate import CubicSpline
+
+        self.need("height", "points", "file")
+        if self.height is not None:
+            return frame.below_level(self.height)
+        points = np.unique(self._points(2), axis=0)
+        for x in points[1:, 0][np.diff(points[:, 0]) == 0][:1]:
+            raise ValueError(f"there are two heights at x = {x:g}: for a step, use a polygon")
+        return frame.below_points(points, lambda points: CubicSpline(*points.T))
+
+
+class _Polygon(_Through):
+    shape: Literal["polygon"]
+    wkt: str | None = None
+    where: dict[str, Any] = Field(default_factory=dict)
+    corner_degrees: Number | None = None
+
+    def build(self, frame: Frame) -> Shape:
+        self.need("points", "file", "wkt")
+        if self.file and self.file.suffix.lower() in _WKT_OR_JSON:
+            polygon = shape_files.read_polygon(self.file, self.where)
+        else:
+            self.forbid("without a GeoJSON file", "where")
+            wkt = self.wkt
+            polygon = (
+                shapely.Polygon(self._points(3)) if wkt is None else shape_files.parse_wkt(wkt)
+            )
+        return geometry.Polygon(frame.extend_polygon(polygon), corner_degrees=self.corner_degrees)
+
+
+class _Piece(Section):
+    point: Point | None = None
+    arc: tuple[Point, Point, Point] | None = None
+    spline: list[Point] | None = None
+
+    def build(self) -> Any:
+        self.need("point", "arc", "spline")
+        if self.arc:
+            return geometry.Arc(*self.arc)
+        return self.point if self.spline is None else geometry.Spline(self.spline)
+
+
+class _Outline(_Region):
+    shape: Literal["outline"]
+    pieces: list[
+        Annotated[_Piece, BeforeValidator(lambda p: {"point": p} if isinstance(p, list) else p)]
+    ]
+
+    def build(self, frame: Frame) -> Shape:
+        return geometry.Outline([piece.build() for piece in self.pieces])
+
+
+def _label(label: Any) -> Any:
+    if not (type(label) is int or re.fullmatch(r"#[0-9a-fA-F]{6}", str(label))):
+        raise ValueError(f'expected a whole number or a colour like "#ff0000", not {label!r:.60}')
+    return label
+
+
+class _Image(_Region):
+    shape: Literal["image"]
+    file: File
+    corners: Corners | None = None
+    label: Annotated[int | str, BeforeValidator(_label)] | None = None
+    smoothing: Positive = 3.0
+
+    def build(self, frame: Frame) -> Shape:
+        pixels = shape_files.read_labels(self.file, colours=isinstance(self.label, str))
+        label = int(self.label[1:], 16) if isinstance(self.label, str) else self.label
+        if isinstance(self.label, str) and label not in pixels:
+            found = ", ".join(f"#{colour:06x}" for colour in np.unique(pixels[pixels >= 0])[:8])
+            raise ValueError(f"no pixel has the colour {self.label}: the image holds {found}")
+        corners = frame.box if self.corners is None else np.array(self.corners)
+        if pixels.ndim == 2 and pixels.size:
+            pixels, corners = frame.extend_image(pixels, corners)
+        return geometry.LabelImage(pixels, corners, label=label, smoothing=self.smoothing)
+
+
+def _lower_shape(table: Any) -> Any:
+    shape = table.get("shape") if isinstance(table, dict) else None
+    return table | {"shape": shape.strip().lower()} if isinstance(shape, str) else table
+
+
+AnyRegion = Annotated[
+    _Circle | _Ellipse | _Rectangle | _Spline | _Below | _Polygon | _Outline | _Image,
+    Field(discriminator="shape"),
+    BeforeValidator(_lower_shape),
+]
+
+
+class Layers(Section):
+    """The layers of a SPECFEM2D interface file, with their materials from the bottom up."""
+
+    file: File
+    materials: list[Filling]
+
+    @model_validator(mode="after")
+    def _fills_each_layer(self) -> Self:
+        if len(self.materials) != len(self.curves) - 1:
+            raise ValueError(
+                f"{self.file} has {len(self.curves) - 1} layers, but there are "
+                f"{len(self.materials)} materials: give one for each, from the bottom up"
+            )
+        return self
+
+    @cached_property
+    def curves(self) -> list[np.ndarray]:
+        """The points of each curve, from the bottom of the model to its top."""
+        return specfem.read_interfaces(self.file)
+
+    def corners(self) -> np.ndarray:
+        """The box of the model, with some room beyond a top or bottom that is not flat."""
+        left, right = max(c[0, 0] for c in self.curves), min(c[-1, 0] for c in self.curves)
+        x, ends = np.linspace(left, right, 1001), (self.curves[0], self.curves[-1])
+        bottom, top = (specfem.interface_height(curve)(x) for curve in ends)
+        if not (left < right and np.all(bottom < top)):
+            raise ValueError(f"the first curve in {self.file} must lie under all of the last")
+        room = (
+            _HEADROOM * (top.max() - bottom.min()) * np.array([np.ptp(c[:, 1]) > 0 for c in ends])
+        )
+        return np.array([(left, bottom.min() - room[0]), (right, top.max() + room[1])])
+
+    def fillings(self, background: Filling, box: np.ndarray) -> dict[str, Filling]:
+        """What fills each region, from the top down."""
+        fillings = {f"layer {k}": m for k, m in reversed(list(enumerate(self.materials, 1)))}
+        return fillings | (
+            {"beneath": background} if self.curves[0][:, 1].max() > box[0, 1] else {}
+        )
+
+    def build(self, name: str, frame: Frame) -> Shape:
+        """Everything under the top of one of the `fillings`."""
+        curve = self.curves[0 if name == "beneath" else int(name.split()[1])]
+        return frame.below_points(curve, specfem.interface_height)

@@ -1,0 +1,224 @@
+"""From a case file to the solver's objects."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from dolfinx_unfitted._parallel import collective
+from dolfinx_unfitted.case.frame import Frame
+from dolfinx_unfitted.case.reader import read_case
+from dolfinx_unfitted.case.regions import Filling
+from dolfinx_unfitted.geometry.shapes.smooth import Shape
+from dolfinx_unfitted.io.readers.tables import Stations
+from dolfinx_unfitted.io.readers.text import FileFormatError
+from dolfinx_unfitted.io.traces import seismogram_names
+from dolfinx_unfitted.mesh import UnfittedMesh, create_mesh
+from dolfinx_unfitted.model.materials import Material
+from dolfinx_unfitted.model.pml import PML
+from dolfinx_unfitted.model.resolution import choose_resolution
+from dolfinx_unfitted.model.wavelets import highest_frequency
+from dolfinx_unfitted.solver.problem import AcousticProblem
+from dolfinx_unfitted.solver.receivers import Callback, Receivers
+from dolfinx_unfitted.solver.simulation import Simulation
+
+__all__ = ["Study"]
+
+
+class Study:
+    """A case with its files read and its grid chosen. Nothing large is built until asked for.
+
+    Collective, as are its methods.
+
+    Attributes:
+        inputs: The case file and the files that it names.
+        frame: The user's box, and that of the mesh.
+        cells: The base cells along x and y, with the PMLs.
+        cell_size: Their shorter side, in m.
+        top_speed: The highest speed of sound, in m/s.
+        refine: The levels of refinement, by region.
+        sample_interval: The time between the samples of a trace, in s.
+    """
+
+    def __init__(self, comm: MPI.Comm, path: Path) -> None:
+        self.comm, self.path = comm, path
+        with collective(comm):
+            self.case, self.inputs = read_case(path)
+            self.sources = []
+            for k, source in enumerate(self.case.sources, 1):
+                with self._blaming(f"sources[{k}]"):
+                    self.sources.append(source.build())
+            box = self._box()
+            fillings = self._fillings(box)
+            self.materials = {name: filling.material() for name, filling in fillings.items()}
+            self._choose_grid(box, fillings)
+            self.stations = self._stations()
+            for k in np.flatnonzero(~self.frame.holds(self._points))[:1]:
+                sides = " x ".join(f"[{low:.10g}, {high:.10g}]" for low, high in box.T)
+                raise self._misplaced(k, f"outside the domain {sides}: move it inside")
+            self.sample_interval = self.case.output.sample_interval or self._fine_interval()
+
+    @property
+    def num_samples(self) -> int:
+        """The length of a trace."""
+        return math.floor(min(self.case.time.end / self.sample_interval, 1e18) * (1 + 1e-14)) + 1
+
+    @property
+    def source_points(self) -> np.ndarray:
+        """The positions of the point sources, shape (n, 2)."""
+        return np.reshape([s.position for s in self.case.sources if s.position], (-1, 2))
+
+    @cached_property
+    def shapes(self) -> dict[str, Shape]:
+        """The regions, in the order of painting."""
+        regions, shapes = {region.name: region for region in self.case.regions}, {}
+        with collective(self.comm):
+            for name in list(self.materials)[1:]:
+                with self._blaming(f"regions[{name!r}]" if name in regions else name):
+                    if name in regions:
+                        shapes[name] = regions[name].build(self.frame)
+                    elif self.case.layers:
+                        shapes[name] = self.case.layers.build(name, self.frame)
+        return shapes
+
+    @cached_property
+    def mesh(self) -> UnfittedMesh:
+        """The mesh, with every source and receiver found in a fluid."""
+        mesh = create_mesh(
+            self.comm,
+            self.frame.padded,
+            self.cells,
+            self.shapes,
+            refine=self.refine,
+            refine_corners=self.case.mesh.refine_corners,
+            max_deviation=self.case.mesh.max_deviation,
+        )
+        induced, points = mesh.induced, np.clip(self._points, *self.frame.box)
+        fluid = np.array([isinstance(self.materials[name], Material) for name in induced.names])
+        regions = induced.regions[induced.locate_within(points, fluid)]
+        for k in np.flatnonzero(~fluid[regions])[:1]:
+            obstacle = induced.names[regions[k]]
+            raise self._misplaced(k, f"inside the obstacle {obstacle!r}: move it into a fluid")
+        return mesh
+
+    @cached_property
+    def problem(self) -> AcousticProblem:
+        """The problem."""
+        boundary: dict[Any, Any] = {
+            s: self._pml if c == "pml" else c for s, c in self.case.domain.boundary
+        }
+        return AcousticProblem(
+            self.mesh, self.materials, degree=self.degree, sources=self.sources, boundary=boundary
+        )
+
+    def receivers(self) -> Receivers:
+        """New receivers, whose traces come to rank 0."""
+        count = self.num_samples if self.stations.names else 0
+        times = np.minimum(self.sample_interval * np.arange(count), self.case.time.end)
+        points = np.clip(self.stations.points, *self.frame.box)
+        return Receivers(points if self.comm.rank == 0 else [], times)
+
+    def start(self, callbacks: list[Callback]) -> Simulation:
+        """A run at t = 0."""
+        time = self.case.time
+        return self.problem.start(
+            time.end, scheme=time.scheme, order=time.order, time_step=time.step, callbacks=callbacks
+        )
+
+    @contextmanager
+    def _blaming(self, place: str, hint: str = "") -> Iterator[None]:
+        try:
+            yield
+        except ValueError as error:
+            raise FileFormatError(f"{self.path}: {place}: {error}{hint}") from None
+
+    def _box(self) -> np.ndarray:
+        if self.case.layers and not self.case.domain.corners:
+            with self._blaming("layers"):
+                return self.case.layers.corners()
+        return np.array(self.case.domain.corners)
+
+    def _fillings(self, box: np.ndarray) -> dict[str, Filling]:
+        background = self.case.background or Filling(obstacle="soft")
+        fillings = {"background": background}
+        fillings |= self.case.layers.fillings(background, box) if self.case.layers else {}
+        for region in self.case.regions:
+            if region.name in fillings:
+                raise FileFormatError(f"{self.path}: two regions are {region.name!r}: rename one")
+            fillings[region.name] = region
+        if all(filling.obstacle for filling in fillings.values()):
+            raise FileFormatError(f"{self.path}: all is an obstacle: give some region rho and c")
+        return fillings
+
+    def _choose_grid(self, box: np.ndarray, fillings: dict[str, Filling]) -> None:
+        mesh, domain = self.case.mesh, self.case.domain
+        if mesh.cells and mesh.degree:
+            self.degree, cells, levels = mesh.degree, mesh.cells, {}
+        else:
+            with self._blaming("mesh"):
+                chosen = choose_resolution(
+                    box,
+                    self.materials,
+                    mesh.frequency or [s.wavelet for s in self.sources if s.wavelet],
+                    accuracy=mesh.accuracy,
+                    duration=self.case.time.end,
+                    degree=mesh.degree,
+                )
+            self.degree, cells, levels = chosen.degree, chosen.cells, dict(chosen.refine)
+        self.refine = levels | {n: f.refine for n, f in fillings.items() if f.refine is not None}
+        self._pml = PML() if domain.pml_cells is None else PML(domain.pml_cells)
+        sides = [side for side, condition in domain.boundary if condition == "pml"]
+        with self._blaming("mesh", " Is everything in SI units?"):
+            padded, self.cells = self._pml.pad(box, cells, sides=sides)
+        self.frame = Frame(box, np.array(padded))
+        self.cell_size = float(np.min(np.ptp(box, axis=0) / cells))
+        self.top_speed = max(filling.c or 0.0 for filling in fillings.values())
+
+    def _stations(self) -> Stations:
+        groups = []
+        for k, group in enumerate(self.case.receivers, 1):
+            with self._blaming(f"receivers[{k}]"):
+                groups.append(group.read())
+        given = [name for group in groups for name in group.names]
+        taken = set(given)
+        spare = (name for k in itertools.count(1) if (name := f"S{k:04d}") not in taken)
+        stations = Stations(
+            tuple(name or next(spare) for name in given),
+            tuple(network for group in groups for network in group.networks),
+            np.concatenate([np.zeros((0, 2)), *(group.points for group in groups)]),
+        )
+        with self._blaming("receivers"):
+            seen: dict[tuple[str, str], int] = {}
+            for k, key in enumerate(zip(stations.names, stations.networks, strict=True)):
+                if seen.setdefault(key, k) != k:
+                    raise ValueError(f"two are named {key[0]!r}: rename one, or set its network")
+            if "specfem" in self.case.output.traces:
+                seismogram_names(stations)
+        return stations
+
+    def _fine_interval(self) -> float:
+        """A round time, at most a quarter of the shortest period that the grid or sources hold."""
+        finest = self.cell_size / 2 ** max(self.refine.values(), default=0)
+        resolved = self.top_speed * self.degree / finest / 2
+        end = self.case.time.end
+        excited = max(highest_frequency(s.wavelet, end) for s in self.sources if s.wavelet)
+        interval = min(0.25 / min(excited or resolved, resolved), end / 100)
+        exponent = math.floor(math.log10(interval))
+        return max(t for d in (0.5, 1, 2, 5) if (t := float(f"{d}e{exponent}")) <= interval)
+
+    @property
+    def _points(self) -> np.ndarray:
+        return np.concatenate([self.source_points, self.stations.points])
+
+    def _misplaced(self, k: int, where: str) -> FileFormatError:
+        names = [f"source {n}" for n, source in enumerate(self.case.sources, 1) if source.position]
+        names += [f"receiver {name!r}" for name in self.stations.names]
+        x, y = self._points[k]
+        return FileFormatError(f"{self.path}: {names[k]} at ({x:.10g}, {y:.10g}) is {where}")

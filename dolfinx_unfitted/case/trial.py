@@ -1,0 +1,46 @@
+"""How long a study will take, from a few of its own steps."""
+
+import time
+from dataclasses import dataclass
+
+from mpi4py import MPI
+
+import numpy as np
+
+from dolfinx_unfitted.case.study import Study
+from dolfinx_unfitted.solver.run import RunState
+from dolfinx_unfitted.solver.simulation import Simulation
+from dolfinx_unfitted.solver.solution import Solution
+
+__all__ = ["seconds_to_step"]
+
+_TRIAL_SECONDS = 0.5
+# A run this long is timed from its middle, since its first steps may be of a slower scheme.
+_LONG_RUN = 1000
+
+
+@dataclass
+class _Idle:
+    """Stands in for the snapshots, whose times sway the choice of the scheme."""
+
+    times: np.ndarray
+
+    def __call__(self, solution: Solution) -> None:
+        pass
+
+
+def seconds_to_step(study: Study) -> tuple[Simulation, float]:
+    """A run that writes nothing, and about how long all of its steps would take. Collective."""
+    simulation = study.start([study.receivers(), _Idle(study.case.snapshot_times())])
+    if simulation.expected_steps > _LONG_RUN:
+        RunState(simulation).skip_to(int(simulation.expected_steps / 2))
+    simulation.step()  # the first may have to compile
+    spent, batch, pace = 0.0, 1, 0.0
+    while spent < _TRIAL_SECONDS and not simulation.finished:
+        began, before = time.perf_counter(), simulation.num_steps
+        while simulation.num_steps < before + batch and not simulation.finished:
+            simulation.step()
+        seconds = study.comm.allreduce(time.perf_counter() - began, MPI.MAX)
+        pace = seconds / (simulation.num_steps - before)
+        spent, batch = spent + seconds, 2 * batch
+    return simulation, pace * simulation.expected_steps

@@ -1,0 +1,1 @@
+"""From a UFL form and its coefficients to element tensors."""

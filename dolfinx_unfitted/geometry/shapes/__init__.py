@@ -1,0 +1,1 @@
+"""The shapes that users make, each of which says where its outline is."""

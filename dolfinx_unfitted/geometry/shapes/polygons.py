@@ -1,0 +1,205 @@
+"""Polygons, and the smooth curves that their short edges may stand for."""
+
+import re
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import shapely
+
+from dolfinx_unfitted.geometry.curves import cubic_spline, polyline
+from dolfinx_unfitted.geometry.errors import Flaw, GeometryError
+from dolfinx_unfitted.geometry.numerics import EPSILON, as_complex, as_real
+from dolfinx_unfitted.geometry.segments import Segments
+from dolfinx_unfitted.geometry.shapes.arguments import distinct, numbers, point_list, require_finite
+from dolfinx_unfitted.geometry.shapes.smooth import Setting, Shape
+
+__all__ = ["Polygon", "rings_of", "runs_between", "without_collinear"]
+
+# Shapely's buffers turn by 5.6 or 11.3 degrees at a vertex, depending on how they are called.
+_CORNER_DEGREES = 15.0
+_LEAST_CURVE_EDGES = 6
+# A straight side among the edges of a curve is this many times its neighbour and their median.
+_SIDE_TO_NEIGHBOUR, _SIDE_TO_MEDIAN = 4.0, 2.0
+
+
+class Polygon(Shape):
+    """A polygon whose gentle vertices are taken as samples of a smooth curve.
+
+    A bare Shapely polygon among the regions means ``Polygon(it)``. The curve is the cubic spline
+    through the vertices between two corners. An edge much longer than the others stays straight.
+
+    Args:
+        geometry: A Shapely polygon or multipolygon, with any holes, or vertices (n, 2); in m.
+        corner_degrees: The least turn that makes a vertex a corner; 0 keeps every edge straight.
+            By default it is 15, and a curve must also have at least six edges.
+    """
+
+    def __init__(self, geometry: Any, *, corner_degrees: float | None = None) -> None:
+        if not isinstance(geometry, shapely.Geometry):
+            z = point_list(geometry, 3, "A Polygon that is not from Shapely")
+            with np.errstate(invalid="ignore"):
+                geometry = shapely.Polygon(as_real(np.roll(z, -np.isfinite(z).argmax())))
+        self._geometry = geometry
+        self._least_edges = _LEAST_CURVE_EDGES if corner_degrees is None else 2
+        rule = "corner_degrees must be a number from 0 to 180"
+        degrees = numbers(_CORNER_DEGREES if corner_degrees is None else corner_degrees, (), rule)
+        if not 0 <= degrees <= 180:
+            raise GeometryError(f"{rule}, not {corner_degrees}.")
+        # Just under, so that round-off does not decide for a regular polygon with this very turn.
+        self._corner_turn = np.radians(degrees) * (1 - 1e-6)
+        self._rings: list[tuple[np.ndarray, np.ndarray]] | None = None
+
+    def __repr__(self) -> str:
+        return f"Polygon({self._geometry!r})"
+
+    def _corners(self) -> np.ndarray:
+        """The vertices that are corners."""
+        return np.concatenate([np.empty(0), *(z[sharp] for z, sharp in self._marked_rings())])
+
+    def _loops(self, setting: Setting) -> list[Segments]:
+        """The outlines of the parts and their holes."""
+        loops = []
+        for z, sharp in self._marked_rings():
+            if not sharp.all():
+                z, sharp = _with_corners_of_others(z, sharp, setting)
+            if sharp.all():
+                loops.append(polyline(_with_stops_near_domain(np.append(z, z[0]), setting)))
+            else:
+                runs = runs_between(z, sharp)
+                loops.append(Segments.join(_smooth(run, not sharp.any()) for run in runs))
+        return loops
+
+    def _marked_rings(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The vertices of each ring, and which of them are corners."""
+        if self._rings is None:
+            rings = map(without_collinear, rings_of(_valid_parts(self._geometry)))
+            self._rings = [(z, self._find_corners(z)) for z in rings]
+        return self._rings
+
+    def _find_corners(self, z: np.ndarray) -> np.ndarray:
+        sharp = _turns(z) >= self._corner_turn
+        if sharp[0]:  # The sharpest vertex comes first.
+            run = np.cumsum(sharp)
+            sharp |= np.bincount(run)[run] < self._least_edges
+        return sharp
+
+
+def rings_of(polygons: Any) -> list[np.ndarray]:
+    """The vertices of the rings of Shapely polygons, with the inside on the left, not closed."""
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(polygons)))
+    return [as_complex(shapely.get_coordinates(ring))[:-1] for ring in rings]
+
+
+def runs_between(z: np.ndarray, stops: np.ndarray) -> list[np.ndarray]:
+    """The vertices of a ring from each stop to the next, or once around if there is none."""
+    at = np.flatnonzero(stops) if stops.any() else np.zeros(1, dtype=int)
+    twice = np.tile(z, 2)
+    return [twice[a : b + 1] for a, b in pairwise([*at, at[0] + len(z)])]
+
+
+def without_collinear(z: np.ndarray) -> np.ndarray:
+    """A ring without repeated vertices or those within an edge, starting from its sharpest."""
+    z = distinct(np.append(z, z[0]))[:-1]
+    if len(z) < 3:
+        return z
+    z = np.roll(z, -_turns(z).argmax())
+    line = shapely.linestrings(as_real(np.append(z, z[0])))
+    line = shapely.simplify(line, 4 * EPSILON * abs(z).max(), preserve_topology=False)
+    kept = as_complex(shapely.get_coordinates(line))[:-1]
+    return np.roll(kept, -_turns(kept).argmax()) if len(kept) >= 3 else z
+
+
+def _turns(z: np.ndarray) -> np.ndarray:
+    return abs(np.angle((np.roll(z, -1) - z) * (z - np.roll(z, 1)).conj()))
+
+
+def _valid_parts(geometry: Any) -> np.ndarray:
+    """The polygons in a geometry. Set operations may leave stray lines and points beside them."""
+    parts = shapely.get_parts(shapely.get_parts(geometry))
+    parts = parts[(shapely.get_dimensions(parts) == 2) & ~shapely.is_empty(parts)]
+    if not len(parts):
+        kind = ("an empty " if geometry.is_empty else "a ") + geometry.geom_type
+        raise GeometryError(f"{kind} has no inside. Give a polygon, or buffer a line or a point.")
+    z = as_complex(shapely.get_coordinates(parts))
+    require_finite(z)
+    reason = shapely.is_valid_reason(shapely.multipolygons(parts))
+    if reason != "Valid Geometry":
+        found = re.fullmatch(r"(.*)\[(\S+) (\S+).*\]", reason)
+        raise Flaw(
+            complex(float(found[2]), float(found[3])) if found else z[0],
+            f"is not a valid polygon: {(found[1] if found else reason).lower()}. Correct it, or "
+            "try shapely.make_valid.",
+        )
+    return parts
+
+
+def _with_corners_of_others(
+    z: np.ndarray, sharp: np.ndarray, setting: Setting
+) -> tuple[np.ndarray, np.ndarray]:
+    """Add the corners of other polygons that lie on a ring, so that shared edges smooth alike."""
+    tolerance, following = setting.tolerance, np.roll(z, -1)
+    near = abs(setting.corners - z[0]) <= abs(z - z[0]).max() + tolerance
+    corners = np.unique(setting.corners[near])
+    edges = shapely.STRtree(shapely.linestrings(as_real(np.column_stack([z, following]))))
+    k, edge = edges.query(shapely.points(as_real(corners)), "dwithin", tolerance)
+    corners, sharp = corners[k], sharp.copy()
+    from_start, from_end = abs(corners - z[edge]), abs(corners - following[edge])
+    sharp[edge[from_start <= tolerance]] = True
+    new = np.flatnonzero((from_start > tolerance) & (from_end > tolerance))
+    new = new[np.lexsort([from_start[new], edge[new]])]
+    new = new[abs(np.diff(corners[new], prepend=np.inf)) > tolerance]
+    return np.insert(z, edge[new] + 1, corners[new]), np.insert(sharp, edge[new] + 1, True)
+
+
+def _with_stops_near_domain(z: np.ndarray, setting: Setting) -> np.ndarray:
+    """Cut the edges that dwarf the domain on either side of it, which keeps their digits there."""
+    centre, size, steps = (
+        (setting.low + setting.high) / 2,
+        abs(setting.high - setting.low),
+        np.diff(z),
+    )
+    long = np.flatnonzero(abs(steps) > 100 * size)
+    lengths = abs(steps[long, None])
+    heading = steps[long, None] / lengths
+    offsets = (z[long, None] - centre) / heading
+    stops = np.array([-size, size])
+    within = (offsets.real + size < stops) & (stops < offsets.real + lengths - size)
+    points = centre + heading * (stops + 1j * offsets.imag)
+    return np.insert(z, long[np.nonzero(within)[0]] + 1, points[within])
+
+
+def _straight_sides(lengths: np.ndarray, closed: bool) -> np.ndarray:
+    """Which edges between two corners are too long to be samples of a curve."""
+    padded = np.pad(lengths, 1, mode="wrap" if closed else "edge")
+    long = lengths > _SIDE_TO_MEDIAN * np.median(lengths)
+    abrupt = long & (lengths > _SIDE_TO_NEIGHBOUR * np.minimum(padded[:-2], padded[2:]))
+    # A few long edges in a row are sides if one of them is. Many are a wider curve.
+    row = np.cumsum(~long)
+    if closed:
+        row %= row[-1]
+    few = np.bincount(row, long) - np.bincount(row, abrupt) < _LEAST_CURVE_EDGES
+    return abrupt | (long & (few & (np.bincount(row, abrupt) > 0))[row])
+
+
+def _smooth(z: np.ndarray, closed: bool) -> Segments:
+    """Splines through the vertices between two corners, tangent to any straight sides."""
+    if len(z) == 2:
+        return polyline(z)
+    steps = np.diff(z)
+    lengths = abs(steps)
+    straight = _straight_sides(lengths, closed)
+    if not straight.any():
+        return cubic_spline(z, periodic=closed)
+    if closed and not straight[0]:
+        z = np.roll(z[:-1], -straight.argmax())
+        return _smooth(np.append(z, z[0]), closed)
+
+    headings = [None, *(steps / lengths), steps[0] / lengths[0] if closed else None]
+    sides = np.flatnonzero(straight)
+    return Segments.join(
+        polyline(z[a : b + 1])
+        if straight[a]
+        else cubic_spline(z[a : b + 1], directions=(headings[a], headings[b + 1]))
+        for a, b in pairwise(np.unique([0, *sides, *(sides + 1), len(steps)]))
+    )

@@ -1,0 +1,131 @@
+"""Lumped quadrilaterals in a PML, or of varying material.
+
+Cells are gathered one to a lane, differentiated along their lines of nodes, and scattered. In a
+PML each also keeps what the layer adds to its flux, phi, in the units of the reference gradient g:
+
+    q = (g + phi) / (rho h),        phi_x' = -sx phi_x + (sy - sx) g_x,    and likewise for y.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from dolfinx_unfitted.acoustics.discretisation import Discretisation
+from dolfinx_unfitted.fem.cells import Cells
+from dolfinx_unfitted.fem.elements import gauss, lagrange_basis, lobatto, tensor_order, tensor_rule
+from dolfinx_unfitted.linalg.simd import AHEAD, LANES, dot, kernel, load, load_line, prefetch, store
+from dolfinx_unfitted.linalg.storage import aligned_zeros, in_lanes
+from dolfinx_unfitted.matrixfree.blocks import gather, scatter
+
+__all__ = ["Quadrilaterals", "Update"]
+
+
+class Update(NamedTuple):
+    """Sets out = a z'' + b z + c out, where z' = d z + e other for some other vector.
+
+    The damping takes z' a time `lag` later, by an implicit Euler step.
+    """
+
+    a: float
+    b: float = 0.0
+    c: float = 0.0
+    d: float = 0.0
+    e: float = 0.0
+    lag: float = 0.0
+
+
+class Quadrilaterals:
+    """Some lumped cells, all inside a PML or all outside.
+
+    Args:
+        discretisation: The problem.
+        cells: The cells.
+        slots: The slot of each node of the space.
+        first: In a PML, the first of the slots for phi.
+
+    Attributes:
+        size: The number of slots for phi.
+    """
+
+    def __init__(
+        self,
+        discretisation: Discretisation,
+        cells: Cells,
+        slots: np.ndarray,
+        first: int | None = None,
+    ) -> None:
+        p, self.cells, self._first = discretisation.degree, cells, first or 0
+        self._slots = in_lanes(slots[discretisation.pressure.nodes(cells)[:, tensor_order(p).flat]])
+        rules = tensor_rule(gauss(p), lobatto(p + 1)), tensor_rule(lobatto(p + 1), gauss(p))
+        reference, weights = (np.concatenate(parts) for parts in zip(*rules, strict=True))
+        points, axis = cells.push_forward(reference), np.repeat([0, 1], p * (p + 1))
+        sides = cells.offsets[:, 3]
+        scale = 1 / (discretisation.medium.density.at(points, cells.regions) * sides[:, axis])
+        self._weights = in_lanes(weights * sides[:, 1 - axis] * scale)
+        self._own = self._across = self._weights[:0]
+        self.size, self.flux_scale = 0, scale[:0]
+        if first is not None:
+            sx, sy = discretisation.walls.layer.damping(np.moveaxis(points, 2, 0))
+            self._own, self._across = (
+                in_lanes(np.where(axis, sy, sx)),
+                in_lanes(np.where(axis, sx, sy)),
+            )
+            self.size, self.flux_scale = self._weights.size, scale
+        self._kernel = _quadrilateral_kernel(p, first is not None)
+        self._scratch = aligned_zeros(3, (p + 1) ** 2 * LANES)
+
+    def flux_slots(self) -> np.ndarray:
+        """The slots of phi, shape (cells, flux nodes). Times `flux_scale` they add to the flux."""
+        slots = self._first + np.arange(self.size).reshape(self._weights.shape)
+        return slots.mT.reshape(-1, self._weights.shape[1])[: len(self.cells)]
+
+    def apply(
+        self, z: np.ndarray, other: np.ndarray, out: np.ndarray, force: np.ndarray, update: Update
+    ) -> None:
+        """Add -K w - B^T phi to the force, and finish the update in the slots of phi."""
+        damping = self._own, self._across, self._first, *update
+        self._kernel(self._slots, self._weights, self._scratch, z, other, out, force, *damping)
+
+
+@cache
+def _quadrilateral_kernel(p: int, damped: bool) -> Callable[..., None]:
+    slopes = np.ascontiguousarray(lagrange_basis(p, gauss(p)[0], 1))
+    transposed, n = np.ascontiguousarray(slopes.T), p + 1
+
+    @kernel
+    def apply(  # type: ignore[no-untyped-def]
+        slots, weights, scratch, z, other, out, force, own, across, first, a, b, c, d, e, lag
+    ):
+        values, sums, flux = scratch[0], scratch[1], scratch[2]
+        for batch in range(len(slots)):
+            gather(z, slots, batch, values)
+            for axis in range(2):
+                # Distances between nodes along a line, between lines, and the same for the flux.
+                along, apart = (n * LANES, LANES) if axis else (LANES, n * LANES)
+                flux_apart, start = LANES if axis else p * LANES, (2 * batch + axis) * p * n * LANES
+                for k in range(n):
+                    line = load_line(values, k * apart, along, n)
+                    for g in range(p):
+                        at, gradient = start + k * flux_apart + g * along, dot(slopes, g, line)
+                        prefetch(weights, at + AHEAD)
+                        if damped:
+                            prefetch(own, at + AHEAD)
+                            prefetch(across, at + AHEAD)
+                            prefetch(z, first + at + AHEAD)
+                            prefetch(out, first + at + AHEAD)
+                            slot, sigma = first + at, load(own, at)
+                            phi = d * load(z, slot) + e * load(other, slot)
+                            change = (load(across, at) - sigma) * gradient - sigma * phi
+                            change /= 1.0 + lag * sigma
+                            store(out, slot, a * change + b * load(z, slot) + c * load(out, slot))
+                            gradient += phi + lag * change
+                        store(flux, g * LANES, load(weights, at) * gradient)
+                    weighted = load_line(flux, 0, LANES, p)
+                    for i in range(n):
+                        at, value = k * apart + i * along, dot(transposed, i, weighted)
+                        store(sums, at, value + load(sums, at) if axis else value)
+            scatter(sums, slots, batch, force)
+
+    return apply

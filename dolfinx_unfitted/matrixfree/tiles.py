@@ -1,0 +1,223 @@
+"""The bulk: lumped cells of constant material, a vector at a time and with no indirection.
+
+There M^-1 K is the sum of two one-dimensional operators. A *tile* is a row of `LANES` cells of one
+size and region, one to a lane. It stores the p x p nodes that each cell does not share with its
+neighbours to the north and east, as [row, column, lane]. Lanes without a cell are *holes*; tiles
+of holes complete the storage along the northern and eastern edges.
+
+A node whose cells are all in tiles is *regular*: it lives here alone, and the kernel finishes it.
+The others form the *rim*. They live in the band, the kernel reads a copy of them, and it returns
+only its cells' share of their force.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from dolfinx_unfitted.acoustics.medium import Medium
+from dolfinx_unfitted.fem.cells import Cells
+from dolfinx_unfitted.fem.elements import line_stiffness, lobatto, tensor_order
+from dolfinx_unfitted.fem.space import FunctionSpace
+from dolfinx_unfitted.linalg.simd import (
+    LANES,
+    dot,
+    fold,
+    folded_product,
+    from_next,
+    from_previous,
+    kernel,
+    load,
+    load_line,
+    prefetch,
+    store,
+)
+from dolfinx_unfitted.linalg.storage import aligned_zeros
+
+__all__ = ["Tiles"]
+
+# A tile with fewer cells than this would cost more than gathering them one by one.
+_FEWEST_CELLS = LANES // 2
+
+_BITS = (np.arange(2**LANES)[:, None] >> np.arange(LANES) & 1).astype(bool)
+_WEIGHTS = aligned_zeros(*_BITS.shape)
+_WEIGHTS[:] = _BITS
+
+
+class Tiles:
+    """Tiles for as many of some quadrilaterals as fill them well.
+
+    Attributes:
+        taken: Whether each of the cells is in a tile.
+        size: Number of slots. The first and the last tile are empty, as neighbours for the others.
+        nodes: The node of the space in each slot, or -1.
+        regular: Whether each slot is regular.
+        rim: The slots on the rim.
+        rim_mass: What turns the kernel's result there into a force.
+        outer: The tiles that hold the rim.
+        inner: The others.
+    """
+
+    def __init__(self, space: FunctionSpace, cells: Cells, medium: Medium) -> None:
+        p, mesh = space.degree, cells.mesh
+        levels = mesh.levels[cells.indices].astype(np.int64)
+        i, j = (mesh.vertices[cells.vertices[:, 0]].T * 2.0**levels).astype(np.int64)
+        # Number places so that neighbours differ by 1 along x, and by `width` along y. Squeezing
+        # out the unused rows and columns keeps the numbers small at any level.
+        kinds, kind = np.unique(levels * len(mesh.names) + cells.regions, return_inverse=True)
+        column, row = _squeezed(i // LANES), _squeezed(j)
+        width, height = column.max(initial=0) + 2, row.max(initial=0) + 2
+        places, lanes = (kind * height + row) * width + column, i % LANES
+        _, tile, counts = np.unique(places, return_inverse=True, return_counts=True)
+        self.taken = counts[tile] >= _FEWEST_CELLS
+        places, lanes, cells = places[self.taken], lanes[self.taken], cells[self.taken]
+
+        east = places + (lanes == LANES - 1)
+        ends = np.array([-2 * width, len(kinds) * height * width + width])
+        keys = np.unique(np.concatenate([ends, places, east, places + width, east + width]))
+        homes = np.searchsorted(keys, [[places, east], [places + width, east + width]])
+
+        def neighbour(offset: int) -> np.ndarray:
+            found = np.searchsorted(keys[:-1], keys + offset)
+            return np.where(keys[found] == keys + offset, found, 0)
+
+        south, self._north = neighbour(-width), neighbour(width)
+        own = np.bincount(homes[0, 0], 1 << lanes, len(keys)).astype(np.uint8)
+        west = (own << 1 | np.roll(own, 1) >> (LANES - 1)) & (2**LANES - 1)
+        self._south, self._masks = south, np.column_stack([own, west, own[south], west[south]])
+
+        nodes = np.full((len(keys), p, p, LANES), -1, dtype=np.int32)
+        of_cells, order, beside = space.nodes(cells), tensor_order(p), (lanes + 1) % LANES
+        nodes[homes[0, 0], :, :, lanes] = of_cells[:, order[:p, :p]]
+        nodes[homes[0, 1], :, 0, beside] = of_cells[:, order[:p, p]]
+        nodes[homes[1, 0], 0, :, lanes] = of_cells[:, order[p, :p]]
+        nodes[homes[1, 1], 0, 0, beside] = of_cells[:, order[p, p]]
+        regular = np.repeat(_BITS[own], p * p, axis=0).reshape(nodes.shape)
+        regular[:, :, 0] &= _BITS[west][:, None]
+        regular[:, 0] &= _BITS[own[south]][:, None]
+        regular[:, 0, 0] &= _BITS[west[south]]
+        self.nodes, self.regular, self.size = nodes.ravel(), regular.ravel(), nodes.size
+        self.rim = np.flatnonzero((self.nodes >= 0) & ~self.regular)
+
+        level, region = np.divmod(kinds[keys[1:-1] // (height * width)], len(mesh.names))
+        sides, c = mesh.grid.spacing * 0.5 ** level[:, None], medium.c[region]
+        self._rates = np.pad((c[:, None] / sides) ** 2, [(1, 1), (0, 0)])
+        tile, b, a, _ = np.unravel_index(self.rim, nodes.shape)
+        cell_mass, weights = sides.prod(axis=1) / (medium.rho[region] * c**2), _node_weights(p)
+        self.rim_mass = cell_mass[tile - 1] * weights[b] * weights[a]
+        self._cell_mass = np.pad(cell_mass, 1)
+        self._node_mass = np.outer(weights[:p], weights[:p]).ravel()
+        self.outer = np.unique(tile)
+        self.inner = np.setdiff1d(np.arange(1, len(keys) - 1), self.outer)
+        self._kernel, self._scratch = _tile_kernel(p), aligned_zeros(p * (p + 1) * LANES)
+
+    def release(self) -> None:
+        """Drop the arrays that only the set-up needs."""
+        del self.nodes, self.regular
+
+    def apply(
+        self, tiles: np.ndarray, x: np.ndarray, out: np.ndarray, a: float, b: float, c: float
+    ) -> None:
+        """In some tiles, set out = -a M^-1 K x + b x + c out; on the rim, just the first term."""
+        layout = self._south, self._north, self._masks, _WEIGHTS, self._rates
+        self._kernel(tiles, *layout, self._scratch, x, out, a, b, c)
+
+    def add_force(
+        self, slots: np.ndarray, values: np.ndarray, first: int, a: float, out: np.ndarray
+    ) -> None:
+        """Add a M^-1 F at those of some slots that are in the tiles, which begin at `first`."""
+        if len(slots):
+            _add_force(slots, values, first, self._cell_mass, self._node_mass, a, out)
+
+
+@kernel
+def _add_force(
+    slots: np.ndarray,
+    values: np.ndarray,
+    first: int,
+    cell_mass: np.ndarray,
+    node_mass: np.ndarray,
+    a: float,
+    out: np.ndarray,
+) -> None:
+    per_tile = np.uint32(len(node_mass))
+    for i in range(len(slots)):
+        if slots[i] >= first:
+            place = np.uint32((slots[i] - first) // LANES)
+            mass = cell_mass[place // per_tile] * node_mass[place % per_tile]
+            out[slots[i]] += a * values[i] / mass
+
+
+def _squeezed(values: np.ndarray) -> np.ndarray:
+    """Small integers that are adjacent just where the values are."""
+    distinct, index = np.unique(values, return_inverse=True)
+    return np.cumsum(np.minimum(np.diff(distinct, prepend=distinct[:1]), 2))[index]
+
+
+def _node_weights(p: int) -> np.ndarray:
+    """The Lobatto weights on a uniform line of cells, where two cells share each end."""
+    weights = lobatto(p + 1)[1].copy()
+    weights[[0, p]] *= 2
+    return weights
+
+
+@cache
+def _tile_kernel(p: int) -> Callable[..., None]:
+    """The kernel with its degree and its matrix compiled in, so that its loops unroll."""
+    # One cell's share of -M^-1 K on a uniform line of unit cells.
+    line_operator = np.ascontiguousarray(-line_stiffness(p) / _node_weights(p)[:, None])
+    folded, line, size = fold(line_operator), p * LANES, p * p * LANES
+
+    @kernel
+    def apply(  # type: ignore[no-untyped-def]
+        tiles, south, north, masks, lane_weights, rates, scratch, x, out, a, b, c
+    ):
+        previous = -1
+        for tile in tiles:
+            here, above, below = tile * size, north[tile] * size, south[tile] * size
+            own = load(lane_weights, LANES * masks[tile, 0])
+            own_w = load(lane_weights, LANES * masks[tile, 1])
+            own_s = load(lane_weights, LANES * masks[tile, 2])
+            own_sw = load(lane_weights, LANES * masks[tile, 3])
+            rate_x, rate_y = a * rates[tile, 0], a * rates[tile, 1]
+
+            # Along y. The first column is shared with the cells to the west.
+            for i in range(p):
+                at = i * LANES
+                share = rate_y * (own if i else 0.5 * (own + own_w))
+                share_s = rate_y * (own_s if i else 0.5 * (own_s + own_sw))
+                column = (*load_line(x, here + at, line, p), load(x, above + at))
+                column_s = (*load_line(x, below + at, line, p), column[0])
+                result = folded_product(folded, column)
+                store(scratch, at, share * result[0] + share_s * dot(line_operator, p, column_s))
+                for j in range(1, p):
+                    store(scratch, at + j * line, share * result[j])
+
+            # Along x, and the update. The first row is shared with the cells to the south. What
+            # the tile to the west adds is left over from it, if it came just before.
+            for j in range(p):
+                at, carried = here + j * line, size + j * LANES
+                share = rate_x * (own if j else 0.5 * (own + own_s))
+                share_w = rate_x * (own_w if j else 0.5 * (own_w + own_sw))
+                regular = own if j else own * own_s
+                regular_w = regular * (own_w if j else own_w * own_sw)
+                row = load_line(x, at, LANES, p)
+                if tile != previous + 1:
+                    row_w = load_line(x, at - size, LANES, p)
+                    last = dot(line_operator, p, (*row_w, from_next(row_w[0], row[0])))
+                    store(scratch, carried, last)
+                result = folded_product(folded, (*row, from_next(row[0], load(x, at + size))))
+                last = share_w * from_previous(load(scratch, carried), result[p])
+                store(scratch, carried, result[p])
+                for i in range(p):
+                    slot = at + i * LANES
+                    # The processor does not foresee reading by columns, so fetch two tiles ahead.
+                    prefetch(x, slot - here + above + 2 * size)
+                    prefetch(out, slot + 2 * size)
+                    value = load(scratch, slot - here) + share * result[i]
+                    keep = regular if i else regular_w
+                    value = value + keep * b * row[i] + keep * c * load(out, slot)
+                    store(out, slot, value if i else value + last)
+            previous = tile
+
+    return apply

@@ -1,0 +1,1 @@
+"""The search for macro-elements along interfaces and around corners."""

@@ -1,0 +1,1 @@
+"""What the user describes, as plain data: materials, walls, wavelets, sources, resolution."""

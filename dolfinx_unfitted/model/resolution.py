@@ -1,0 +1,203 @@
+"""The degree and the cells that a frequency and an accuracy call for.
+
+A wave of wavenumber k on cells of side h has two relative errors, to leading order in k h:
+
+    shape:  (k h)^n n! / (2 n)! / sqrt(2 n + 1),  n = p + 1,    its first Legendre term left out
+    phase:  omega t (k h)^(2 p) (p! / (2 p)!)^2 / (2 p (2 p + 1)),    that of lumped elements
+
+A pulse has their root mean square over its spectrum.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import numpy.typing as npt
+from scipy import special
+
+from dolfinx_unfitted._arguments import is_positive
+from dolfinx_unfitted.fem.elements import MAX_DEGREE
+from dolfinx_unfitted.fem.space import checked_degree
+from dolfinx_unfitted.mesh.options import box_grid
+from dolfinx_unfitted.model.materials import Material, Obstacle
+from dolfinx_unfitted.model.pml import PML
+from dolfinx_unfitted.model.wavelets import Wavelet, evaluate_wavelet, highest_frequency
+
+__all__ = ["Resolution", "choose_resolution"]
+
+# Measured errors over that of the shape, triangles included: see benchmarks/resolution.py.
+_SHAPE_FACTOR = 2.0
+# The part of the box that the regions other than the background are assumed to share.
+_INCLUSIONS = 0.25
+_ACCURACIES = 1e-8, 0.1
+_MOST_WAVELENGTHS = 1e5
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """What `choose_resolution` advises.
+
+    Attributes:
+        degree: For `AcousticProblem`.
+        cells: The cells along x and y of the box, for `create_mesh` or first for `PML.pad`.
+        refine: Quadtree levels in slow regions, for `create_mesh`.
+    """
+
+    degree: int
+    cells: tuple[int, int]
+    refine: dict[str, int]
+
+
+class _Spectrum(NamedTuple):
+    """Angular frequencies, and the share of a wave's energy at each."""
+
+    omega: np.ndarray
+    shares: np.ndarray
+
+
+def choose_resolution(
+    corners: npt.ArrayLike,
+    materials: Mapping[str, Material | Obstacle],
+    frequency: float | Wavelet | Sequence[float | Wavelet],
+    *,
+    accuracy: float = 1e-3,
+    duration: float | None = None,
+    degree: int | None = None,
+) -> Resolution:
+    """The cheapest degree and cells that carry some waves with a given accuracy. Not collective.
+
+    It allows for the wavelengths and for how far they travel, but not for the singular fields at
+    corners and within two cells of a point source.
+
+    Args:
+        corners: The lower left and the upper right corner of the box in m, without PMLs.
+        materials: As for `AcousticProblem`.
+        frequency: The highest frequency in Hz; or a wavelet, whose weak high frequencies then
+            count for less; or a list of these.
+        accuracy: The relative l2 error of the pressure to aim for, from 1e-8 to 0.1.
+        duration: How long the waves travel, in s; a wavelet's pulse must fall within it. By
+            default the time that the background's sound takes along the box's diagonal.
+        degree: The degree to use, instead of the cheapest.
+    """
+    grid = box_grid(corners, (1, 1))
+    size, speeds = grid.spacing, _slowest_speeds(grid.origin, grid.spacing, materials)
+    if not (is_positive(accuracy) and _ACCURACIES[0] <= accuracy <= _ACCURACIES[1]):
+        raise ValueError(f"accuracy is {accuracy!r}: choose a relative error in {_ACCURACIES}.")
+    if duration is None:
+        duration = math.hypot(*size) / speeds.get("background", min(speeds.values()))
+    if not is_positive(duration):
+        raise ValueError(f"duration is {duration!r}: give a positive finite time in s.")
+    listed: Any = (
+        list(frequency) if isinstance(frequency, list | tuple | np.ndarray) else [frequency]
+    )
+    spectra = [s for item in listed if (s := _spectrum(item, duration, accuracy))]
+    if not spectra:
+        raise ValueError(
+            f"frequency is {frequency!r}, which makes no sound within {duration:g} s: give the "
+            "highest frequency in Hz, or a duration that includes the pulse."
+        )
+
+    wavelengths = (
+        size * max(s.shares @ s.omega for s in spectra) / (2 * np.pi * max(speeds.values()))
+    )
+    if wavelengths.max() > _MOST_WAVELENGTHS:
+        raise ValueError(
+            f"The box is {wavelengths.max():.3g} wavelengths long, too many to mesh: check the "
+            "units of its corners, the speeds and the frequency."
+        )
+
+    candidates: list[tuple[float, Resolution]] = []
+    for p in range(2, MAX_DEGREE + 1) if degree is None else [checked_degree(degree)]:
+        transit = min(_longest_transit(spectrum, p, duration, accuracy) for spectrum in spectra)
+        candidates += _candidates(size, {name: c * transit for name, c in speeds.items()}, p)
+    return min(candidates, key=lambda candidate: candidate[0])[1]
+
+
+def _longest_transit(spectrum: _Spectrum, p: int, duration: float, accuracy: float) -> float:
+    """The largest h / c at which the error is within the accuracy."""
+    omega, n, factorial = spectrum.omega, p + 1, math.factorial
+    shape = _SHAPE_FACTOR * factorial(n) / factorial(2 * n) / math.sqrt(2 * n + 1)
+    phase = omega * duration * (factorial(p) / factorial(2 * p)) ** 2 / (2 * p * (2 * p + 1))
+    low, high = np.array([1e-12, 4 * n]) / (spectrum.shares @ omega)
+    while high > 1.001 * low:
+        transit = math.sqrt(low * high)
+        errors = np.hypot(shape * (omega * transit) ** n, phase * (omega * transit) ** (2 * p))
+        # A wave that is lost, or has lost its phase, is wrong by about its own size.
+        within = spectrum.shares @ np.minimum(errors**2, 2) <= accuracy**2
+        low, high = (transit, high) if within else (low, transit)
+    return low
+
+
+def _candidates(
+    size: np.ndarray, sides: Mapping[str, float], degree: int
+) -> Iterator[tuple[float, Resolution]]:
+    """Grids on which no region has larger cells than its side, each with its cost."""
+    background = np.array([name == "background" for name in sides])
+    others = (_INCLUSIONS if background.any() else 1) / max(np.sum(~background), 1)
+    shares = np.where(background, 1 - _INCLUSIONS, others)
+    limits = np.array(list(sides.values()))
+    for limit, doublings in itertools.product(set(limits), range(8)):
+        nx, ny = (math.ceil(length / (limit * 2**doublings)) for length in size)
+        spacing = size / (float(nx), float(ny))
+        levels = np.maximum(np.ceil(np.log2(spacing.max() / limits) - 1e-9), 0)
+        # The background reaches the PMLs, whose thickness is counted in base cells.
+        if levels.min() > 0 or levels[background].any():
+            continue
+        # A cell of a PML takes about ten times the work of another, and few cells make it count.
+        rim = nx + ny + 2 * PML.cells
+        cells = nx * ny * shares @ 4**levels / shares.sum() + 16 * PML.cells * rim
+        steps = degree * (degree + 1) * 2 ** levels.max() / spacing.min()
+        refine = {name: int(level) for name, level in zip(sides, levels, strict=True) if level}
+        yield cells * degree**2 * (degree + 4) * steps, Resolution(degree, (nx, ny), refine)
+
+
+def _spectrum(frequency: float | Wavelet, duration: float, accuracy: float) -> _Spectrum | None:
+    """That of a tone, or of the pressure far from a point source; None for silence."""
+    if not callable(frequency):
+        if not is_positive(frequency):
+            raise ValueError(f"frequency is {frequency!r}: give a positive number, or a wavelet.")
+        return _Spectrum(np.array([2 * np.pi * frequency]), np.ones(1))
+    if getattr(frequency, "delay", 0) > duration:
+        return None
+    highest = highest_frequency(frequency, duration, accuracy / 10)
+    if highest == math.inf:
+        raise ValueError(
+            f"The wavelet {frequency!r} is too rough, or too brief for {duration:g} s: check the "
+            "duration, let it start and end smoothly, or give the highest frequency as a number."
+        )
+    # The end of the run does not cut the wavelet off, so it is faded out later.
+    times, step = np.linspace(0, 3 * duration, int(12 * highest * duration) + 256, retstep=True)
+    values = evaluate_wavelet(frequency, times)
+    if abs(values[times <= duration]).max() <= accuracy * abs(values).max():
+        return None
+    values = values * (special.erfc(4 * (times / duration - 2)) / 2)
+    omega = 2 * np.pi * np.fft.rfftfreq(len(times), step)
+    energy = omega * abs(np.fft.rfft(values / abs(values).max())) ** 2
+    return _Spectrum(omega, energy / energy.sum())
+
+
+def _slowest_speeds(
+    origin: np.ndarray, size: np.ndarray, materials: Mapping[str, Material | Obstacle]
+) -> dict[str, float]:
+    """For each fluid. A speed that varies is sampled over the whole box, where it is positive."""
+    listed = materials.values() if isinstance(materials, Mapping) else [None]
+    if not all(isinstance(material, Material | Obstacle) for material in listed):
+        raise ValueError(
+            f"materials is {materials!r}: map names to a Material or an Obstacle each."
+        )
+    x = np.zeros((3, 129**2))
+    x[:2] = (origin + size * np.indices((129, 129)).reshape(2, -1).T / 128).T
+    speeds = {}
+    for name, material in materials.items():
+        if isinstance(material, Material):
+            with np.errstate(all="ignore"):
+                c = np.array(material.c(x) if callable(material.c) else material.c, float, ndmin=1)
+            speeds[name] = float(c[c > 0].min(initial=math.inf))
+            if speeds[name] == math.inf:
+                raise ValueError(f"c of {name!r} is nowhere in the box positive and finite.")
+    if not speeds:
+        raise ValueError("There is no fluid among the materials: give some region a Material.")
+    return speeds

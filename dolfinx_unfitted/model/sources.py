@@ -1,0 +1,138 @@
+"""What drives the pressure equation: u_t / (rho c^2) = div q + f."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+from dolfinx_unfitted._arguments import checked_point
+from dolfinx_unfitted.model.wavelets import Wavelet
+
+__all__ = ["AnySource", "PlaneWave", "PointSource", "Source", "checked_sources"]
+
+
+class Source:
+    """A distributed source: ``Source(f)`` for f(x, t), ``Source(shape, wavelet)`` for a product.
+
+    f is a rate of volume injection per volume, in 1/s. A product costs far less, since f(x, t) is
+    integrated anew several times in each step.
+
+    Args:
+        shape: With a wavelet, anything that `fem.coefficient` takes, such as a function of x, shape
+            (3, n). Without one, a function of x and one time in s, or a dict of these by region.
+        wavelet: A function of an array of times in s.
+
+    Attributes:
+        shape: As given.
+        wavelet: As given, or None.
+    """
+
+    def __init__(self, shape: Any, wavelet: Wavelet | None = None) -> None:
+        self.shape, self.wavelet = shape, wavelet
+        if wavelet is not None:
+            checked_wavelet(wavelet)
+            return
+        for f in shape.values() if isinstance(shape, Mapping) else [shape]:
+            if not _takes_two(f):
+                raise ValueError(
+                    f"The source is {f!r}, which must take x and t: give a function f(x, t), or a "
+                    "wavelet too."
+                )
+
+    def __repr__(self) -> str:
+        wavelet = "" if self.wavelet is None else f", {self.wavelet!r}"
+        return f"Source({self.shape!r}{wavelet})"
+
+
+class PointSource:
+    """The source wavelet(t) delta(x - position): a line that injects volume, in m^2/s.
+
+    Args:
+        position: Its coordinates in m, the same on every rank.
+        wavelet: A function of an array of times in s.
+
+    Attributes:
+        position: In m, shape (2,).
+        wavelet: As given.
+    """
+
+    def __init__(self, position: npt.ArrayLike, wavelet: Wavelet) -> None:
+        self.position = checked_point("The position of a point source", position)
+        self.wavelet = checked_wavelet(wavelet)
+
+    def __repr__(self) -> str:
+        return f"PointSource({tuple(self.position.tolist())}, {self.wavelet!r})"
+
+
+class PlaneWave:
+    """The incident pressure wavelet(t - direction.(x - origin) / c), in Pa.
+
+    It comes in through the sides that are PMLs or absorbing, along which the medium must be
+    uniform. The solution is the total field, except inside the PMLs. A wall that the wave runs
+    into reflects it, and it may run along hard walls, as in a duct.
+
+    Args:
+        direction: Where it travels: a vector of any length.
+        wavelet: A function of an array of times in s. It counts as zero before t = 0.
+        origin: A point in m where the pressure is wavelet(t). By default it is where the wave
+            first reaches the box between the PMLs. It must not be in that box yet at t = 0.
+
+    Attributes:
+        direction: The unit vector, shape (2,).
+        wavelet: As given.
+        origin: In m, shape (2,), or None.
+    """
+
+    def __init__(
+        self, direction: npt.ArrayLike, wavelet: Wavelet, origin: npt.ArrayLike | None = None
+    ) -> None:
+        vector = checked_point("The direction of a plane wave", direction)
+        if not vector.any():
+            raise ValueError("The direction of a plane wave is zero: give one such as (1, 0).")
+        # What cos(pi / 2) leaves must not count as running into a wall.
+        vector[abs(vector) < 1e-12 * abs(vector).max()] = 0
+        self.direction = vector / np.hypot(*vector)
+        self.wavelet = checked_wavelet(wavelet)
+        self.origin = None if origin is None else checked_point("A plane wave's origin", origin)
+
+    def __repr__(self) -> str:
+        origin = "" if self.origin is None else f", origin={tuple(self.origin.tolist())}"
+        return f"PlaneWave({tuple(self.direction.tolist())}, {self.wavelet!r}{origin})"
+
+
+AnySource = Source | PointSource | PlaneWave
+
+
+def checked_sources(sources: Sequence[AnySource]) -> Sequence[AnySource]:
+    """A list of sources, or an error."""
+    if isinstance(sources, AnySource):
+        kind = type(sources).__name__
+        raise ValueError(f"sources is a bare {kind}: put it in a list, as in [{kind}(...)].")
+    if not (isinstance(sources, Sequence) and all(isinstance(s, AnySource) for s in sources)):
+        raise ValueError(
+            f"sources is {sources!r:.80}: give a list of PointSource, PlaneWave or Source, such as "
+            "[PointSource(position, wavelet)]."
+        )
+    return sources
+
+
+def checked_wavelet(wavelet: Wavelet) -> Wavelet:
+    """A wavelet, or an error."""
+    if isinstance(wavelet, type):
+        name = wavelet.__name__
+        raise ValueError(f"The wavelet is the class {name} itself: make one, as in {name}(...).")
+    if not callable(wavelet):
+        raise ValueError(f"The wavelet is {wavelet!r}: give a function of time, such as a Ricker.")
+    return wavelet
+
+
+def _takes_two(f: Any) -> bool:
+    try:
+        inspect.signature(f).bind(None, None)
+    except TypeError:
+        return False
+    except ValueError:  # a compiled function may not tell
+        pass
+    return True

@@ -1,0 +1,1 @@
+"""A problem, the plan of its run, the run itself, and those who observe it."""

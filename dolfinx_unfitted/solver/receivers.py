@@ -1,0 +1,109 @@
+"""Traces of the pressure and the velocity at fixed points."""
+
+from typing import Any, Protocol
+
+import numpy as np
+import numpy.typing as npt
+from scipy import sparse
+
+from dolfinx_unfitted._advice import warn
+from dolfinx_unfitted._arguments import as_floats, as_points
+from dolfinx_unfitted._parallel import collective
+from dolfinx_unfitted.acoustics.representation import Representation
+from dolfinx_unfitted.fem.probe import Probe
+from dolfinx_unfitted.solver.advice import receiver_in_layer
+from dolfinx_unfitted.solver.solution import Solution
+from dolfinx_unfitted.timestepping.lanczos import noise
+from dolfinx_unfitted.timestepping.system import SAME_TIME, Functional, Recording
+
+__all__ = ["Callback", "Receivers", "Traces"]
+
+
+class Callback(Protocol):
+    """Something to call with the solution at each of its times, which all ranks agree on."""
+
+    times: Any
+
+    def __call__(self, solution: Solution) -> object:
+        """Look at the solution. All ranks are called together."""
+
+
+class Receivers:
+    """A callback that records traces. Each rank gets those at the points that it passed.
+
+    Args:
+        points: Shape (n, 2) or (n, 3), in m.
+        times: Shape (m,), in s, the same on every rank. They need not fall on steps.
+        region: The side to take on an interface. All points must then lie in this region.
+
+    Attributes:
+        points: In m, shape (n, 2).
+        times: In s, shape (m,), in the order given.
+        region: As given.
+        pressure: In Pa, shape (n, m). It is NaN until the run ends, or until
+            `Simulation.update_receivers` fills in the times that it has reached.
+        velocity: In m/s, shape (n, m, 2).
+    """
+
+    def __init__(
+        self, points: npt.ArrayLike, times: npt.ArrayLike, *, region: str | None = None
+    ) -> None:
+        self.points, self.region = as_points(points), region
+        self.times = as_floats(times, "The receivers' times")
+        if self.times.ndim != 1:
+            raise ValueError(f"The receivers' times have shape {self.times.shape}: give a list.")
+        self.pressure = np.full((len(self.points), len(self.times)), np.nan)
+        self.velocity = np.full((*self.pressure.shape, 2), np.nan)
+
+    def __call__(self, solution: Solution) -> None:
+        """Record a solution at one of the times. A run does the same far faster. Collective."""
+        now = (self.times >= solution.t) & (self.times <= solution.t * SAME_TIME)
+        self.pressure[:, now] = solution.pressure(self.points, region=self.region)[:, None]
+        self.velocity[:, now] = solution.velocity(self.points, region=self.region)[:, None]
+
+    def __repr__(self) -> str:
+        span = f" from {self.times.min():g} to {self.times.max():g}" if len(self.times) else ""
+        return f"<Receivers at {len(self.points)} point(s) and {len(self.times)} time(s){span}>"
+
+
+class Traces:
+    """Receivers in one run, recorded by the ranks that have their cells. Collective.
+
+    Attributes:
+        recording: The pressure at the distinct points that this rank serves, then their flux.
+        labels: A name for each of its values that depends on the point alone.
+    """
+
+    def __init__(self, receivers: Receivers, representation: Representation) -> None:
+        self._receivers, self._order = receivers, np.argsort(receivers.times, kind="stable")
+        d = representation.discretisation
+        probe = Probe(d.pressure, receivers.points, receivers.region, "The receiver at")
+        advice = receiver_in_layer(d.mesh.induced, d.walls.layer.interior(), receivers.points)
+        advice = next(filter(None, d.comm.allgather(advice)), None)
+        with collective(d.comm):
+            warn(d.comm, advice)
+        copies = probe.merge_copies()
+        # Every step reads the field at all points, which is faster row by row, as it is stored.
+        order = np.lexsort(np.floor(d.mesh.induced.grid.to_grid(probe.points)).T)
+        probe.points, probe.cells = probe.points[order], probe.cells[order]
+        self._route, self._copies = probe.route, np.argsort(order)[copies]
+        u, q = representation.pressure_at(probe), representation.flux_at(probe)
+        matrices = [
+            sparse.vstack(m, format="csr") for m in zip(u.matrices, q.matrices, strict=True)
+        ]
+        both = Functional(matrices, np.concatenate([u.offset, q.offset]))
+        self.recording = Recording.of(both, receivers.times[self._order])
+
+        x, y = (probe.points + 0.0).view(np.int64).T
+        names = (noise(noise(x).view(np.int64) ^ y) * 2.0**60).astype(np.int64) * 4
+        self.labels = np.concatenate([names, (names[:, None] + (1, 2)).ravel()])
+
+    def deliver(self, reach: float) -> None:
+        """Hand the receivers their traces up to a time. Collective."""
+        values, count = self.recording.values, self.recording.due(reach)
+        n, receivers, times = len(values) // 3, self._receivers, self._order[:count]
+        pressure, flux = values[:n, :count], values[n:, :count].reshape(n, 2, count)
+        receivers.pressure = np.full_like(receivers.pressure, np.nan)
+        receivers.velocity = np.full_like(receivers.velocity, np.nan)
+        receivers.pressure[:, times] = self._route.reply(pressure[self._copies])
+        receivers.velocity[:, times] = -self._route.reply(flux[self._copies]).mT

@@ -1,0 +1,119 @@
+"""Bounds on the eigenvalues of an operator, from which the time step follows."""
+
+from mpi4py import MPI
+
+import numpy as np
+from scipy import linalg
+
+from dolfinx_unfitted.acoustics.discretisation import Discretisation
+from dolfinx_unfitted.fem.cells import Cells
+from dolfinx_unfitted.fem.elements import line_stiffness, lobatto
+from dolfinx_unfitted.linalg.simd import LANES, kernel, load, spread, total
+from dolfinx_unfitted.linalg.storage import aligned_zeros
+from dolfinx_unfitted.matrixfree.operator import Operator
+from dolfinx_unfitted.timestepping.lanczos import largest_eigenvalue, noise
+from dolfinx_unfitted.timestepping.system import Force
+
+__all__ = [
+    "damping_rate",
+    "lumped_frequencies",
+    "random_field",
+    "resolved_frequency",
+    "spectral_radius",
+]
+
+_CHUNK = 2**18
+
+
+def spectral_radius(operator: Operator) -> float:
+    """norm(D) without damping: the square root of the largest eigenvalue of M^-1 K. Collective."""
+    return float(np.sqrt(largest_eigenvalue(operator.multiply, *_space(operator))))
+
+
+def damping_rate(operator: Operator) -> float:
+    """A bound on how fast any mode decays, in 1/s. Collective."""
+    d, damping = operator.discretisation, operator.damping[0].tocoo()
+    if not d.walls.absorbs:
+        return float(d.walls.layer.fastest_decay)
+
+    def apply(x: np.ndarray, y: np.ndarray, a: float, c: float) -> None:
+        y *= c
+        operator.solve_mass(
+            Force(damping.row.astype(np.uint32), a * damping.data * x[damping.col]), y
+        )
+
+    return largest_eigenvalue(apply, *_space(operator))
+
+
+def resolved_frequency(operator: Operator) -> float:
+    """The angular frequency at which the best resolved region has pi nodes a wavelength."""
+    d = operator.discretisation
+    mesh = d.mesh.induced
+    levels = np.concatenate(
+        [mesh.levels, np.maximum(mesh.macro_levels - 1, 0)[mesh.macro_elements]]
+    )
+    coarsest = np.full(len(mesh.names), levels.max())
+    np.minimum.at(coarsest, mesh.regions, levels)
+    present = d.medium.fluid & (np.bincount(mesh.regions, minlength=len(coarsest)) > 0)
+    return float(
+        2 * d.degree * np.max((d.medium.c * 2.0**coarsest)[present]) / mesh.grid.spacing.min()
+    )
+
+
+def lumped_frequencies(discretisation: Discretisation, cells: Cells) -> np.ndarray:
+    """The highest angular frequency of an endless grid of each of some lumped quadrilaterals."""
+    p = discretisation.degree
+    highest = linalg.eigvalsh(line_stiffness(p), np.diag(lobatto(p + 1)[1]))[-1]
+    per_size = np.sqrt(highest) * np.hypot(*1 / cells.mesh.grid.spacing)
+    return (
+        per_size * discretisation.medium.c[cells.regions] * 2.0 ** cells.mesh.levels[cells.indices]
+    )
+
+
+def random_field(operator: Operator, seed: int = 0) -> np.ndarray:
+    """A pressure with a like energy at every node, the same in any partition. Collective."""
+    layout, d = operator.layout, operator.discretisation
+    field, unknowns, diagonal = aligned_zeros(operator.size), layout.unknowns, d.mass_diagonal
+    for start in range(0, len(unknowns), _CHUNK):
+        some, slots = (a[start : start + _CHUNK] for a in (unknowns, layout.pressure_slots))
+        field[slots] = noise(d.pressure.dofmap.labels(some), seed) / np.sqrt(diagonal[some])
+    field[layout.num_free : layout.num_unknowns] = 0
+    return field
+
+
+def _space(operator: Operator) -> tuple:
+    """The inner product of the mass, a start and a spare vector, as Lanczos's method takes them."""
+    layout, d = operator.layout, operator.discretisation
+    slots, upper = layout.pressure_slots.view(np.uint32), d.mass.upper_rows
+    upper = upper._replace(rows=slots[upper.rows], columns=slots[upper.columns])
+    weights = aligned_zeros(operator.size)
+    weights[slots] = d.mass.diagonal
+
+    def inner(x: np.ndarray, y: np.ndarray) -> float:
+        return d.comm.allreduce(_inner(weights, *upper, x, y), MPI.SUM)
+
+    return inner, random_field(operator), aligned_zeros(operator.size)
+
+
+@kernel
+def _inner(
+    diagonal: np.ndarray,
+    rows: np.ndarray,
+    ends: np.ndarray,
+    columns: np.ndarray,
+    values: np.ndarray,
+    x: np.ndarray,
+    y: np.ndarray,
+) -> float:
+    """x^T M y, for the diagonal of M and the `Rows` above it."""
+    lanes = spread(0.0)
+    for i in range(0, len(x), LANES):
+        lanes += load(diagonal, i) * load(x, i) * load(y, i)
+    result, start = total(lanes), np.uint32(0)
+    for i in range(len(rows)):
+        with_x = with_y = 0.0
+        for k in range(start, ends[i]):
+            with_x += values[k] * x[columns[k]]
+            with_y += values[k] * y[columns[k]]
+        result, start = result + x[rows[i]] * with_y + y[rows[i]] * with_x, ends[i]
+    return result

@@ -1,0 +1,282 @@
+"""The command, from a case file to its results, through faults, signals and kills."""
+
+import csv
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from mpi4py import MPI
+
+import h5py
+import numpy as np
+import pytest
+from PIL import Image
+
+import dolfinx_unfitted as du
+import exact
+from conftest import ENVIRONMENT, stop
+from dolfinx_unfitted import cli
+from dolfinx_unfitted.case.folder import Folder
+from dolfinx_unfitted.case.results import Results
+from dolfinx_unfitted.case.study import Study
+
+WATER = """
+[domain]
+corners = [[0, 0], [0.03, 0.02]]
+[time]
+end = 3e-5
+[background]
+rho = 1000
+c = 1500
+[[sources]]
+position = [0.008, 0.01]
+wavelet = "ricker"
+frequency = 2e5
+amplitude = 1e-5
+[[receivers]]
+points = [[0.025, 0.01], [0.02, 0.018], [0.03, 0]]
+names = ["=1+1", "../up; \\"x\\"", "$^$"]
+[output]
+snapshots = 3
+velocity = true
+traces = ["csv", "npz", "specfem"]
+"""
+ROD = """
+[domain]
+corners = [[0, 0], [2, 1]]
+boundary = {top = "soft", bottom = "hard", left = "hard"}
+[time]
+end = 4
+scheme = "chebyshev"
+[mesh]
+cells = [8, 4]
+degree = 3
+[background]
+rho = 1
+c = 1
+[[regions]]
+name = "rod"
+shape = "circle"
+centre = [1.2, 0.5]
+radius = 0.3
+rho = 2
+c = 1.2
+[[sources]]
+position = [0.4, 0.4]
+wavelet = "ricker"
+frequency = 0.7
+[[receivers]]
+line = [[0.2, 0.8], [1.9, 0.3]]
+count = 4
+[output]
+snapshots = [1, 2, 4]
+pictures = false
+"""
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Run the command in this process, in an empty folder. Gives its status and its output."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, case=None):
+        if case is not None:
+            Path("case.toml").write_text(case)
+        with pytest.raises(SystemExit) as ending:
+            cli.main(line.split())
+        return ending.value.code, *capsys.readouterr()
+
+    return run
+
+
+def refusal(result):
+    status, _, errors = result
+    assert status == 1 and errors.startswith("error: ") and errors.count("\n") == 1
+    return errors
+
+
+def contents(folder="case_results"):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+def numbers(folder):
+    """The traces, the energies and the fields in a folder."""
+    traces = np.load(Path(folder, "traces.npz"))
+    with h5py.File(Path(folder, "fields.vtkhdf")) as file:
+        assert file["VTKHDF/Steps"].attrs["NSteps"] == 3
+        fields = file["VTKHDF/PointData/pressure"][:]
+    energies = np.loadtxt(Path(folder, "energy.csv"), delimiter=",", skiprows=1)
+    return traces["pressure"], traces["velocity"], energies, fields
+
+
+def assert_same(folder, other):
+    for a, b in zip(numbers(folder), numbers(other), strict=True):
+        assert abs(a - b).max() < 1e-10 * abs(b).max()
+
+
+def test_a_short_case_gives_the_exact_traces_in_every_format(command):
+    status, output, errors = command("run case.toml", WATER)
+    assert (status, errors) == (0, "") and "\x1b" not in output
+    folder = Path("case_results")
+    saved = np.load(folder / "traces.npz")
+    wavelet = du.Ricker(2e5, amplitude=1e-5)
+    expected = exact.point_source_pressure(
+        saved["points"].T, saved["times"], (0.008, 0.01), wavelet, rho=1000, c=1500
+    )
+    assert np.linalg.norm(saved["pressure"] - expected) < 1e-3 * np.linalg.norm(expected)
+    assert saved["times"][-1] == pytest.approx(3e-5)
+    assert saved["names"].tolist() == ["=1+1", '../up; "x"', "$^$"]
+
+    header, *rows = csv.reader((folder / "pressure.csv").read_text().splitlines())
+    assert header == ["time (s)", "p =1+1 (Pa)", 'p ../up; "x" (Pa)', "p $^$ (Pa)"]
+    assert np.allclose(np.array(rows, float).T[1:], saved["pressure"], 1e-14, 0)
+    velocity = np.loadtxt(folder / "velocity.csv", delimiter=",", skiprows=1)
+    assert np.allclose(velocity[:, 3:5], saved["velocity"][1], 1e-14, 0)
+    seismogram = np.loadtxt(folder / "seismograms/AA.%2E%2E%2Fup%3B%20%22x%22.PRE.semp")
+    assert np.array_equal(seismogram.T, [saved["times"], saved["pressure"][1]])
+
+    record = json.loads((folder / "run.json").read_text())
+    assert (record["status"], record["settings"]["mesh"]["accuracy"]) == ("finished", 1e-3)
+    assert f"{record['chosen']['unknowns']:,}" in output
+    assert Image.open(folder / "animation.gif").n_frames == 3
+    assert {str(path.relative_to(folder)) for path in folder.rglob("*.png")} == {
+        *("mesh.png", "traces.png", "energy.png"),
+        *(f"snapshots/pressure_000{k}.png" for k in (1, 2, 3)),
+    }
+    assert not (folder / "checkpoint.h5").exists()
+
+
+def test_the_example_passes_the_check(command):
+    assert command("example")[0] == 0
+    assert "exists" in refusal(command("example"))
+    status, output, errors = command("check case.toml")
+    assert (status, errors) == (0, "")
+    assert {"unknowns", "steps", "memory", "time"} < set(output.split())
+    assert list(contents()) == [Path("case_results/check.png")]
+
+
+def test_results_are_replaced_only_when_asked_and_only_by_a_sound_case(command):
+    assert "no run to resume" in refusal(command("run case.toml --resume", ROD))
+    assert command("run case.toml")[0] == 0
+    Path("case_results/notes.txt").write_text("mine")
+    before = contents()
+    assert "--overwrite" in refusal(command("run case.toml"))
+    assert "finished already" in command("run case.toml --resume")[1]
+    unstable = ROD.replace("[time]", "[time]\nstep = 1")
+    assert "stability limit" in refusal(command("run case.toml --overwrite", unstable))
+    reads_result = ROD.replace(
+        '"ricker"\nfrequency = 0.7', '"table"\nfile = "case_results/energy.csv"'
+    )
+    assert "would write" in refusal(command("run case.toml --overwrite", reads_result))
+    with Folder(Study(MPI.COMM_SELF, Path("case.toml")), Path("busy")):
+        assert "another run" in refusal(command("run case.toml -o busy", ROD))
+    assert contents() == before
+
+    assert command("run case.toml --overwrite", ROD + "fields = false")[0] == 0
+    assert set(before) - set(contents()) == {Path("case_results/fields.vtkhdf")}
+
+
+@pytest.mark.parametrize(
+    ("line", "case", "cause"),
+    [
+        ("run absent.toml", "", "cannot read absent.toml"),
+        ("check case.toml", ROD.replace("radius", "raduis"), "did you mean 'radius'"),
+        ("run case.toml -o case.toml/inside", ROD, "cannot write to the folder"),
+        (
+            "run case.toml",
+            ROD.replace("[8, 4]\ndegree = 3", "[16000, 16000]\ndegree = 8"),
+            "memory",
+        ),
+        ("run case.toml", ROD.replace("c = 1.2", "c = 1.2\nrefine = 18"), "memory"),
+        ("check case.toml", ROD.replace("end = 4", "end = 4e12"), "memory"),
+        ("run case.toml", WATER.replace("3e-5", "30"), "6e+06 periods"),
+        ("run case.toml", WATER.replace("2e5", "200"), "no source sets in"),
+        ("run case.toml", ROD + "sample_interval = 1e-14", "memory"),
+        ("run case.toml", WATER.replace("0.03, 0.02", "30, 20"), "memory|units"),
+    ],
+)
+def test_bad_input_ends_in_one_line_before_any_work(command, line, case, cause, monkeypatch):
+    monkeypatch.delattr(Study, "mesh")
+    errors = refusal(command(line, case))
+    assert any(word in errors for word in cause.split("|"))
+    assert list(Path().iterdir()) == [Path("case.toml")]
+
+
+def test_a_field_that_overflows_stops_the_run_and_says_when(command):
+    loud = ROD.replace("0.7\n", "0.7\namplitude = 1e303\n").replace("chebyshev", "taylor")
+    status, _, errors = command("run case.toml", loud)
+    assert status == 1 and "no longer finite at t = " in errors.splitlines()[-1]
+    assert json.loads(Path("case_results/run.json").read_text())["status"] == "failed"
+
+
+@pytest.mark.parametrize(("number", "scheme"), [("SIGINT", "taylor"), ("SIGTERM", "chebyshev")])
+def test_a_signal_leaves_a_checkpoint_and_results(command, monkeypatch, number, scheme):
+    case, write = ROD.replace("chebyshev", scheme), Results.__call__
+    assert command("run case.toml -o unbroken", case)[0] == 0
+
+    def write_and_signal(results, solution):
+        write(results, solution)
+        if solution.t == 2:
+            signal.raise_signal(signal.Signals[number])
+
+    monkeypatch.setattr(Results, "__call__", write_and_signal)
+    monkeypatch.setattr("dolfinx_unfitted.case.run._POLL_SECONDS", 0)
+    monkeypatch.setattr(cli, "_BAR_DELAY", 0)
+    status, output, errors = command("run case.toml" + " --progress" * (scheme == "taylor"))
+    assert status == 128 + signal.Signals[number] and "--resume" in output
+    assert ("%" in errors) == (scheme == "taylor")
+    early, whole = (np.load(f"{folder}/traces.npz") for folder in ("case_results", "unbroken"))
+    assert 1.9 < early["times"][-1] < 2.2
+    assert np.allclose(early["pressure"], whole["pressure"][:, : len(early["times"])], 0, 1e-12)
+
+    before, checkpoint = contents(), Path("case_results/checkpoint.h5")
+    other = refusal(command("run case.toml --resume", case.replace("c = 1.2", "c = 1.3")))
+    assert "another case, with regions[1].c = 1.2, not 1.3" in other
+    checkpoint.write_bytes(before[checkpoint][:-100])
+    assert "cut short" in refusal(command("run case.toml --resume", case))
+    checkpoint.write_bytes(before[checkpoint])
+    assert contents() == before
+
+    assert command("run case.toml --resume", case + "checkpoint_minutes = 3")[0] == 0
+    assert_same("case_results", "unbroken")
+
+
+def test_a_killed_run_resumes_on_another_number_of_ranks(command, mpirun):
+    case = ROD + "checkpoint_minutes = 1e-9"
+    assert command("run case.toml -o unbroken", case)[0] == 0
+    process = subprocess.Popen(
+        [sys.executable, "-m", "dolfinx_unfitted", "run", "case.toml"],
+        env=os.environ | ENVIRONMENT,
+        start_new_session=True,
+    )
+    try:
+        deadline, seen = time.monotonic() + 150, set()
+        # Wait for a checkpoint that is younger than the first snapshot.
+        while len(seen) < 2 and process.poll() is None and time.monotonic() < deadline:
+            if Path("case_results/energy.csv").exists():
+                seen.add(Path("case_results/checkpoint.h5").stat().st_mtime_ns)
+            time.sleep(0.001)
+        process.kill()
+        assert process.wait() == -signal.SIGKILL
+    finally:
+        stop(process)
+    shutil.copytree("case_results", "early", ignore=shutil.ignore_patterns("checkpoint.h5"))
+
+    Path("case.toml").write_text(ROD)
+    resumed = mpirun(2, "-m", "dolfinx_unfitted", "run", "case.toml", "--resume")
+    assert resumed.stdout.count("Resuming at") == 1 and "step 0" not in resumed.stdout
+    assert_same("case_results", "unbroken")
+    assert "step 0" in command("run case.toml --resume -o early")[1]
+    assert_same("early", "unbroken")
+
+
+def test_many_ranks_give_one_line_for_a_fault(mpirun, tmp_path):
+    (tmp_path / "case.toml").write_text(ROD)
+    arguments = "-m", "dolfinx_unfitted", "run", "case.toml", "-o", "case.toml"
+    result = mpirun(2, *arguments, cwd=tmp_path, check=False)
+    assert "it is a file" in refusal((result.returncode, result.stdout, result.stderr))
