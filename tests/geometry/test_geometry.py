@@ -197,6 +197,15 @@ def test_level_set_tells_a_thin_neck_from_a_thin_gap(ratio, parts):
         assert area(ovals, "ovals") == pytest.approx(exact, abs=1e-12)
 
 
+def test_level_set_keeps_the_order_and_the_starts_that_stored_runs_have():
+    def rings(x):
+        return np.cos(14 * np.hypot(x[0] - 0.45, x[1] - 0.52)) + 9 * (x[0] - 0.5) ** 2 - 0.3
+
+    released = [(0.880023, 0.0), (0.761988, 0.550782), (0.539063, 0.540811)]
+    starts = [i.point(0.0) for i in painted(a=LevelSet(rings)).interfaces]
+    assert np.array(starts) == pytest.approx(np.array(released), abs=1e-6)
+
+
 def test_later_regions_cover_earlier_ones():
     a, b = Circle((0.5, 0.5), 0.4), Circle((0.5, 0.5), 0.2)
     coated = painted(coat=a, core=b)

@@ -55,8 +55,6 @@ class LevelSet(Shape):
 
     def _loops(self, setting: Setting) -> list[Segments]:
         """The zero lines, closed just outside the box."""
-        from skimage.measure import find_contours
-
         if isinstance(self._phi, SmoothField):
             _check_field(self._phi, setting)
         phi = _Function(self._phi, setting)
@@ -64,9 +62,9 @@ class LevelSet(Shape):
         # One more line all around, where nothing is inside, closes every contour.
         x, y = (np.r_[s[0] - setting.cell_size, s, s[-1] + setting.cell_size] for s in (x, y))
         loops = []
-        for contour in find_contours(np.pad(negative, 1), 0.5, positive_orientation="high"):
+        for contour in _contours(np.pad(negative, 1)):
             # Each vertex of the contour is on the edge between grid points a and b.
-            i, j = np.array([np.floor(contour[:-1]), np.ceil(contour[:-1])], dtype=int).T
+            i, j = np.array([np.floor(contour), np.ceil(contour)], dtype=int).T
             a, b = (x[i] + 1j * y[j]).T
             beyond = (i % (len(x) - 1) == 0) | (j % (len(y) - 1) == 0)
             z, true = np.where(beyond[:, 0], a, b), ~beyond.any(axis=1)
@@ -198,6 +196,24 @@ def _resolve(
         corners = corners / 2
         cells = (cells[doubtful, None] + corners).ravel()
     return np.concatenate(found)
+
+
+def _contours(inside: np.ndarray) -> list[np.ndarray]:
+    """Loops of fractional indices, shape (n, 2), with the true entries of a table on their left.
+
+    Meshes, and so stored runs, depend on the order of the loops and on where each starts. Both are
+    therefore fixed here: a loop ranks by its first square of the table, and starts in its last.
+    """
+    from contourpy import contour_generator
+
+    # A level above the mean of a saddle parts the entries that only touch diagonally.
+    lines = contour_generator(z=inside.T, name="serial", line_type="Separate").lines(0.75)
+    loops = {}
+    for line in map(np.asarray, lines):
+        middles = (line[1:] + line[:-1]) / 2
+        squares = np.ravel_multi_index(tuple(middles.astype(int).T), inside.shape)
+        loops[squares.min()] = np.roll(line[:-1], -squares.argmax(), axis=0)
+    return [loops[first] for first in sorted(loops)]
 
 
 def _loop(phi: _Function, z: np.ndarray, true: np.ndarray, setting: Setting) -> Segments:
