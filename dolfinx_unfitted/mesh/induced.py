@@ -113,6 +113,7 @@ def induce(
     region_levels: np.ndarray,
     max_deviation: float,
     corner_level: int,
+    min_delta: float,
 ) -> InducedMesh:
     """Refine and merge the cells of a grid until they suit some interfaces.
 
@@ -122,6 +123,7 @@ def induce(
         region_levels: Least level in each region.
         max_deviation: Bound on the interface deviation.
         corner_level: Least level at corners and junctions.
+        min_delta: The least fraction that an interface may cut off a side of a macro-element.
 
     Raises:
         GeometryError: If a feature is beyond the refinement limit.
@@ -132,7 +134,7 @@ def induce(
         ends = np.array([(i.start, i.end) for i in arrangement.interfaces], dtype=int)
         arms = np.bincount(ends[ends >= 0], minlength=len(nodes))
         graded = np.concatenate([nodes[arms > 1], grid.reentrant_corners])
-    rules = Rules(grid, region_levels, max_deviation, corner_level, graded)
+    rules = Rules(grid, region_levels, max_deviation, corner_level, graded, min_delta)
     merger = Merger(arrangement, nodes, rules)
     while True:
         band = merger.settle()

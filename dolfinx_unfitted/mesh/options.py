@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from dolfinx_unfitted._arguments import checked_box, is_integer
 from dolfinx_unfitted.geometry import Arrangement
 from dolfinx_unfitted.mesh.grid import MAX_LEVEL, Grid
+from dolfinx_unfitted.mesh.merging.boxes import LEAST_DELTA
 
-__all__ = ["box_grid", "corner_level", "deviation_bound", "region_levels"]
+__all__ = ["box_grid", "corner_level", "delta_bound", "deviation_bound", "region_levels"]
 
 # Every rank holds the whole induced mesh, at some 100 bytes a cell, and numbers it in 32 bits.
 _MOST_CELLS = 2**28
@@ -19,6 +20,7 @@ _MOST_REGION_LEVELS = 10
 _MOST_CORNER_LEVELS = MAX_LEVEL - 4
 # The least bound already puts some 2000 macro-elements around a circle. H4 sets the most.
 _LEAST_DEVIATION, _DEFAULT_DEVIATION, _MOST_DEVIATION = 0.001, 0.15, 0.5
+_LEANEST_DELTA = 0.001
 
 
 def box_grid(corners: ArrayLike, cells: Sequence[int]) -> Grid:
@@ -78,6 +80,17 @@ def deviation_bound(max_deviation: float | None) -> float:
     raise ValueError(
         f"max_deviation must be a number from {_LEAST_DEVIATION} to {_MOST_DEVIATION}, "
         f"not {max_deviation!r}."
+    )
+
+
+def delta_bound(min_delta: float | None) -> float:
+    """The least fraction that an interface may cut off a side."""
+    if min_delta is None:
+        return LEAST_DELTA
+    if isinstance(min_delta, Real) and _LEANEST_DELTA <= min_delta <= LEAST_DELTA:
+        return float(min_delta)
+    raise ValueError(
+        f"min_delta must be a number from {_LEANEST_DELTA} to {LEAST_DELTA}, not {min_delta!r}."
     )
 
 

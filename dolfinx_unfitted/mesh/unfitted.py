@@ -18,7 +18,13 @@ from dolfinx_unfitted.geometry import arrange
 from dolfinx_unfitted.mesh.background import read_grid, to_dolfinx
 from dolfinx_unfitted.mesh.grid import Grid
 from dolfinx_unfitted.mesh.induced import InducedMesh, induce
-from dolfinx_unfitted.mesh.options import box_grid, corner_level, deviation_bound, region_levels
+from dolfinx_unfitted.mesh.options import (
+    box_grid,
+    corner_level,
+    delta_bound,
+    deviation_bound,
+    region_levels,
+)
 from dolfinx_unfitted.mesh.partition import partition
 from dolfinx_unfitted.mesh.quadtree import CHILDREN
 
@@ -39,6 +45,8 @@ class UnfittedMesh:
         refine_corners: Quadtree levels at corners, junctions and the re-entrant corners of the
             background. The cells grow geometrically away from them.
         max_deviation: Bound on the interface deviation eta, 0.001 to 0.5. The default is 0.15.
+        min_delta: The least fraction of a cell that an interface may cut off, 0.001 to 0.15. The
+            default of 0.15 keeps triangles fat. Less, such as 0.01, makes far fewer of them.
 
     Attributes:
         comm: The communicator.
@@ -55,6 +63,7 @@ class UnfittedMesh:
         refine: Mapping[str, int] | None = None,
         refine_corners: int = 0,
         max_deviation: float | None = None,
+        min_delta: float | None = None,
     ) -> None:
         if not isinstance(background, dolfinx.mesh.Mesh):
             raise ValueError(
@@ -62,7 +71,9 @@ class UnfittedMesh:
                 "To mesh a box, call create_mesh."
             )
         grid = read_grid(background)
-        self._build(background.comm, grid, regions, refine, refine_corners, max_deviation)
+        self._build(
+            background.comm, grid, regions, refine, refine_corners, max_deviation, min_delta
+        )
         self.background = background
 
     def _build(
@@ -73,16 +84,20 @@ class UnfittedMesh:
         refine: Mapping[str, int] | None,
         refine_corners: int,
         max_deviation: float | None,
+        min_delta: float | None,
     ) -> None:
         self.comm = comm
         with collective(comm):
             grading, deviation = corner_level(refine_corners), deviation_bound(max_deviation)
+            delta = delta_bound(min_delta)
+            # Internal: whether thin triangles were allowed, which calls for mass scaling.
+            self.lean = delta < delta_bound(None)
             arrangement = arrange(
                 {} if regions is None else regions, grid.outline(), grid.spacing.min()
             )
             levels = region_levels(grid, arrangement, refine)
             # Internal, like `owner`: all cells and the rank of each, the same on every rank.
-            self.induced = induce(grid, arrangement, levels, deviation, grading)
+            self.induced = induce(grid, arrangement, levels, deviation, grading, delta)
         _require_agreement(comm, self.induced)
         # Not affine, or UFL would take the derivatives of an interface's normal to be zero.
         self._domain = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 2, shape=(2,)))
@@ -187,6 +202,7 @@ def create_mesh(
     refine: Mapping[str, int] | None = None,
     refine_corners: int = 0,
     max_deviation: float | None = None,
+    min_delta: float | None = None,
 ) -> UnfittedMesh:
     """Mesh a box with some regions in it. Collective.
 
@@ -198,6 +214,8 @@ def create_mesh(
         refine: Quadtree levels inside regions, by name. Each level halves the cells.
         refine_corners: Quadtree levels at corners and junctions.
         max_deviation: Bound on the interface deviation eta, 0.001 to 0.5. The default is 0.15.
+        min_delta: The least fraction of a cell that an interface may cut off, 0.001 to 0.15. The
+            default of 0.15 keeps triangles fat. Less, such as 0.01, makes far fewer of them.
 
     Raises:
         ValueError: On every rank, for a bad argument or geometry that cannot be meshed.
@@ -210,7 +228,7 @@ def create_mesh(
         grid = box_grid(corners, cells)
     # The DOLFINx background is slow to make and seldom wanted, so it is left until it is.
     mesh = UnfittedMesh.__new__(UnfittedMesh)
-    mesh._build(comm, grid, regions, refine, refine_corners, max_deviation)
+    mesh._build(comm, grid, regions, refine, refine_corners, max_deviation, min_delta)
     return mesh
 
 

@@ -23,7 +23,7 @@ class Corner:
 
     def __init__(self, site: Site) -> None:
         self.site, self.point, self.arms = site, site.point, site.arms
-        self._level = site.coarsest + 1
+        self._level = site.coarsest + (not site.rules.lean)
         self._pool = site.hubs(self._level)
         self._obstacles: list[Boxes] = []
 

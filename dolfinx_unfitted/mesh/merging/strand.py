@@ -38,7 +38,7 @@ class Strand:
         hubs: tuple[Boxes, ...] = (),
     ) -> None:
         self.interface, self.hubs, self._rules, self._ends = interface, hubs, rules, ends
-        self._coarsest = rules.level_beside(interface) + 1
+        self._coarsest = rules.level_beside(interface) + (not rules.lean)
         span = None if ends is None else (ends.t[0], ends.t[1])
         self.trace = Trace(interface, rules.grid, self._coarsest + 1, span)
         self.first_length = len(self.trace.depths)
@@ -67,7 +67,7 @@ class Strand:
             self._avoided = len(self._obstacles)
 
         links, closed = self._candidates, self.trace.closed
-        self.chain = links[best_chain(links, self.itinerary.depths, closed)]
+        self.chain = links[best_chain(links, self.itinerary.depths, closed, self._rules.lean)]
         gaps = np.ones(len(self.trace.depths), dtype=bool)
         if len(self.chain):
             entry, leave = self.chain.crossings.T
