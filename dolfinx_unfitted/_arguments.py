@@ -1,12 +1,16 @@
 """Checks of the numbers and points that users give. Each raises ValueError for a bad one."""
 
+import difflib
 import math
+import sys
+import warnings
 from numbers import Integral, Real
 
 import numpy as np
 import numpy.typing as npt
 
 __all__ = [
+    "Strict",
     "as_floats",
     "as_points",
     "checked_box",
@@ -15,6 +19,31 @@ __all__ = [
     "is_integer",
     "is_positive",
 ]
+
+
+_PACKAGE = __name__.partition(".")[0]
+
+
+class Strict:
+    """An object of ours on which a user cannot set a misspelt attribute unawares.
+
+    A name close to a real one is an error. Any other may be the user's own tag, and is warned of.
+    A user's subclass may have what attributes it likes.
+    """
+
+    def __setattr__(self, name: str, value: object) -> None:
+        caller = sys._getframe(1)
+        while caller.f_code.co_name == "__setattr__" and caller.f_back:
+            caller = caller.f_back
+        kind, by_us = type(self), caller.f_globals.get("__name__", "").startswith(_PACKAGE)
+        known = name in vars(self) or hasattr(kind, name) or name.startswith("_")
+        if not (known or by_us) and kind.__module__.startswith(_PACKAGE):
+            message = f"{kind.__name__} has no attribute {name!r}"
+            public = [other for other in dir(self) if not other.startswith("_")]
+            if near := difflib.get_close_matches(name, public, 1, cutoff=0.7):
+                raise AttributeError(f"{message}: did you mean {near[0]!r}?")
+            warnings.warn(f"{message}, so setting it changes no result.", stacklevel=2)
+        super().__setattr__(name, value)
 
 
 def is_integer(value: object, least: float = -math.inf, most: float = math.inf) -> bool:
