@@ -76,3 +76,19 @@ def mpirun():
         return subprocess.CompletedProcess(command, process.returncode, stdout, stderr)
 
     return run
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--quick", action="store_true", help="Run one case of each test that needs no mpirun."
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--quick"):
+        first = {}
+        for item in items:
+            if "mpirun" not in item.fixturenames:
+                first.setdefault(item.nodeid.partition("[")[0], item)
+        config.hook.pytest_deselected(items=list(set(items) - set(first.values())))
+        items[:] = first.values()

@@ -10,13 +10,14 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import config, types
 from numba.core.cgutils import get_or_insert_function, unpack_tuple
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
+
+from dolfinx_unfitted.linalg.jit import kernel
 
 __all__ = [
     "AHEAD",
@@ -42,7 +43,6 @@ LANES = 8 if "+avx512f" in _FEATURES else 4
 """Doubles in a vector. With more than a register holds, the kernels run out of registers."""
 AHEAD = 1536
 """How far along a stream of doubles to `prefetch`, so as to hide the latency of memory."""
-kernel = numba.njit(cache=True, error_model="numpy", fastmath={"contract"})
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _FUSE = ("contract",)

@@ -9,13 +9,13 @@ from mpi4py import MPI
 import basix
 import basix.ufl
 import dolfinx.jit
-import numba
 import numpy as np
 import ufl
 from ufl.algorithms.analysis import extract_type
 
 from dolfinx_unfitted.fem.cells import Cells
 from dolfinx_unfitted.fem.elements import Element, Rule
+from dolfinx_unfitted.linalg.jit import kernel
 
 __all__ = ["Kernel", "on_shape"]
 
@@ -90,9 +90,9 @@ class Kernel:
         return tensors.reshape(len(cells), *self._sizes)
 
 
-@numba.njit(cache=True)
+@kernel
 def _tabulate(
-    kernel: Callable[..., None],
+    function: Callable[..., None],
     tensors: np.ndarray,
     coefficients: np.ndarray,
     constants: np.ndarray,
@@ -100,7 +100,7 @@ def _tabulate(
 ) -> None:
     unused = np.zeros(2, dtype=np.int32).ctypes
     for cell in range(len(tensors)):
-        kernel(
+        function(
             tensors[cell].ctypes,
             coefficients[cell].ctypes,
             constants.ctypes,

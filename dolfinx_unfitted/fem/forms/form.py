@@ -29,7 +29,7 @@ from dolfinx_unfitted.fem.forms.compiler import Kernel, on_shape
 from dolfinx_unfitted.fem.forms.evaluator import check_supported, integrate
 from dolfinx_unfitted.fem.measures import Seam, Volume
 from dolfinx_unfitted.fem.space import FunctionSpace
-from dolfinx_unfitted.linalg.simd import kernel
+from dolfinx_unfitted.linalg.jit import kernel
 
 __all__ = ["Blocks", "Form", "chunks", "lower"]
 
