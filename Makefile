@@ -3,15 +3,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+PYTEST = $(ONE_THREAD) $(BIN)/python -m pytest -n 2 --dist worksteal $(PYTEST_ARGS)
 
-.PHONY: demo test lint docs gallery
+.PHONY: demo test quick coverage lint docs gallery
 .PRECIOUS: .venv/installed-%
 
 demo: .venv/installed-base
 	$(ONE_THREAD) $(BIN)/python demos/cylinder.py
 
 test: .venv/installed-test
-	$(ONE_THREAD) $(BIN)/python -m pytest -n 2 --dist worksteal $(PYTEST_ARGS)
+	$(PYTEST)
+
+quick: .venv/installed-test
+	$(PYTEST) --quick
+
+coverage: .venv/installed-test
+	$(PYTEST) --cov --cov-report=term --cov-report=html:build/coverage
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

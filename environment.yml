@@ -9,18 +9,20 @@ dependencies:
   - petsc=*=*real*
   - petsc4py
   - mpich
-  - mpi4py
-  - h5py
-  - matplotlib-base
-  - numba
-  - numpy>=2
+  - contourpy>=1.2
+  - finufft>=2.3
+  - h5py>=3.11
+  - matplotlib-base>=3.8
+  - mpi4py>=3.1
+  - numba>=0.60
+  - numpy>=2.0.1
   - pillow>=10.1
-  - pydantic>=2.7
-  - rich
-  - scikit-image
-  - scipy
+  - pint>=0.24
+  - pydantic>=2.8
+  - rich>=13
+  - scipy>=1.13
   - shapely>=2.1
-  - typer
+  - typer>=0.16
   - pip
   - pip:
       - .

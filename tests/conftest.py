@@ -24,6 +24,15 @@ ENVIRONMENT = {
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
+# Sweeps and whole simulations, which `--quick` leaves out, as it does tests marked `long`.
+LONG_FILES = {
+    "test_boundaries",
+    "test_demos",
+    "test_geometry_random",
+    "test_hard_geometry",
+    "test_mesh_hard",
+    "test_paper",
+}
 
 
 def stop(process):
@@ -80,7 +89,7 @@ def mpirun():
 
 def pytest_addoption(parser):
     parser.addoption(
-        "--quick", action="store_true", help="Run one case of each test that needs no mpirun."
+        "--quick", action="store_true", help="Run one case of each short test, in serial."
     )
 
 
@@ -88,7 +97,8 @@ def pytest_collection_modifyitems(config, items):
     if config.getoption("--quick"):
         first = {}
         for item in items:
-            if "mpirun" not in item.fixturenames:
+            is_long = item.path.stem in LONG_FILES or item.get_closest_marker("long")
+            if not is_long and "mpirun" not in item.fixturenames:
                 first.setdefault(item.nodeid.partition("[")[0], item)
         config.hook.pytest_deselected(items=list(set(items) - set(first.values())))
         items[:] = first.values()

@@ -52,6 +52,7 @@ def test_the_readme_draws_a_pulse_that_is_where_it_should_be(run):
     assert solution.pressure([(peak, 0.013)]) == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_the_tutorial_shows_what_it_says(run):
     scope = run("docs/tutorial.md")

@@ -1,9 +1,14 @@
-"""Importing the package without a suitable DOLFINx says how to get one."""
+"""What the package needs is declared, and without DOLFINx it says how to get one."""
 
+import ast
+import re
 import subprocess
 import sys
+import tomllib
 
 import pytest
+
+from conftest import ROOT
 
 
 @pytest.mark.parametrize(
@@ -20,3 +25,27 @@ def test_the_error_names_the_cause_and_the_remedy(stand_in, cause):
     message = run.stderr.rpartition("ImportError: ")[2]
     assert cause in message
     assert 'pip install ".[wheel]"' in message
+
+
+def declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    return project["dependencies"]
+
+
+def test_conda_installs_every_dependency_with_the_same_bound():
+    listed = re.findall(r"^ +- (\S+)$", (ROOT / "environment.yml").read_text(), re.MULTILINE)
+    assert set(declared()) <= {name.replace("matplotlib-base", "matplotlib") for name in listed}
+
+
+def test_the_dependencies_are_what_the_package_imports():
+    trees = (ast.parse(path.read_bytes()) for path in ROOT.glob("dolfinx_unfitted/**/*.py"))
+    imported = set()
+    for node in (node for tree in trees for node in ast.walk(tree)):
+        if isinstance(node, ast.Import):
+            imported |= {alias.name.partition(".")[0] for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            imported.add(node.module.partition(".")[0])
+    come_along = {"basix", "dolfinx", "ffcx", "llvmlite", "petsc4py", "pydantic_core", "ufl"}
+    imported -= {*sys.stdlib_module_names, *come_along, "dolfinx_unfitted"}
+    names = {requirement.partition(">")[0] for requirement in declared()}
+    assert imported == {"PIL" if name == "pillow" else name for name in names}
