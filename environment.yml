@@ -9,15 +9,14 @@ dependencies:
   - petsc=*=*real*
   - petsc4py
   - mpich
-  - contourpy>=1.2
-  - finufft>=2.3
+  - contourpy>=1.2.1
   - h5py>=3.11
-  - matplotlib-base>=3.8
+  - matplotlib-base>=3.8.4
   - mpi4py>=3.1
   - numba>=0.60
   - numpy>=2.0.1
   - pillow>=10.1
-  - pint>=0.24
+  - pint>=0.24.4
   - pydantic>=2.8
   - rich>=13
   - scipy>=1.13
@@ -25,4 +24,5 @@ dependencies:
   - typer>=0.16
   - pip
   - pip:
+      - finufft>=2.3
       - .

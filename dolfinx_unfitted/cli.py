@@ -18,6 +18,8 @@ import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
+from dolfinx_unfitted._abort import abort, all_ranks_end
+from dolfinx_unfitted._communicators import duplicate
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.case import resources
 from dolfinx_unfitted.case.folder import Folder
@@ -32,8 +34,7 @@ __all__ = ["main"]
 
 _PROGRAM = "dolfinx-unfitted"
 _EXPECTED = (ValueError, OSError, MemoryError, FloatingPointError)
-# A run shorter than this shows no bar. A rank with an error waits this long for the others.
-_BAR_DELAY, _PATIENCE = 1.0, 10.0
+_BAR_DELAY = 1.0  # a run shorter than this shows no bar
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -66,8 +67,8 @@ def example(
     path: Annotated[Path, typer.Argument(metavar="[CASE]", help="A new file.")] = Path("case.toml"),
 ) -> None:
     """Write a commented case file to start from."""
-    with collective(MPI.COMM_WORLD):
-        if MPI.COMM_WORLD.rank == 0:
+    with collective(comm := _world()):
+        if comm.rank == 0:
             if path.exists():
                 raise ValueError(f"{path} exists: give another name, as in `example other.toml`")
             with path.open("xb") as file:
@@ -78,7 +79,7 @@ def example(
 @app.command()
 def check(case: _Case, output: _Output = None) -> None:
     """Validate a case, say what its run will cost, and draw its mesh to check.png."""
-    study = Study(MPI.COMM_WORLD, case)
+    study = Study(_world(), case)
     resources.needs_of_grid(study)
     folder, needs = Folder(study, output), resources.needs_of_mesh(study)
     with collective(study.comm):
@@ -113,7 +114,7 @@ def run(
     """Run a case. Ctrl-C or SIGTERM leaves a checkpoint and the results so far."""
     if resume and overwrite:
         raise ValueError("--resume and --overwrite exclude each other: choose one")
-    began, study = time.monotonic(), Study(MPI.COMM_WORLD, case)
+    began, study = time.monotonic(), Study(_world(), case)
     resources.needs_of_grid(study)
     with Folder(study, output) as folder:
         present = folder.result_sizes()
@@ -144,7 +145,7 @@ def run(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command and exit. A fault in the input gives one line and the status 1."""
-    comm = MPI.COMM_WORLD.Dup()
+    comm = _world()
     # KeyboardInterrupt would not reach a rank that waits in MPI, and there is nothing to save yet.
     interrupt = signal.signal(signal.SIGINT, signal.SIG_DFL)
     try:
@@ -156,26 +157,20 @@ def main(arguments: list[str] | None = None) -> None:
                 stack.enter_context(redirect_stderr(StringIO()))
             app(arguments, prog_name=_PROGRAM)
     except Exception as error:
-        together = _all_arrive(comm)
+        together = all_ranks_end()
         if not isinstance(error, _EXPECTED):
             traceback.print_exc()
         elif comm.rank == 0 or not together:
             print("error:", _one_line(error), file=sys.stderr, flush=True)
         if not together:
-            comm.Abort(1)
+            abort()
         sys.exit(1)
     finally:
         signal.signal(signal.SIGINT, interrupt or signal.SIG_DFL)
 
 
-def _all_arrive(comm: MPI.Comm) -> bool:
-    """Whether the other ranks have failed too. If not, they would wait for this one for ever."""
-    barrier, deadline = comm.Ibarrier(), time.monotonic() + _PATIENCE
-    while not barrier.Test():
-        if time.monotonic() > deadline:
-            return False
-        time.sleep(0.01)
-    return True
+def _world() -> MPI.Comm:
+    return duplicate(MPI.COMM_WORLD)
 
 
 def _one_line(error: object) -> str:

@@ -18,7 +18,8 @@ import dolfinx
 import numpy as np
 import numpy.typing as npt
 
-from dolfinx_unfitted._arguments import as_floats
+from dolfinx_unfitted._arguments import Strict, as_floats
+from dolfinx_unfitted._communicators import duplicate
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.fem import Function
 from dolfinx_unfitted.fem.cells import Cells, by_shape
@@ -35,7 +36,7 @@ _CELLS_AT_ONCE = {TRIANGLE: 512, QUADRILATERAL: 8192}
 _EXTRA_TRIANGLE_ORDER = 2
 
 
-class FieldWriter:
+class FieldWriter(Strict):
     """A callback that writes a time series for ParaView or PyVista. Collective.
 
     The file is complete and closed after every call.
@@ -63,7 +64,8 @@ class FieldWriter:
         mode: Literal["x", "w", "a"] = "x",
     ) -> None:
         self.path, self.times = Path(path), np.unique(as_floats(times, "The writer's times"))
-        self._comm, self._components = comm, {"pressure": 1} | ({"velocity": 3} if velocity else {})
+        self._comm = comm = duplicate(comm)
+        self._components = {"pressure": 1} | ({"velocity": 3} if velocity else {})
         self._keep = mode == "a"
         with collective(comm):
             if mode not in ("x", "w", "a"):

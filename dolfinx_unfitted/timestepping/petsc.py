@@ -1,9 +1,11 @@
 """A first-order system given by PETSc matrices."""
 
+from mpi4py import MPI
 from petsc4py import PETSc
 
 import numpy as np
 
+from dolfinx_unfitted._communicators import duplicate
 from dolfinx_unfitted.timestepping.lanczos import largest_eigenvalue, noise
 from dolfinx_unfitted.timestepping.system import NO_FORCE, Force
 
@@ -24,7 +26,7 @@ class MatrixSystem:
     def __init__(
         self, mass: PETSc.Mat, operator: PETSc.Mat, solver: PETSc.KSP | None = None
     ) -> None:
-        self.mass, self.operator = mass, operator
+        self.mass, self.operator, self.comm = mass, operator, _comm(mass)
         self._x, self._y = mass.createVecs()
         self._force = self._y.duplicate()
         self.size = self._x.getLocalSize()
@@ -56,7 +58,7 @@ class MatrixSystem:
                 for control in (13, 24):  # have it count the negative pivots, and the zero ones
                     pc.getFactorMatrix().setMumpsIcntl(control, 1)
             self._solver.setUp()
-            total = self.mass.comm.tompi4py().allreduce
+            total = self.comm.allreduce
             if total(abs(pc.getFailedReason())) or total(
                 sum(pc.getFactorMatrix().getInertia()[:2])
             ):
@@ -84,7 +86,7 @@ def checked_matrices(mass: PETSc.Mat, skew: PETSc.Mat) -> tuple[PETSc.Mat, PETSc
             matrix.assemble()
     PETSc.garbage_cleanup(mass.comm)
     sizes = {*mass.getLocalSize(), *skew.getLocalSize()}
-    if mass.comm.tompi4py().allreduce(len(sizes) > 1):
+    if _comm(mass).allreduce(len(sizes) > 1):
         raise ValueError(
             f"mass has shape {mass.getSize()} and skew {skew.getSize()}: give square matrices "
             "with the same rows on each rank."
@@ -105,6 +107,10 @@ def checked_matrices(mass: PETSc.Mat, skew: PETSc.Mat) -> tuple[PETSc.Mat, PETSc
             "blocks, and assemble it with diag=0 if there are Dirichlet conditions."
         )
     return mass, skew
+
+
+def _comm(matrix: PETSc.Mat) -> MPI.Comm:
+    return duplicate(matrix.comm.tompi4py())
 
 
 def _random(mass: PETSc.Mat, seed: int) -> PETSc.Vec:
@@ -132,7 +138,7 @@ def _direct_solver(mass: PETSc.Mat) -> PETSc.KSP:
     x, product = _random(mass, 0), mass.createVecLeft()
     mass.mult(x, product)
     product.pointwiseDivide(product, mass.getDiagonal())
-    if mass.comm.tompi4py().allreduce(not np.allclose(product.array_r, x.array_r, 1e-11, 0)) == 0:
+    if _comm(mass).allreduce(not np.allclose(product.array_r, x.array_r, 1e-11, 0)) == 0:
         solver.pc.setType("jacobi")
         return solver
     solver.pc.setType("cholesky")

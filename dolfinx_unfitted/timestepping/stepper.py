@@ -11,6 +11,7 @@ from petsc4py import PETSc
 
 import numpy as np
 
+from dolfinx_unfitted._arguments import Strict
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.timestepping.petsc import MatrixSystem, checked_matrices
 from dolfinx_unfitted.timestepping.scheme import TaylorScheme, checked_step
@@ -22,7 +23,7 @@ __all__ = ["Stepper"]
 VectorSource = Callable[[float], PETSc.Vec] | tuple[PETSc.Vec, Callable[[float], float]]
 
 
-class Stepper:
+class Stepper(Strict):
     """Integrates M y' = A y + F(t) from t = 0, for any skew A. All of it is collective.
 
     Without sources the energy y^T M y / 2 never exceeds its initial value, even within a step.
@@ -60,7 +61,7 @@ class Stepper:
     ) -> None:
         scheme = TaylorScheme(order, gamma)
         self._system = system = MatrixSystem(*checked_matrices(mass, skew), solver)
-        self._comm = mass.comm.tompi4py()
+        self._comm = system.comm
         system.check_definite()
         self.spectral_radius = system.spectral_radius()
         if time_step is None and not self.spectral_radius:
@@ -161,9 +162,12 @@ class Stepper:
         return values
 
     def _samples(self, source: Callable[[float], PETSc.Vec], times: np.ndarray) -> np.ndarray:
-        return np.array(
-            [self._values(source(t), f"The source at t = {t:g}") for t in times.tolist()]
-        )
+        samples = []
+        for t in times.tolist():
+            with collective(self._comm):
+                vector = source(t)
+            samples.append(self._values(vector, f"The source at t = {t:g}"))
+        return np.array(samples)
 
     def _amplitudes(self, amplitude: Callable[[float], float], times: np.ndarray) -> np.ndarray:
         with collective(self._comm):

@@ -19,6 +19,7 @@ import test_operators_petsc as operators
 import test_stepper_public as stepper
 import test_transfer as transfer
 from dolfinx_unfitted import fem
+from dolfinx_unfitted._communicators import duplicate
 
 COMM = MPI.COMM_WORLD
 
@@ -74,7 +75,7 @@ def with_a_straggler():
     comm = COMM.Dup()
     V = fem.functionspace(du.create_mesh(comm, problems.BOX, (3, 3)), ("P", 1))
     form = ufl.TrialFunction(V) * ufl.TestFunction(V) * ufl.dx
-    solver, held = PETSc.KSP().create(comm), [fem.assemble_matrix(form)]
+    solver, held = PETSc.KSP().create(V.mesh.comm), [fem.assemble_matrix(form)]
     solver.setOperators(held[0])
     del solver, held[: int(comm.rank > 0)]
     for _ in range(2):
@@ -85,7 +86,8 @@ def with_a_straggler():
 def live_objects():
     """How many PETSc objects rank 0 has, by PETSc's own log."""
     gc.collect()
-    PETSc.garbage_cleanup(COMM)
+    for comm in (COMM, duplicate(COMM)):
+        PETSc.garbage_cleanup(comm)
     viewer = PETSc.Viewer().createASCII("log.txt", comm=COMM)
     PETSc.Log.view(viewer)
     viewer.destroy()
