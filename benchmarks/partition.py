@@ -19,7 +19,7 @@ from dolfinx_unfitted.fem.cells import by_shape
 from dolfinx_unfitted.fem.topology import Topology
 from dolfinx_unfitted.linalg.storage import aligned_zeros
 from dolfinx_unfitted.matrixfree.blocks import DenseBlocks
-from dolfinx_unfitted.mesh import Costs, partition
+from dolfinx_unfitted.mesh.partition import Costs, partition
 from dolfinx_unfitted.timestepping.system import NO_FORCE
 from kernel import fastest
 
@@ -38,7 +38,7 @@ def measure_costs():
         for blocks in whole._blocks:
             if isinstance(blocks, DenseBlocks):
                 blocks.apply(x, whole.force)
-        whole._solver.begin(whole.force)
+        whole.mass.begin(whole.force)
 
     x[:] = y[:] = 0  # untouched pages would all be the same one
     parts = [
@@ -46,11 +46,11 @@ def measure_costs():
     ]
     times = [[fastest(part, 1) for part in (*parts, triangles)] for _ in range(30)]
     empty, with_layer, with_rods, cut = np.median(times, axis=0)
-    counts, regular = whole.discretisation.mesh.cell_counts, empty / 640**2
+    counts, regular = whole.discretisation.equations.mesh.cell_counts, empty / 640**2
     return Costs(
         regular=regular,
         refined=(with_rods - cut - regular * counts["base"]) / counts["refined"],
-        damped=regular + (with_layer - empty) / damped.discretisation.walls.layer.cells.sum(),
+        damped=regular + (with_layer - empty) / damped.discretisation.layer.cells.sum(),
         triangle=cut / counts["triangles"],
     )
 
@@ -87,7 +87,7 @@ def main():
     for kind, cost in asdict(costs).items():
         print(f"| {kind} | {1e9 * cost:.0f} | {cost / costs.regular:.1f} |")
     d = crystal(MPI.COMM_SELF)._discretisation
-    mesh = d.mesh.induced
+    mesh = d.equations.mesh.induced
     groups = by_shape(mesh, np.arange(len(mesh.regions)))
     topology = Topology(mesh, groups)
     print(
@@ -95,7 +95,7 @@ def main():
         "| Most neighbours | Modelled efficiency |\n|" + 6 * " --: |"
     )
     for ranks in (64, 1024):
-        model(mesh, d.walls.layer.cells, topology, groups, ranks, costs)
+        model(mesh, d.layer.cells, topology, groups, ranks, costs)
 
 
 if __name__ == "__main__":

@@ -33,27 +33,28 @@ class AssembledSystem:
 
     def __init__(self, discretisation: Discretisation) -> None:
         self.discretisation = d = discretisation
-        spaces = [d.pressure, d.flux, d.pressure][: 2 + d.has_layer]
+        e = d.equations
+        spaces = [e.pressure, e.flux, e.pressure][: 3 if d.flux_rates else 2]
         dofmaps = [space.dofmap for space in spaces]
         self.starts = np.cumsum([0, *(dofmap.num_local for dofmap in dofmaps)])
         self.size = int(self.starts[-1])
 
-        counts = np.array(d.comm.allgather([dofmap.num_owned for dofmap in dofmaps]))
+        counts = np.array(e.comm.allgather([dofmap.num_owned for dofmap in dofmaps]))
         firsts = (counts.cumsum() - counts.ravel()).reshape(counts.shape)
         indices = []
         for field, dofmap in enumerate(dofmaps):
             ends, numbers = counts[:, field].cumsum(), dofmap.global_indices()
             shift = firsts[:, field] - ends + counts[:, field]
             indices.append(numbers + shift[np.searchsorted(ends, numbers, "right")])
-        where, owned = np.concatenate(indices), int(counts[d.comm.rank].sum())
+        where, owned = np.concatenate(indices), int(counts[e.comm.rank].sum())
 
         mass, operator = self._local_matrices()
         self._free = np.ones(self.size)
-        self._free[d.fixed] = 0
+        self._free[d.boundary.fixed] = 0
         free = sparse.diags_array(self._free)
         mass = free @ mass @ free + sparse.diags_array((1 - self._free) * mass.diagonal())
         self.mass, self.operator = (
-            distribute(d.comm, matrix, (where, where), (owned, owned))
+            distribute(e.comm, matrix, (where, where), (owned, owned))
             for matrix in (mass, free @ operator @ free)
         )
         self._system = MatrixSystem(self.mass, self.operator)
@@ -75,19 +76,19 @@ class AssembledSystem:
         out[:] = self._local.array_r
 
     def _local_matrices(self) -> tuple[sparse.csr_array, sparse.csr_array]:
-        d, forms = self.discretisation, self.discretisation.forms
+        d, e = self.discretisation, self.discretisation.equations
 
         def matrix(form: ufl.Form) -> sparse.csr_array:
             compiled = Form(form)
-            with collective(d.comm):
+            with collective(e.comm):
                 return local_matrix(compiled)
 
-        masses = [matrix(forms.pressure_product(forms.u)), matrix(forms.flux_product(forms.q))]
-        gradient, divergence = matrix(forms.gradient()), matrix(forms.divergence())
+        masses = [matrix(e.pressure_product(e.u)), matrix(e.flux_product(e.q))]
+        gradient, divergence = matrix(e.gradient()), matrix(e.divergence())
         first, second = d.damping
         rows = [[-first, divergence], [gradient, sparse.csr_array(masses[1].shape)]]
-        if d.has_layer:
-            own, other = map(matrix, forms.layer_rates())
+        if d.flux_rates:
+            own, other = map(matrix, d.flux_rates)
             drive = other @ _invert_blocks(masses[1], d) @ gradient
             rows = [[-first, divergence, -second], [gradient, -own, drive], [masses[0], None, None]]
             masses.append(masses[0])
@@ -97,8 +98,8 @@ class AssembledSystem:
 def _invert_blocks(mass: sparse.csr_array, d: Discretisation) -> sparse.csr_array:
     """The inverse of the flux mass in the cells of the PML, and zero elsewhere."""
     inverse = sparse.csr_array(mass.shape)
-    for blocks in d.flux_blocks(d.in_layer(d.flux.cells)):
-        nodes, tensors = d.flux.nodes(blocks.cells), np.linalg.inv(blocks.mass)[blocks.index]
+    for blocks in d.flux.blocks(d.with_memory(d.flux.space.cells)):
+        nodes, tensors = d.flux.space.nodes(blocks.cells), np.linalg.inv(blocks.mass)[blocks.index]
         inverse += block_matrix(tensors, nodes, nodes, mass.shape)
     return inverse
 
@@ -108,6 +109,7 @@ class PressureAndFlux:
 
     def __init__(self, system: AssembledSystem, flux: np.ndarray | None) -> None:
         self.system, self.discretisation, self._flux = system, system.discretisation, flux
+        self._equations = system.discretisation.equations
         self._u, self._q = slice(*system.starts[:2]), slice(*system.starts[1:3])
         self.loads: list[Load] = []
 
@@ -124,9 +126,9 @@ class PressureAndFlux:
 
     def labels(self) -> tuple[np.ndarray, np.ndarray]:
         """The slots that hold unknowns, and a name for each that is the same in any partition."""
-        d = self.discretisation
-        pressure = 2 * d.pressure.dofmap.labels()
-        labels = [pressure, flux_labels(d, np.arange(d.flux.dofmap.num_local)), pressure + 1]
+        e = self._equations
+        pressure = 2 * e.pressure.dofmap.labels()
+        labels = [pressure, flux_labels(e.flux, np.arange(e.flux.dofmap.num_local)), pressure + 1]
         return np.arange(self.system.size), np.concatenate(labels)[: self.system.size]
 
     def pressure(self, state: np.ndarray) -> np.ndarray:
@@ -139,11 +141,11 @@ class PressureAndFlux:
 
     def pressure_at(self, probe: Probe) -> Functional:
         """The pressure at the points that this rank serves."""
-        return self._functional(probe.matrix(self.discretisation.pressure), self._u)
+        return self._functional(probe.matrix(self._equations.pressure), self._u)
 
     def flux_at(self, probe: Probe) -> Functional:
         """The flux at the points that this rank serves: x and y of each in turn."""
-        return self._functional(probe.matrix(self.discretisation.flux), self._q)
+        return self._functional(probe.matrix(self._equations.flux), self._q)
 
     def _functional(self, matrix: sparse.csr_array, field: slice) -> Functional:
         moved = select_columns(matrix, np.arange(field.start, field.stop), self.system.size)

@@ -2,56 +2,69 @@
 
 With q the negative of the particle velocity, find u in X_p and q in W_p with
 
-    (u_t / (rho c^2), v) = H-(q, v) + (f, v),        (rho q_t, psi) = H+(u, psi),
+    (a u_t, v) = H-(q, v) + (f, v),                  (b q_t, psi) = H+(u, psi),
 
     H+(u, psi) = (grad u, psi) - <[u], psi.n>,       H-(q, v) = -H+(v, q).
 
-On an interface psi and the outward normal n belong to the denser side, and [u] is the pressure
-there less that on the other. There is no penalty.
+Here a = 1 / (rho c^2) and b = rho. On an interface psi and the outward normal n belong to the
+denser side, and [u] is the pressure there less that on the other. There is no penalty.
 """
 
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import ufl
+from scipy import linalg
 
 from dolfinx_unfitted import fem
-from dolfinx_unfitted.acoustics.boundary import Walls
+from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.medium import Medium, Part
-from dolfinx_unfitted.fem.elements import gauss, lobatto, tensor_rule
+from dolfinx_unfitted.fem.assembly import local_vector
+from dolfinx_unfitted.fem.cells import Cells
+from dolfinx_unfitted.fem.elements import gauss, line_stiffness, lobatto, tensor_rule
+from dolfinx_unfitted.fem.forms.coefficients import as_coefficient
+from dolfinx_unfitted.fem.forms.form import Form
+from dolfinx_unfitted.fem.measures import Edges
 from dolfinx_unfitted.fem.space import FunctionSpace
+from dolfinx_unfitted.mesh import UnfittedMesh
 
-__all__ = ["Forms"]
+__all__ = ["Equations", "prepared"]
 
 
-class Forms:
-    """The forms of one problem.
+class Equations:
+    """The spaces and the forms of one problem. Collective.
 
     Lumping changes only the rules on uncut cells: it integrates at the nodes of the pressure, or
     of each component of the flux, which makes the masses diagonal there.
+
+    Attributes:
+        pressure: The space X_p.
+        flux: The space W_p.
     """
 
-    def __init__(
-        self, pressure: FunctionSpace, flux: FunctionSpace, medium: Medium, walls: Walls, lump: bool
-    ) -> None:
-        self.mesh, self.medium, self.walls = pressure.mesh, medium, walls
-        self.u, self.v = ufl.TrialFunction(pressure), ufl.TestFunction(pressure)
-        self.q, self.psi = ufl.TrialFunction(flux), ufl.TestFunction(flux)
-        self.sigma = fem.coefficient(self.mesh, walls.layer.damping, shape=(2,), degree=2)
-        along, across = gauss(pressure.degree), lobatto(pressure.degree + 1)
-        self._edge_rule = across if lump else None
-        self._pressure_rule = tensor_rule(across, across) if lump else None
+    def __init__(self, mesh: UnfittedMesh, medium: Medium, lumped: bool) -> None:
+        self.mesh, self.comm, self.medium, self.lumped = mesh, mesh.comm, medium, lumped
+        self.degree = p = medium.degree
+        self.pressure = FunctionSpace(mesh, p, regions=medium.by_density)
+        self.flux = FunctionSpace(mesh, p, "flux", regions=medium.by_density)
+        self.u, self.v = ufl.TrialFunction(self.pressure), ufl.TestFunction(self.pressure)
+        self.q, self.psi = ufl.TrialFunction(self.flux), ufl.TestFunction(self.flux)
+        along, across = gauss(p), lobatto(p + 1)
+        self._edge_rule = across if lumped else None
+        self._pressure_rule = tensor_rule(across, across) if lumped else None
         self._flux_rules = [
-            tensor_rule(*pair) if lump else None for pair in ((along, across), (across, along))
+            tensor_rule(*pair) if lumped else None for pair in ((along, across), (across, along))
         ]
 
     def pressure_product(self, f: Any) -> ufl.Form:
-        """(f / (rho c^2), v): the mass for f = u, and the load that projects any other f."""
-        return sum(f * self.v / (p.rho * p.c**2) * self._dx(p) for p in self.medium.parts)
+        """(a f, v): the mass for f = u, and the load that projects any other f."""
+        return sum(f * self.v / (p.density * p.speed**2) * self._dx(p) for p in self.medium.parts)
 
     def flux_product(self, g: Any) -> ufl.Form:
-        """(rho g, psi): the mass for g = q, and the load that projects any other g."""
+        """(b g, psi): the mass for g = q, and the load that projects any other g."""
         parts = self.medium.parts
-        return sum(p.rho * g[i] * self.psi[i] * self._dx(p, i) for p in parts for i in (0, 1))
+        return sum(p.density * g[i] * self.psi[i] * self._dx(p, i) for p in parts for i in (0, 1))
 
     def gradient(self) -> ufl.Form:
         """H+(u, psi)."""
@@ -65,20 +78,27 @@ class Forms:
         """(f, v)."""
         return f * self.v * self._dx()
 
-    def wall_damping(self) -> ufl.Form:
-        """<u / (rho c), v> on the absorbing edges, where it stands for -<q.n, v>."""
-        ds = fem.Measure("ds", self.mesh)(self.walls.absorbing, rule=self._edge_rule)
-        return sum(self.u * self.v / (p.rho * p.c) * ds(None, p.names) for p in self.medium.parts)
+    def wall_product(self, admittance: Callable[[Any], Any], edges: list[Edges]) -> ufl.Form:
+        """<Y u, v> on some edges, where it stands for -<q.n, v>. Y is a function of rho c."""
+        ds = fem.Measure("ds", self.mesh)(edges, rule=self._edge_rule)
+        parts, uv = self.medium.parts, self.u * self.v
+        return sum(admittance(p.density * p.speed) * uv * ds(None, p.names) for p in parts)
 
-    def layer_damping(self) -> tuple[ufl.Form, ufl.Form]:
-        """The forms of (sx + sy) u and sx sy w in the PML's pressure equation, where w_t = u."""
-        sx, sy = self.sigma
-        return self.pressure_product((sx + sy) * self.u), self.pressure_product(sx * sy * self.u)
+    def coefficient(self, data: Any, name: str, shape: tuple[int, ...] = ()) -> ufl.core.expr.Expr:
+        """A field that the user gave, for a form. Collective."""
+        return as_coefficient(self.mesh, data, degree=self.degree + 2, shape=shape, name=name)
 
-    def layer_rates(self) -> tuple[ufl.Form, ufl.Form]:
-        """The forms of (sx qx, sy qy) and (sy qx, sx qy) in the PML's flux equation."""
-        (sx, sy), (qx, qy) = self.sigma, self.q
-        return self.flux_product((sx * qx, sy * qy)), self.flux_product((sy * qx, sx * qy))
+    def load(self, form: ufl.Form) -> np.ndarray:
+        """What this rank's cells add to a linear form at its local unknowns. Collective."""
+        with collective(self.comm):
+            return local_vector(prepared(form))
+
+    def frequencies(self, cells: Cells) -> np.ndarray:
+        """The highest angular frequency of an endless grid of each of some lumped cells."""
+        p, mesh = self.degree, cells.mesh
+        highest = linalg.eigvalsh(line_stiffness(p), np.diag(lobatto(p + 1)[1]))[-1]
+        per_size = np.sqrt(highest) * np.hypot(*1 / mesh.grid.spacing)
+        return per_size * self.medium.speed[cells.regions] * 2.0 ** mesh.levels[cells.indices]
 
     def _coupling(self, u: ufl.Argument, q: ufl.Argument) -> ufl.Form:
         n, fluids = ufl.FacetNormal(self.mesh), self.medium.by_density
@@ -90,3 +110,8 @@ class Forms:
         regions = self.medium.by_density if part is None else part.names
         rule = self._pressure_rule if component is None else self._flux_rules[component]
         return fem.Measure("dx", self.mesh)(regions, rule=rule)
+
+
+def prepared(form: ufl.Form) -> Form:
+    """Few cells need integrating here, so run-time quadrature is done before a compiler starts."""
+    return Form(form, compiled=False)

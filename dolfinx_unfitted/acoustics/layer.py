@@ -1,16 +1,12 @@
 """Perfectly matched layers: where they are, and how strongly they damp."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
-import basix
 import numpy as np
-from scipy import sparse
 
 from dolfinx_unfitted.acoustics.medium import Medium
-from dolfinx_unfitted.fem.assembly import sum_blocks
 from dolfinx_unfitted.fem.cells import Cells
-from dolfinx_unfitted.fem.forms.form import Blocks, Form, chunks
 from dolfinx_unfitted.fem.measures import SIDES
 from dolfinx_unfitted.mesh import InducedMesh
 from dolfinx_unfitted.model.pml import PML
@@ -19,9 +15,6 @@ __all__ = ["Layer"]
 
 # A steeper profile reflects no less on a few cells, and its higher peak shortens the Taylor step.
 _PROFILE_POWER = 2
-# The decay of the highest polynomials on a layer's triangles, over its peak. A tenth of this
-# leaves growing modes, and this much does not show in the reflections.
-_DISSIPATION = 0.5
 # Degrees between an interface and the normal of a layer that it may cross without a warning. Each
 # degree reflects about 1e-3.
 _MOST_TILT = 0.1
@@ -36,7 +29,6 @@ class Layer:
         thickness: In base cells, for each of `SIDES`; zero without a PML.
         peaks: The damping at each side's outer end, in 1/s.
         cells: Whether each cell of the mesh is damped.
-        fastest_decay: A bound on the rate at which the layers damp any mode, in 1/s.
     """
 
     def __init__(self, mesh: InducedMesh, medium: Medium, layers: Mapping[str, PML]) -> None:
@@ -53,14 +45,14 @@ class Layer:
             side = SIDES.index(name)
             inside = self.damped_by(side)
             self.cells |= inside
-            speed = medium.c[mesh.regions[inside]].max(initial=0)
+            speed = medium.speed[mesh.regions[inside]].max(initial=0)
             rate = speed / ((layer.cells - 1) * grid.spacing[side // 2])
             reflection = layer.reflection or 0.01 ** (medium.degree + 1)
             self.peaks[side] = -math.log(reflection) * (_PROFILE_POWER + 1) * rate / 2
-        # In a corner the rates along x and y are two roots, unless `dissipation` couples them.
-        along = self.peaks.reshape(2, 2).max(axis=1)
-        cut = self.cells[len(mesh.levels) :].any()
-        self.fastest_decay = float(along.sum() + _DISSIPATION * along.max() if cut else along.max())
+
+    def among(self, groups: Sequence[Cells]) -> list[Cells]:
+        """Those of some cells that are damped."""
+        return [cells[self.cells[cells.indices]] for cells in groups]
 
     def damped_by(self, side: int) -> np.ndarray:
         """Whether the layer on one of the `SIDES` damps each cell of the mesh."""
@@ -89,29 +81,12 @@ class Layer:
             sigma[axis] += self.peaks[side] * np.maximum(depth, 0) ** _PROFILE_POWER
         return sigma
 
-    def dissipation(self, mass: Form, triangles: Cells) -> sparse.csr_array:
-        """What some damped triangles must add to C in M u' + C u = ..., given the form of M.
-
-        A row of triangles guides grid-scale waves that a PML amplifies, since sigma u is not in
-        their space. So the part of u that is orthogonal to P_(p-1) is damped. For a resolved wave
-        that is of order 2 p, like the phase error.
-        """
-        space, legendre = mass.spaces[0], basix.PolynomialType.legendre
-        nodes = space.element(triangles.shape).basix_element.points
-        lower = basix.tabulate_polynomials(legendre, triangles.shape, space.degree - 1, nodes)
-        parts = []
-        for blocks in (b for chunk in chunks(triangles) for b in mass.blocks(chunk)):
-            moments = lower @ blocks.tensors
-            projected = moments.mT @ np.linalg.solve(moments @ lower.T, moments)
-            parts.append(Blocks(blocks.cells, blocks.tensors - projected, blocks.index))
-        return _DISSIPATION * self.peaks.max() * sum_blocks(parts, space, space)
-
     def mismatch(self) -> str | None:
         """Says where an interface lies in a layer and not along its normal, if one does."""
         mesh, medium = self._mesh, self._medium
         arcs = np.flatnonzero(self.cells[mesh.arcs + len(mesh.levels)].any(axis=1))
         a, b = mesh.regions[mesh.arcs[arcs] + len(mesh.levels)].T
-        matters = (medium.rho[a] != medium.rho[b]) | (medium.c[a] != medium.c[b])
+        matters = (medium.density[a] != medium.density[b]) | (medium.speed[a] != medium.speed[b])
         if not matters.any():
             return None
         points = mesh.arc_points(arcs[matters], np.linspace(0, 1, 5))

@@ -10,14 +10,16 @@ import ufl
 from scipy import sparse
 
 from dolfinx_unfitted import fem
+from dolfinx_unfitted._arguments import Strict
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
-from dolfinx_unfitted.fem.assembly import distribute, entries, sum_entries
+from dolfinx_unfitted.fem.assembly import distribute
+from dolfinx_unfitted.model.walls import KINDS
 
 __all__ = ["Matrices"]
 
 
-class Matrices:
+class Matrices(Strict):
     """The matrices of a problem's equations for the pressure p and the velocity v. All collective.
 
         mass p' + damping p + divergence v = F,        velocity_mass v' + gradient p = 0
@@ -32,11 +34,12 @@ class Matrices:
     """
 
     def __init__(self, discretisation: Discretisation, shell: Callable[..., object]) -> None:
-        self._d = d = discretisation
+        self._d, self._equations = discretisation, discretisation.equations
+        d, fixed = self._equations, discretisation.boundary.fixed
         self._context, self._comm = shell, d.comm
         self.pressure_space, self.velocity_space = d.pressure, d.flux
         owned = d.pressure.dofmap.num_owned
-        self._free = np.delete(np.arange(owned), d.fixed[d.fixed < owned])
+        self._free = np.delete(np.arange(owned), fixed[fixed < owned])
 
     @cached_property
     def mass(self) -> PETSc.Mat:
@@ -46,33 +49,35 @@ class Matrices:
     @cached_property
     def stiffness(self) -> PETSc.Mat:
         """gradient^T velocity_mass^-1 gradient. With `mass`, its eigenvalues are omega^2."""
-        d = self._d
         with collective(self._comm):
-            blocks = d.flux_blocks(d.flux.cells)
-            parts = [entries(b.stiffness(), b.index, b.nodes, b.nodes) for b in blocks]
-        local = sum_entries(parts, d.pressure, d.pressure)
+            local = self._d.flux.stiffness(self.velocity_space.cells)
         return self._symmetric((local + local.T) / 2)
 
     @cached_property
     def damping(self) -> PETSc.Mat:
-        """<p / (rho c), w> on the absorbing walls."""
-        return self._assemble(self._d.forms.wall_damping(), self._free_set, self._free_set)
+        """<p / z, w> on walls of impedance z, which is rho c on the absorbing ones."""
+        # The unknowns on soft walls are left out, so their form is one that is never empty.
+        nothing = self._equations.wall_product(
+            lambda z: 1 / z, self._d.boundary.edges[KINDS["soft"]()]
+        )
+        form = sum((term.form for term in self._d.boundary.terms), nothing)
+        return self._assemble(form, self._free_set, self._free_set)
 
     @cached_property
     def velocity_mass(self) -> PETSc.Mat:
         """(rho v, psi), which is block diagonal."""
-        forms = self._d.forms
+        forms = self._equations
         return fem.assemble_matrix(forms.flux_product(forms.q))
 
     @cached_property
     def gradient(self) -> PETSc.Mat:
         """The paper's H+, from pressures to velocities."""
-        return self._assemble(self._d.forms.gradient(), self._velocity_set, self._free_set)
+        return self._assemble(self._equations.gradient(), self._velocity_set, self._free_set)
 
     @cached_property
     def divergence(self) -> PETSc.Mat:
         """The paper's H-, which is minus the transpose of `gradient`."""
-        return self._assemble(self._d.forms.divergence(), self._free_set, self._velocity_set)
+        return self._assemble(self._equations.divergence(), self._free_set, self._velocity_set)
 
     @cached_property
     def shell(self) -> PETSc.Mat:

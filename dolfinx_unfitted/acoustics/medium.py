@@ -1,12 +1,12 @@
 """The materials of a mesh's regions, as the coefficients of the equations."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dolfinx_unfitted.fem.cells import by_shape
+from dolfinx_unfitted.fem.cells import Cells, by_shape
 from dolfinx_unfitted.fem.forms.coefficients import Formula, RegionConstant
 from dolfinx_unfitted.fem.measures import region_index
 from dolfinx_unfitted.mesh import UnfittedMesh
@@ -23,8 +23,8 @@ class Part(NamedTuple):
 
     regions: np.ndarray
     names: list[str]
-    rho: RegionConstant | Formula
-    c: RegionConstant | Formula
+    density: RegionConstant | Formula
+    speed: RegionConstant | Formula
 
 
 class Medium:
@@ -34,9 +34,9 @@ class Medium:
         degree: That of the elements.
         fluid: Whether each region has a material.
         varies: Whether that varies within the region.
-        rho: Density, or its median; NaN in an obstacle.
-        c: Speed of sound, or its largest value.
-        density: The density as a function.
+        density: The density, or its median; NaN in an obstacle.
+        speed: The speed of sound, or its largest value.
+        density_field: The density as a function.
         parts: The constant regions and the varying ones, if any.
         flux_sides: Whether the flux on an interface between regions a and b comes from a, indexed
             [a, b]. It comes from the denser side, which keeps the time step large at any contrast.
@@ -57,7 +57,7 @@ class Medium:
         self.varies = np.array(
             [isinstance(m, Material) and (callable(m.rho) or callable(m.c)) for m in listed]
         )
-        self.density, speed = (
+        self.density_field, speed = (
             Formula(
                 mesh,
                 {n: _positive(f"{key} of {n!r}", getattr(m, key)) for n, m in fluids.items()},
@@ -66,23 +66,36 @@ class Medium:
             )
             for key in ("rho", "c")
         )
-        self.rho, self.c = np.full((2, len(names)), np.nan)
+        self.density, self.speed = np.full((2, len(names)), np.nan)
         for region, material in enumerate(listed):
             if self.varies[region]:
                 points = _sample_points(mesh, region)[None]
-                rho, c = (f.at(points, np.array([region])) for f in (self.density, speed))
-                self.rho[region], self.c[region] = np.median(rho), c.max()
+                rho, c = (f.at(points, np.array([region])) for f in (self.density_field, speed))
+                self.density[region], self.speed[region] = np.median(rho), c.max()
             elif isinstance(material, Material):
-                self.rho[region], self.c[region] = material.rho, material.c
+                self.density[region], self.speed[region] = material.rho, material.c
 
-        constants = (RegionConstant(mesh, values) for values in (self.rho, self.c))
-        groups = (self.fluid & ~self.varies, constants), (self.varies, (self.density, speed))
+        constants = (RegionConstant(mesh, values) for values in (self.density, self.speed))
+        groups = (self.fluid & ~self.varies, constants), (self.varies, (self.density_field, speed))
         self.parts = [Part(m, list(compress(names, m)), *pair) for m, pair in groups if m.any()]
         limits = [0.0 if material == Obstacle("soft") else np.inf for material in listed]
-        place = np.argsort(np.argsort(np.where(self.fluid, self.rho, limits), kind="stable"))
+        place = np.argsort(np.argsort(np.where(self.fluid, self.density, limits), kind="stable"))
         self.flux_sides = (place[:, None] > place) & self.fluid[:, None]
         self.by_density = [names[k] for k in np.argsort(-place) if self.fluid[k]]
         self.soft = [n for n, m in zip(names, listed, strict=True) if m == Obstacle("soft")]
+
+    def samples(self, cells: Cells, x: np.ndarray) -> Iterator[np.ndarray]:
+        """Rows (density, speed, x, y) at points of shape (cells, k, 2)."""
+        for part in self.parts:
+            if (own := part.regions[cells.regions]).any():
+                values = (
+                    f.at(x[own], cells[own].regions)
+                    if isinstance(f, Formula)
+                    else f.cell_values(cells[own])
+                    for f in (part.density, part.speed)
+                )
+                columns = np.broadcast_arrays(*values, x[own, :, 0], x[own, :, 1])
+                yield np.stack(columns, axis=2).reshape(-1, 4)
 
 
 def _in_order(mesh: UnfittedMesh, materials: Mapping[str, Any]) -> list[Material | Obstacle]:

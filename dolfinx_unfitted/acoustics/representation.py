@@ -7,6 +7,7 @@ from scipy import sparse
 
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.fem.probe import Probe
+from dolfinx_unfitted.fem.space import FunctionSpace
 from dolfinx_unfitted.timestepping.system import Functional, Load, System
 
 __all__ = ["Representation", "flux_labels", "select_columns"]
@@ -55,6 +56,6 @@ def select_columns(matrix: sparse.sparray, places: np.ndarray, size: int) -> spa
     return sparse.csr_array((entries.data, where), (entries.shape[0], size))
 
 
-def flux_labels(discretisation: Discretisation, unknowns: np.ndarray) -> np.ndarray:
+def flux_labels(space: FunctionSpace, unknowns: np.ndarray) -> np.ndarray:
     """Names for some flux unknowns that differ from those of the pressure's."""
-    return -1 - discretisation.flux.dofmap.labels(unknowns) if len(unknowns) else unknowns
+    return -1 - space.dofmap.labels(unknowns) if len(unknowns) else unknowns

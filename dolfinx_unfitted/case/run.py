@@ -12,7 +12,7 @@ from dolfinx_unfitted.case.results import Results
 from dolfinx_unfitted.case.study import Study
 from dolfinx_unfitted.io import checkpoint
 from dolfinx_unfitted.io.files import release
-from dolfinx_unfitted.solver.receivers import Callback
+from dolfinx_unfitted.solver.observers import Callback
 from dolfinx_unfitted.solver.simulation import Simulation
 
 __all__ = ["Run", "unfinished_notes"]

@@ -1,5 +1,6 @@
 """The tables and keys of a case file. The manual's page on cases explains each."""
 
+from dataclasses import fields
 from typing import Annotated, Any, Literal, Self, cast
 
 import numpy as np
@@ -25,7 +26,9 @@ from dolfinx_unfitted.fem.elements import MAX_DEGREE
 from dolfinx_unfitted.fem.measures import SIDES
 from dolfinx_unfitted.io.readers import tables
 from dolfinx_unfitted.model import wavelets
+from dolfinx_unfitted.model.pml import PML
 from dolfinx_unfitted.model.sources import AnySource, PlaneWave, PointSource
+from dolfinx_unfitted.model.walls import KINDS
 from dolfinx_unfitted.timestepping.scheme import MAX_ORDER
 
 __all__ = ["VERSION", "Case", "ReceiverGroup"]
@@ -35,8 +38,30 @@ _MOST_SNAPSHOTS, _MOST_RECEIVERS = 9999, 10**6
 # A longer run's spectrum is not found by sampling its wavelets.
 _MOST_PERIODS = 5e4
 
-_Condition = Annotated[Literal["pml", "absorbing", "soft", "hard"], Keyword]
 _PULSES = {"ricker": wavelets.Ricker, "gaussian": wavelets.GaussianWavelet}
+
+
+def _word_or_table(value: Any, as_word: Any) -> Any:
+    if not isinstance(value, dict):
+        return as_word(value)
+    tables = [key for key, kind in KINDS.items() if fields(kind)]
+    if len(value) != 1 or (key := next(iter(value))) not in tables:
+        raise ValueError(f"{value!r:.60} is no wall: write {{KEY = value}}, with one of {tables}")
+    KINDS[key](*value.values())
+    return value
+
+
+def _on_all_sides(value: Any) -> Any:
+    one = isinstance(value, str) or (isinstance(value, dict) and value.keys() & KINDS.keys())
+    return dict.fromkeys(SIDES, value) if one else value
+
+
+_Condition = Annotated[
+    Literal["pml", "absorbing", "soft", "hard"],
+    Keyword,
+    WrapValidator(_word_or_table),
+    PlainSerializer(lambda value: value),
+]
 
 
 class _Sides(Section):
@@ -48,10 +73,16 @@ class _Sides(Section):
 
 class _Domain(Section):
     corners: Corners | None = None
-    boundary: Annotated[
-        _Sides, BeforeValidator(lambda b: dict.fromkeys(SIDES, b) if isinstance(b, str) else b)
-    ] = Field(default_factory=_Sides)
+    boundary: Annotated[_Sides, BeforeValidator(_on_all_sides)] = Field(default_factory=_Sides)
     pml_cells: Count | None = None
+
+    def conditions(self) -> dict[Any, Any]:
+        """The boundary, as `AcousticProblem` takes it."""
+        words = {"pml": PML(self.pml_cells or PML.cells)}
+        return {
+            side: words.get(c, c) if isinstance(c, str) else KINDS[min(c)](*c.values())
+            for side, c in self.boundary
+        }
 
 
 class _Time(Section):

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from mpi4py import MPI
 
@@ -25,8 +24,9 @@ from dolfinx_unfitted.model.materials import Material
 from dolfinx_unfitted.model.pml import PML
 from dolfinx_unfitted.model.resolution import choose_resolution
 from dolfinx_unfitted.model.wavelets import highest_frequency
+from dolfinx_unfitted.solver.observers import Callback
 from dolfinx_unfitted.solver.problem import AcousticProblem
-from dolfinx_unfitted.solver.receivers import Callback, Receivers
+from dolfinx_unfitted.solver.receivers import Receivers
 from dolfinx_unfitted.solver.simulation import Simulation
 
 __all__ = ["Study"]
@@ -111,9 +111,7 @@ class Study:
     @cached_property
     def problem(self) -> AcousticProblem:
         """The problem."""
-        boundary: dict[Any, Any] = {
-            s: self._pml if c == "pml" else c for s, c in self.case.domain.boundary
-        }
+        boundary = self.case.domain.conditions()
         return AcousticProblem(
             self.mesh, self.materials, degree=self.degree, sources=self.sources, boundary=boundary
         )
@@ -173,10 +171,9 @@ class Study:
                 )
             self.degree, cells, levels = chosen.degree, chosen.cells, dict(chosen.refine)
         self.refine = levels | {n: f.refine for n, f in fillings.items() if f.refine is not None}
-        self._pml = PML() if domain.pml_cells is None else PML(domain.pml_cells)
         sides = [side for side, condition in domain.boundary if condition == "pml"]
         with self._blaming("mesh", " Is everything in SI units?"):
-            padded, self.cells = self._pml.pad(box, cells, sides=sides)
+            padded, self.cells = PML(domain.pml_cells or PML.cells).pad(box, cells, sides=sides)
         self.frame = Frame(box, np.array(padded))
         self.cell_size = float(np.min(np.ptp(box, axis=0) / cells))
         self.top_speed = max(filling.c or 0.0 for filling in fillings.values())

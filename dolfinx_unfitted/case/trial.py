@@ -8,8 +8,7 @@ from mpi4py import MPI
 import numpy as np
 
 from dolfinx_unfitted.case.study import Study
-from dolfinx_unfitted.solver.run import RunState
-from dolfinx_unfitted.solver.simulation import Simulation
+from dolfinx_unfitted.solver.simulation import Simulation, run_of
 from dolfinx_unfitted.solver.solution import Solution
 
 __all__ = ["seconds_to_step"]
@@ -33,7 +32,7 @@ def seconds_to_step(study: Study) -> tuple[Simulation, float]:
     """A run that writes nothing, and about how long all of its steps would take. Collective."""
     simulation = study.start([study.receivers(), _Idle(study.case.snapshot_times())])
     if simulation.expected_steps > _LONG_RUN:
-        RunState(simulation).skip_to(int(simulation.expected_steps / 2))
+        run_of(simulation).skip_to(int(simulation.expected_steps / 2))
     simulation.step()  # the first may have to compile
     spent, batch, pace = 0.0, 1, 0.0
     while spent < _TRIAL_SECONDS and not simulation.finished:

@@ -20,10 +20,9 @@ from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.io.files import release, replacing
 from dolfinx_unfitted.io.fingerprint import difference, fingerprint, first_copies
 from dolfinx_unfitted.io.readers.text import FileFormatError
+from dolfinx_unfitted.solver.observers import Callback, Labelled
 from dolfinx_unfitted.solver.problem import AcousticProblem
-from dolfinx_unfitted.solver.receivers import Callback
-from dolfinx_unfitted.solver.run import Labelled, RunState
-from dolfinx_unfitted.solver.simulation import Simulation
+from dolfinx_unfitted.solver.simulation import Simulation, run_of
 
 __all__ = ["load_checkpoint", "read_header", "save_checkpoint", "write_checkpoint"]
 
@@ -36,8 +35,6 @@ def save_checkpoint(simulation: Simulation, path: str | Path) -> None:
 
     A file that is already there is replaced only once the new one is whole.
     """
-    if not isinstance(simulation, Simulation):
-        raise ValueError(f"simulation is {simulation!r:.80}: give what problem.start() returned.")
     write_checkpoint(simulation, Path(path), None)
 
 
@@ -73,12 +70,12 @@ def load_checkpoint(
         raise FileFormatError(
             f"{path} does not suit this problem or its callbacks. {error}"
         ) from error
-    state = RunState(simulation)
-    if part := difference(fingerprint(state, header["num_steps"]), header["fingerprint"]):
+    run = run_of(simulation)
+    if part := difference(fingerprint(run, header["num_steps"]), header["fingerprint"]):
         raise refuse(part)
 
-    state.skip_to(header["num_steps"])
-    arrays = dict(state.arrays())
+    run.skip_to(header["num_steps"])
+    arrays = dict(run.arrays())
     if {name: len(entry.array) for name, entry in arrays.items()} != header["arrays"]:
         raise refuse("arrays")
     with ExitStack() as stack:
@@ -95,10 +92,10 @@ def write_checkpoint(simulation: Simulation, path: Path, notes: Any) -> None:
     """Store a run, and in its header any notes that JSON can hold. Collective."""
     import h5py
 
+    run = run_of(simulation)
     if simulation.finished:
         raise ValueError("The run has finished, so there is nothing to resume: store it earlier.")
-    state = RunState(simulation)
-    comm, arrays = state.comm, dict(state.arrays())
+    comm, arrays = run.comm, dict(run.arrays())
     header = {
         "format": _FORMAT,
         "version": _VERSION,
@@ -106,9 +103,9 @@ def write_checkpoint(simulation: Simulation, path: Path, notes: Any) -> None:
         "t": simulation.t,
         "t_end": repr(simulation.t_end),
         "num_steps": simulation.num_steps,
-        "options": asdict(state.options),
-        "unknowns": state.representation.discretisation.pressure.dofmap.num_global,
-        "fingerprint": fingerprint(state, simulation.num_steps),
+        "options": asdict(run.options),
+        "unknowns": run.representation.discretisation.equations.pressure.dofmap.num_global,
+        "fingerprint": fingerprint(run, simulation.num_steps),
         "arrays": {name: len(entry.array) for name, entry in arrays.items()},
         "notes": notes,
     }

@@ -138,7 +138,7 @@ class FieldWriter(Strict):
 
 def _batches(solution: Solution) -> Iterator[tuple[Cells, int, int]]:
     """All cells that hold a fluid, a few at a time, with their order and their first point."""
-    space, mesh, first = discretisation_of(solution).pressure, solution.mesh.induced, 0
+    space, mesh, first = discretisation_of(solution).equations.pressure, solution.mesh.induced, 0
     for group in by_shape(mesh, np.flatnonzero(space.covers[mesh.regions])):
         order = space.degree + _EXTRA_TRIANGLE_ORDER * (group.shape == TRIANGLE)
         size = _CELLS_AT_ONCE[group.shape]
@@ -207,7 +207,7 @@ def _write_mesh(
     root["NumberOfPoints"], root["NumberOfConnectivityIds"] = [count], [count]
     root["NumberOfCells"] = [len(indices)]
     root["CellData/region"] = mesh.regions[indices]
-    low, high = discretisation_of(solution).walls.layer.thickness.reshape(2, 2).T
+    low, high = discretisation_of(solution).layer.thickness.reshape(2, 2).T
     centres = np.concatenate([mesh.vertices[c.vertices].mean(axis=1) for c, _, _ in batches])
     in_layer = ((centres < low) | (centres > mesh.grid.shape - high)).any(axis=1)
     root["CellData/pml"] = in_layer.astype(np.uint8)

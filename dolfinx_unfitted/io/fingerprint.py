@@ -14,7 +14,7 @@ import numpy as np
 
 from dolfinx_unfitted._parallel import Route
 from dolfinx_unfitted.linalg.storage import aligned_zeros
-from dolfinx_unfitted.solver.run import RunState
+from dolfinx_unfitted.solver.run import Run
 from dolfinx_unfitted.timestepping.lanczos import noise
 
 __all__ = ["Fingerprint", "difference", "fingerprint", "first_copies"]
@@ -38,10 +38,10 @@ def first_copies(comm: MPI.Comm, labels: np.ndarray) -> np.ndarray:
     return route.reply(first)
 
 
-def fingerprint(run: RunState, num_steps: int) -> Fingerprint:
+def fingerprint(run: Run, num_steps: int) -> Fingerprint:
     """The sums for a run, as of some step. Collective."""
-    simulation, comm, representation = run.simulation, run.comm, run.representation
-    system, step = representation.system, simulation.time_step
+    comm, representation = run.comm, run.representation
+    system, step = representation.system, run.stepper.time_step
     slots, labels = representation.labels()
     weights = np.zeros(system.size)
     weights[slots] = noise(labels, 1)
@@ -57,7 +57,7 @@ def fingerprint(run: RunState, num_steps: int) -> Fingerprint:
     terms, once = (weights * result)[slots], first_copies(comm, labels)
     operator = [total(terms[once & part]) for part in (labels >= 0, labels < 0)]
 
-    span = simulation.t_end if math.isfinite(simulation.t_end) else num_steps * step
+    span = run.t_end if math.isfinite(run.t_end) else num_steps * step
     sources = []
     for load in run.loads:
         counter = np.arange(_COSTLY_SAMPLES if load.shapes is None else _SAMPLES)

@@ -47,7 +47,7 @@ def plot_pressure(
     if limit is not None and not 0 < limit < np.inf:
         raise ValueError(f"limit is {limit!r}: give a positive pressure, or leave it out.")
     d = discretisation_of(solution)
-    raster = Raster(d.pressure, d.walls.layer.interior() if corners is None else corners)
+    raster = Raster(d.equations.pressure, d.layer.interior() if corners is None else corners)
     pixels = raster.sample(solution.pressure_function())
     if pixels is None:
         return None

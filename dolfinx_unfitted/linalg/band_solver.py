@@ -1,4 +1,4 @@
-"""Solves with the mass of the band: diagonal but for a thin ring on each side of each curve."""
+"""Solves with a matrix of the band, which is diagonal but for a ring along each curve."""
 
 from mpi4py import MPI
 
@@ -8,16 +8,16 @@ from scipy.sparse import csgraph
 
 from dolfinx_unfitted.linalg.factor import Factor
 from dolfinx_unfitted.linalg.rows import Symmetric
-from dolfinx_unfitted.linalg.schur import Joints
+from dolfinx_unfitted.linalg.schur import InterfaceSolver
 
-__all__ = ["MassSolver"]
+__all__ = ["BandSolver"]
 
 # Rings are factored in batches of about this many unknowns, whose factor the cache then holds
 # from the forward sweep to the backward one.
 _BATCH = 16_000
 
 
-class MassSolver:
+class BandSolver:
     """Solves in place, in two halves between which messages travel. Collective.
 
     Args:
@@ -56,35 +56,37 @@ class MassSolver:
             self._factors[key] = Factor(mass.among(slots).tocsr(), slots) if stale else known[key]
 
         self._cut: Factor | None = None
-        self._joints: Joints | None = None
+        self._interface: InterfaceSolver | None = None
         if comm.size == 1:
             return
-        single, joints = ~cut[shared], cut[shared]
+        single, kept = ~cut[shared], cut[shared]
         matrices = [sparse.diags_array(mass.diagonal[shared[single]])]
-        if joints.any():
-            slots = np.concatenate([np.flatnonzero(cut & ~is_shared), shared[joints]])
+        if kept.any():
+            slots = np.concatenate([np.flatnonzero(cut & ~is_shared), shared[kept]])
             order = np.searchsorted(np.flatnonzero(cut), slots)
             matrix = mass.among(np.flatnonzero(cut)).tocsr()[order][:, order]
-            self._cut = Factor(matrix, slots, joints.sum())
+            self._cut = Factor(matrix, slots, kept.sum())
             matrices.append(self._cut.schur)
-        order = np.argsort(joints, kind="stable")
-        self._joints = Joints(comm, shared[order], labels[order], sparse.block_diag(matrices))
+        order = np.argsort(kept, kind="stable")
+        self._interface = InterfaceSolver(
+            comm, shared[order], labels[order], sparse.block_diag(matrices)
+        )
 
     def begin(self, force: np.ndarray) -> None:
         """Start the solve, and do what needs no other rank."""
         if self._cut:
             self._cut.forward(force)
-        if self._joints:
-            self._joints.begin(force)
+        if self._interface:
+            self._interface.begin(force)
         for factor in self._factors.values():
             factor.forward(force)
             factor.backward(force)
-            if self._joints:
-                self._joints.progress()
+            if self._interface:
+                self._interface.progress()
 
     def end(self, force: np.ndarray) -> None:
         """Finish the solve."""
-        if self._joints:
-            self._joints.end(force)
+        if self._interface:
+            self._interface.end(force)
         if self._cut:
             self._cut.backward(force)

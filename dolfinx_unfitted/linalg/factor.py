@@ -18,28 +18,28 @@ __all__ = ["Factor"]
 
 
 class Factor:
-    """Eliminates all unknowns of a positive definite matrix but the last few, its joints.
+    """Eliminates all unknowns of a positive definite matrix but the last few, which are kept.
 
     Args:
         matrix: The matrix.
         slots: Where each unknown is in the vectors to be solved for.
-        num_joints: How many are joints.
+        num_kept: How many are kept.
 
     Attributes:
-        schur: What the matrix becomes on the joints.
+        schur: What the matrix becomes on the kept unknowns.
     """
 
-    def __init__(self, matrix: sparse.csr_array, slots: np.ndarray, num_joints: int = 0) -> None:
-        n = len(slots) - num_joints
+    def __init__(self, matrix: sparse.csr_array, slots: np.ndarray, num_kept: int = 0) -> None:
+        n = len(slots) - num_kept
         order, lower, pivots = _factor(matrix[:n, :n], "MMD_AT_PLUS_A")
         tidy = _postorder(lower)
         order = np.concatenate([order[tidy], np.arange(n, len(slots))])
-        # One rank's share of the matrix can be singular on the joints, so they are shifted.
+        # One rank's share of the matrix can be singular on the kept unknowns, so they are shifted.
         diagonal = matrix.diagonal()
         shift = np.maximum(diagonal, diagonal[diagonal > 0].min()) * (np.arange(len(slots)) >= n)
         lower, pivots = lower[:, tidy][tidy], pivots[tidy]
         # Where entries of the factor cancel to zero, its tree is wrong and the reordering with it.
-        if num_joints or sparse.triu(lower, 1).nnz:
+        if num_kept or sparse.triu(lower, 1).nnz:
             _, lower, pivots = _factor(
                 matrix[order][:, order] + sparse.diags_array(shift), "NATURAL"
             )
@@ -62,20 +62,20 @@ class Factor:
         self._panels = Panels(above, 0, inverses.mT @ (inverses / scales), -inverses.mT)
         self._slots, self._work = slots[order].astype(np.uint32), aligned_zeros(shape[1])
         self._padding, self._unknowns = self._work[:padding], self._work[padding:]
-        self._joints, self._has_joints = (self._slots[n:], self._unknowns[n:]), num_joints > 0
+        self._kept, self._keeps = (self._slots[n:], self._unknowns[n:]), num_kept > 0
 
     def forward(self, force: np.ndarray) -> None:
-        """Eliminate, and leave the reduced force at the joints."""
+        """Eliminate, and leave the reduced force at the kept unknowns."""
         self._padding.fill(0)  # a run that overflowed has left NaN here
         take(force, self._slots, self._unknowns)
         self._panels.push(self._work)
-        if self._has_joints:
-            put(force, *self._joints)
+        if self._keeps:
+            put(force, *self._kept)
 
     def backward(self, force: np.ndarray) -> None:
-        """Given the solution at the joints, write the rest of it."""
-        if self._has_joints:
-            take(force, *self._joints)
+        """Given the solution at the kept unknowns, write the rest of it."""
+        if self._keeps:
+            take(force, *self._kept)
         self._panels.pull(self._work)
         put(force, self._slots, self._unknowns)
 

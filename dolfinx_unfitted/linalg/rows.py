@@ -57,6 +57,14 @@ class Symmetric:
         """The rows and columns with some ascending indices."""
         return Symmetric(self.diagonal[indices], self.upper[indices][:, indices])
 
+    def plus(self, other: sparse.sparray) -> "Symmetric":
+        """The sum with a symmetric matrix."""
+        upper = sparse.triu(other, 1, format="csr")
+        upper.eliminate_zeros()
+        return Symmetric(
+            self.diagonal + other.diagonal(), self.upper + upper if upper.nnz else self.upper
+        )
+
     def tocsr(self) -> sparse.csr_array:
         """The whole matrix."""
         upper = self.upper

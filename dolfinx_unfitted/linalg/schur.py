@@ -1,4 +1,4 @@
-"""The unknowns that ranks share, and the one exchange of messages that a mass solve needs."""
+"""The Schur complement on the unknowns that ranks share, and the one exchange that it needs."""
 
 from mpi4py import MPI
 
@@ -8,13 +8,13 @@ from scipy.sparse import csgraph
 
 from dolfinx_unfitted.linalg.rows import Rows, add_product
 
-__all__ = ["Joints"]
+__all__ = ["InterfaceSolver"]
 
 # Messages between two ranks arrive in the order sent, so one tag serves all operators.
 _TAG = 7411
 
 
-class Joints:
+class InterfaceSolver:
     """Solves for the shared unknowns, once each rank has eliminated its own. Collective.
 
     Their matrix falls into small independent groups: a single lumped node, or the cuts through

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 
-from dolfinx_unfitted.acoustics.discretisation import Discretisation
+from dolfinx_unfitted.acoustics.flux import FluxEquation
 from dolfinx_unfitted.fem.cells import Cells
 from dolfinx_unfitted.linalg.simd import (
     AHEAD,
@@ -47,17 +47,17 @@ class Stiffness:
         return Stiffness(self.cells[kept], self.nodes[kept], values)
 
 
-def stiffness_blocks(discretisation: Discretisation, groups: Sequence[Cells]) -> list[Stiffness]:
+def stiffness_blocks(flux: FluxEquation, groups: Sequence[Cells]) -> list[Stiffness]:
     """Eliminate the flux from some cells.
 
     The matrix of a triangle that gives its flux to an interface covers the nodes across it, so it
     takes in the matrix of the triangle there.
     """
-    d, result = discretisation, []
-    for blocks in d.flux_blocks([cells[~d.gives_flux(cells.across())] for cells in groups]):
+    result = []
+    for blocks in flux.blocks([cells[~flux.gives_flux(cells.across())] for cells in groups]):
         matrices, n = blocks.stiffness(), blocks.nodes.shape[1]
-        if d.gives_flux(blocks.cells).any():
-            (across,) = d.flux_blocks([blocks.cells.across()])
+        if flux.gives_flux(blocks.cells).any():
+            (across,) = flux.blocks([blocks.cells.across()])
             matrices[:, n // 2 :, n // 2 :] += across.stiffness()
         strips, j = np.nonzero(np.arange(n + -n % 3) // 3 <= np.arange(-(-n // 3))[:, None])
         i, j = (3 * strips[:, None] + np.arange(3)).ravel(), j.repeat(3)

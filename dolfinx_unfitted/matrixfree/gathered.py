@@ -9,24 +9,26 @@ from functools import cache
 
 import numpy as np
 
-from dolfinx_unfitted.acoustics.discretisation import Discretisation
+from dolfinx_unfitted.acoustics.equations import Equations
 from dolfinx_unfitted.fem.cells import Cells
 from dolfinx_unfitted.fem.elements import line_stiffness, lobatto, tensor_order
 from dolfinx_unfitted.linalg.simd import LANES, fold, folded_product, kernel, load, load_line, store
 from dolfinx_unfitted.linalg.storage import aligned_zeros, in_lanes
 from dolfinx_unfitted.matrixfree.blocks import gather, scatter
 
-__all__ = ["LooseCells"]
+__all__ = ["GatheredCells"]
 
 
-class LooseCells:
+class GatheredCells:
     """Some such cells, given the slot of each node of the space."""
 
-    def __init__(self, discretisation: Discretisation, cells: Cells, slots: np.ndarray) -> None:
-        d, p, spacing = discretisation, discretisation.degree, cells.mesh.grid.spacing
-        self._slots = in_lanes(slots[d.pressure.nodes(cells)[:, tensor_order(p).flat]])
-        self._rates = in_lanes(spacing[::-1] / spacing / d.medium.rho[cells.regions, None])
-        self._kernel, self._scratch = _loose_kernel(p), aligned_zeros(2, (p + 1) ** 2 * LANES)
+    def __init__(self, equations: Equations, cells: Cells, slots: np.ndarray) -> None:
+        p, spacing = equations.degree, cells.mesh.grid.spacing
+        self._slots = in_lanes(slots[equations.pressure.nodes(cells)[:, tensor_order(p).flat]])
+        self._rates = in_lanes(
+            spacing[::-1] / spacing / equations.medium.density[cells.regions, None]
+        )
+        self._kernel, self._scratch = _gathered_kernel(p), aligned_zeros(2, (p + 1) ** 2 * LANES)
 
     def apply(self, z: np.ndarray, force: np.ndarray) -> None:
         """Add -K w to the force."""
@@ -34,7 +36,7 @@ class LooseCells:
 
 
 @cache
-def _loose_kernel(p: int) -> Callable[..., None]:
+def _gathered_kernel(p: int) -> Callable[..., None]:
     n, row = p + 1, (p + 1) * LANES
     folded, weights = fold(line_stiffness(p)), lobatto(n)[1]
 

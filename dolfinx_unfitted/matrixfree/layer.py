@@ -4,11 +4,14 @@ With G = Mq^-1 B, the flux is q = G w + phi, and phi' = -S phi + (S~ - S) G w. H
 each component by the damping along it and projects, and S~ does so with the damping across it.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
-from dolfinx_unfitted.acoustics.discretisation import Discretisation, FluxBlocks
+from dolfinx_unfitted.acoustics.flux import FluxBlocks
 from dolfinx_unfitted.fem.assembly import block_matrix
+from dolfinx_unfitted.fem.forms.form import Form
 from dolfinx_unfitted.linalg.rows import Rows, add_product
 
 __all__ = ["DenseLayer"]
@@ -18,17 +21,18 @@ class DenseLayer:
     """What the PML adds to some cells, whose stiffness is applied elsewhere.
 
     Args:
-        discretisation: The problem.
+        rates: The forms of Mq S and Mq S~.
         blocks: The cells.
         slots: The slot of each node of the space.
         first: The first of the slots for phi.
     """
 
     def __init__(
-        self, discretisation: Discretisation, blocks: FluxBlocks, slots: np.ndarray, first: int
+        self, rates: Sequence[Form], blocks: FluxBlocks, slots: np.ndarray, first: int
     ) -> None:
         self.cells, self._first, self._pressure = blocks.cells, first, slots[blocks.nodes]
-        self._own, other = discretisation.layer_rates(blocks)
+        mass = blocks.mass[blocks.index]
+        self._own, other = (np.linalg.solve(mass, form.tensors(blocks.cells)) for form in rates)
         self._drive = (other - self._own) @ blocks.rate[blocks.index]
         self._gradient = blocks.gradient[blocks.index]
         self.flux_scale = np.ones(self._own.shape[:2])

@@ -27,8 +27,8 @@ class Layout:
             the first `num_unknowns` do not hang.
         num_nodes: The end of the hanging slots, which come in whole vectors.
         hanging: Pulls their values from the other slots, and pushes their forces there.
-        rim: The slots on the tiles' rim, counted from `first_tile`.
-        rim_sources: The slot of the band that each copies.
+        halo: The slots on the tiles' halo, counted from `first_tile`.
+        halo_sources: The slot of the band that each copies.
         pressure_slots: The slots of the `unknowns`.
         flux_unknowns: The local flux unknowns in a PML, ascending.
         flux_slots: The slots of their phi.
@@ -40,7 +40,7 @@ class Layout:
     ) -> None:
         self._dofmap, self._tiles, n = dofmap, tiles, dofmap.num_local
         used = np.zeros(dofmap.num_nodes, dtype=bool)
-        for nodes in (tiles.nodes[tiles.rim], *gathered):
+        for nodes in (tiles.nodes[tiles.halo], *gathered):
             used[nodes] = True
         hanging = np.flatnonzero(used[n:])
         # Nodes on one master edge go together, so that a panel of them has few columns.
@@ -63,8 +63,8 @@ class Layout:
         matrix.data[abs(matrix.data) < 1e-14] = 0
         matrix.eliminate_zeros()
         self.hanging, self.num_nodes = Panels(matrix, self.num_unknowns), sum(shape)
-        self.rim = tiles.rim.astype(np.uint32)
-        self.rim_sources = slots[tiles.nodes[tiles.rim]].astype(np.uint32)
+        self.halo = tiles.halo.astype(np.uint32)
+        self.halo_sources = slots[tiles.nodes[tiles.halo]].astype(np.uint32)
         self.early_tiles, self.late_tiles = tiles.outer, tiles.inner
         if not len(dofmap.shared):  # with no message to wait for, one sweep uses the cache best
             self.early_tiles, self.late_tiles = (

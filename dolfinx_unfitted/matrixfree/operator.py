@@ -9,25 +9,25 @@ with the damping C and E of absorbing walls and layers. Taking phi as the deriva
 unknown makes this one system of second order in z = (w, that unknown).
 
 The slots of a vector are, in order: the free unknowns of the band (all that are not regular in a
-tile), its fixed ones, its hanging nodes, phi, and the tiles. Hanging nodes and the tiles' rims are
+tile), its fixed ones, its hanging nodes, phi, and the tiles. Hanging nodes and the tiles' halos are
 scratch space: every application overwrites them, in its input too.
 """
 
 import numpy as np
-from scipy import sparse
 
 from dolfinx_unfitted._garbage import return_memory
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
+from dolfinx_unfitted.acoustics.equations import prepared
 from dolfinx_unfitted.fem.cells import Cells
-from dolfinx_unfitted.linalg.band_solver import MassSolver
-from dolfinx_unfitted.linalg.rows import INDICES_AHEAD, Rows, Symmetric, add_product, transfer
+from dolfinx_unfitted.linalg.rows import INDICES_AHEAD, Rows, add_product, transfer
 from dolfinx_unfitted.linalg.simd import LANES, kernel, prefetch
 from dolfinx_unfitted.linalg.storage import aligned_zeros
 from dolfinx_unfitted.matrixfree.blocks import DenseBlocks, Stiffness, stiffness_blocks
-from dolfinx_unfitted.matrixfree.gathered import LooseCells
+from dolfinx_unfitted.matrixfree.gathered import GatheredCells
 from dolfinx_unfitted.matrixfree.layer import DenseLayer
 from dolfinx_unfitted.matrixfree.layout import Layout
+from dolfinx_unfitted.matrixfree.mass import BandMass, MassInverse
 from dolfinx_unfitted.matrixfree.quadrilaterals import Quadrilaterals, Update
 from dolfinx_unfitted.matrixfree.tiles import Tiles
 from dolfinx_unfitted.timestepping.system import NO_FORCE, Force
@@ -59,41 +59,40 @@ class Operator:
         stiffness: list[Stiffness] | None = None,
     ) -> None:
         self.discretisation = d = discretisation
-        space, in_layer = d.pressure, d.walls.layer.cells
+        e = d.equations
+        space, in_layer = e.pressure, d.layer.cells
         cells = np.ones(len(in_layer), dtype=bool) if cells is None else cells
         quadrilaterals, triangles = (group[cells[group.indices]] for group in space.cells)
-        lumped = quadrilaterals if d.lumped else quadrilaterals[:0]
-        dense = [triangles] if d.lumped else [quadrilaterals, triangles]
+        lumped = quadrilaterals if e.lumped else quadrilaterals[:0]
+        dense = [triangles] if e.lumped else [quadrilaterals, triangles]
         damped = in_layer[lumped.indices]
-        tiled = ~damped & ~d.medium.varies[lumped.regions]
-        self.tiles = tiles = Tiles(space, lumped[tiled], d.medium)
+        tiled = ~damped & ~e.medium.varies[lumped.regions]
+        self.tiles = tiles = Tiles(space, lumped[tiled], e.medium)
         tiled[tiled] = tiles.taken
 
-        with collective(d.comm):
+        with collective(e.comm):
             if stiffness is None:
-                stiffness = stiffness_blocks(d, dense)
+                stiffness = stiffness_blocks(d.flux, dense)
             self.stiffness = [s.select(cells) for s in stiffness if cells[s.cells].any()]
             fixed = np.zeros(space.dofmap.num_local, dtype=bool) if held is None else held.copy()
             # A rank takes part in solving for all that it shares, even if its cells add nothing.
             shared = space.dofmap.shared[~fixed[space.dofmap.shared]]
-            fixed[d.fixed] = True
+            fixed[d.boundary.fixed] = True
             gathered = [space.nodes(lumped[~tiled]), *(s.nodes for s in self.stiffness), shared]
             self.layout = layout = Layout(space.dofmap, tiles, gathered, np.flatnonzero(fixed))
-            self._place_cells(lumped[~tiled & ~damped], lumped[damped], d.in_layer(dense))
+            self._place_cells(lumped[~tiled & ~damped], lumped[damped], d.with_memory(dense))
 
         self.damping = [layout.restrict(matrix) for matrix in d.damping]
         self._on_rate, self._on_z = map(Rows.of, (-matrix for matrix in self.damping))
         damped_slots = [self._on_rate.rows, *(part.flux_slots().ravel() for part in self._layers)]
         self._damped = np.concatenate(damped_slots).astype(np.uint32)
         self.force, self._rate = aligned_zeros(2, self._band)
-        self._solver, self._lag = MassSolver(d.comm, self._mass(0.0), *layout.shared()), 0.0
-        self._scale = np.zeros(self._band)
-        self._scale[: layout.num_free], self._scale[layout.num_nodes :] = self._solver.scale, 1
+        self.mass: MassInverse = BandMass(e.comm, d.mass, self.damping, layout)
         return_memory()
 
     def derive(self, state: np.ndarray, out: np.ndarray, force: Force = NO_FORCE) -> None:
         """Write z'' to `out`. Collective."""
-        self._apply(state[0], state[1], state[1], out, Update(1.0, e=1.0), force)
+        self._apply(state[0], state[1], state[1], out, Update(1.0, rate_other=1.0), force)
 
     def leap(self, z: np.ndarray, previous: np.ndarray, step: float, force: Force) -> None:
         """Overwrite the previous z with the next, by central differences. Collective.
@@ -103,24 +102,23 @@ class Operator:
         """
         if len(self._damped):
             _difference(z, previous, 1 / step, self._damped, self._rate)
-        d = self.discretisation
-        lag = step / 2 if d.has_layer or d.walls.absorbs else 0.0
+        lag = step / 2 if self.discretisation.terms else 0.0
         update = Update(step**2, 2.0, -1.0, 1 / step, -1 / step, lag)
         self._apply(z, self._rate, previous, previous, update, force)
 
     def multiply(self, x: np.ndarray, out: np.ndarray, a: float = 1.0, c: float = 0.0) -> None:
         """Set out = a M^-1 K x + c out. The slots of phi are set to zero. Collective."""
-        self._apply(x, None, x, out, Update(-float(a), c=float(c)), NO_FORCE)
+        self._apply(x, None, x, out, Update(-float(a), of_out=float(c)), NO_FORCE)
         out[self.layout.num_nodes : self.layout.first_tile] = 0
 
     def solve_mass(self, force: Force, out: np.ndarray) -> None:
         """Add M^-1 F to `out`. Collective."""
-        self._set_lag(0.0)
+        self.mass.set_lag(0.0)
         self.force[:] = 0
         _add_to_band(*force, self.force)
-        self._solver.begin(self.force)
-        self._solver.end(self.force)
-        _update(self.force, self._scale, out, out, 1.0, 0.0, 1.0)
+        self.mass.begin(self.force)
+        self.mass.end(self.force)
+        self._finish(out, out, 1.0, 0.0, 1.0)
         self.tiles.add_force(*force, self.layout.first_tile, 1.0, out)
 
     def _apply(
@@ -134,15 +132,22 @@ class Operator:
     ) -> None:
         """Carry out an update, given its z' in the band. Without that there is no damping."""
         layout, tiles, force, first = self.layout, self.tiles, self.force, self.layout.first_tile
-        self._set_lag(update.lag)
+        self.mass.set_lag(update.lag)
         z_tiles, out_tiles, weights = z[first:], out[first:], update[:3]
         layout.hanging.pull(z)
 
-        # The band waits only for the tiles on its rim. The others overlap with the messages.
+        # The band waits only for the tiles on its halo. The others overlap with the messages.
         if len(layout.early_tiles):
-            transfer(z, layout.rim_sources, z_tiles, layout.rim)
+            transfer(z, layout.halo_sources, z_tiles, layout.halo)
             tiles.apply(layout.early_tiles, z_tiles, out_tiles, *weights)
-        _collect(out_tiles, layout.rim, tiles.rim_mass, update.a, force, layout.rim_sources)
+        _collect(
+            out_tiles,
+            layout.halo,
+            tiles.halo_mass,
+            update.of_acceleration,
+            force,
+            layout.halo_sources,
+        )
         for blocks in self._blocks:
             blocks.apply(z, force)
         for quadrilaterals in self._quadrilaterals:
@@ -156,53 +161,39 @@ class Operator:
         if len(load.slots):
             _add_to_band(*load, force)
 
-        self._solver.begin(force)
+        self.mass.begin(force)
         if len(layout.late_tiles):
             tiles.apply(layout.late_tiles, z_tiles, out_tiles, *weights)
-        tiles.add_force(*load, first, update.a, out)
-        self._solver.end(force)
-        _update(force, self._scale, z, out, *weights)
+        tiles.add_force(*load, first, update.of_acceleration, out)
+        self.mass.end(force)
+        self._finish(z, out, *weights)
+
+    def _finish(self, z: np.ndarray, out: np.ndarray, a: float, b: float, c: float) -> None:
+        """Set out = a z'' + b z + c out in the band."""
+        _update(self.force, self.mass.scale, self.layout.num_nodes, z, out, a, b, c)
 
     def _place_cells(self, plain: Cells, damped: Cells, dense_damped: list[Cells]) -> None:
         """Set up the cells outside the tiles, and give those in a PML their slots for phi."""
-        d, layout = self.discretisation, self.layout
+        d, e, layout = self.discretisation, self.discretisation.equations, self.layout
         slots, end = layout.band_slots(), layout.num_nodes
-        self._blocks: list[DenseBlocks | LooseCells] = [
+        self._blocks: list[DenseBlocks | GatheredCells] = [
             DenseBlocks(s, slots) for s in self.stiffness
         ]
-        varies = d.medium.varies[plain.regions]
+        varies = e.medium.varies[plain.regions]
         if not varies.all():
-            self._blocks.append(LooseCells(d, plain[~varies], slots))
+            self._blocks.append(GatheredCells(e, plain[~varies], slots))
         self._layers: list[DenseLayer] = []
-        for blocks in d.flux_blocks(dense_damped):
-            self._layers.append(DenseLayer(d, blocks, slots, end))
+        for blocks in d.flux.blocks(dense_damped):
+            self._layers.append(DenseLayer(list(map(prepared, d.flux_rates)), blocks, slots, end))
             end += self._layers[-1].size
         self._band = end = end + -end % LANES
-        in_layer = [Quadrilaterals(d, damped, slots, end)] if len(damped) else []
-        graded = [Quadrilaterals(d, plain[varies], slots)] if varies.any() else []
+        in_layer = [Quadrilaterals(e, d.layer, damped, slots, end)] if len(damped) else []
+        graded = [Quadrilaterals(e, d.layer, plain[varies], slots)] if varies.any() else []
         self._quadrilaterals = in_layer + graded
         parts: list[DenseLayer | Quadrilaterals] = [*self._layers, *in_layer]
-        fluxes = [(d.flux.nodes(part.cells), part.flux_slots(), part.flux_scale) for part in parts]
+        fluxes = [(e.flux.nodes(part.cells), part.flux_slots(), part.flux_scale) for part in parts]
         layout.finish(end + sum(part.size for part in in_layer), fluxes)
         self.size = layout.size
-
-    def _mass(self, lag: float) -> Symmetric:
-        """M + lag C + lag^2 E on the free slots of the band."""
-        n = self.layout.num_free
-        mass = self.discretisation.mass.among(self.layout.band[:n])
-        if not lag:
-            return mass
-        extra = (lag * self.damping[0] + lag**2 * self.damping[1])[:n, :n]
-        upper = sparse.triu(extra, 1, format="csr")
-        return Symmetric(
-            mass.diagonal + extra.diagonal(), mass.upper + upper if upper.nnz else mass.upper
-        )
-
-    def _set_lag(self, lag: float) -> None:
-        if lag != self._lag:
-            self._solver.update(self._mass(lag), changed=self._on_rate.rows)
-            self._scale[: self.layout.num_free], self._lag = self._solver.scale, lag
-            return_memory()
 
 
 @kernel
@@ -216,7 +207,7 @@ def _difference(
 @kernel
 def _collect(
     result: np.ndarray,
-    rim: np.ndarray,
+    halo: np.ndarray,
     mass: np.ndarray,
     a: float,
     force: np.ndarray,
@@ -225,11 +216,11 @@ def _collect(
     """Start the band's force from the tiles' share of it."""
     force[:] = 0
     undo = 1 / a
-    for i in range(len(rim)):
-        coming = min(i + INDICES_AHEAD, len(rim) - 1)
-        prefetch(result, rim[coming])
+    for i in range(len(halo)):
+        coming = min(i + INDICES_AHEAD, len(halo) - 1)
+        prefetch(result, halo[coming])
         prefetch(force, to[coming])
-        force[to[i]] += undo * mass[i] * result[rim[i]]
+        force[to[i]] += undo * mass[i] * result[halo[i]]
 
 
 @kernel
@@ -243,11 +234,14 @@ def _add_to_band(slots: np.ndarray, values: np.ndarray, force: np.ndarray) -> No
 def _update(
     force: np.ndarray,
     scale: np.ndarray,
+    first_memory: int,
     z: np.ndarray,
     out: np.ndarray,
     a: float,
     b: float,
     c: float,
 ) -> None:
-    for i in range(len(force)):
+    for i in range(len(scale)):
         out[i] = a * scale[i] * force[i] + b * z[i] + c * out[i]
+    for i in range(len(scale), len(force)):
+        out[i] = (a * force[i] if i >= first_memory else 0.0) + b * z[i] + c * out[i]

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dolfinx_unfitted.acoustics.discretisation import Discretisation
+from dolfinx_unfitted.acoustics.equations import Equations
+from dolfinx_unfitted.acoustics.layer import Layer
 from dolfinx_unfitted.fem.cells import Cells
 from dolfinx_unfitted.fem.elements import gauss, lagrange_basis, lobatto, tensor_order, tensor_rule
 from dolfinx_unfitted.linalg.simd import AHEAD, LANES, dot, kernel, load, load_line, prefetch, store
@@ -23,16 +24,16 @@ __all__ = ["Quadrilaterals", "Update"]
 
 
 class Update(NamedTuple):
-    """Sets out = a z'' + b z + c out, where z' = d z + e other for some other vector.
+    """Sets out = of_acceleration z'' + of_z z + of_out out, with z' = rate_z z + rate_other other.
 
     The damping takes z' a time `lag` later, by an implicit Euler step.
     """
 
-    a: float
-    b: float = 0.0
-    c: float = 0.0
-    d: float = 0.0
-    e: float = 0.0
+    of_acceleration: float
+    of_z: float = 0.0
+    of_out: float = 0.0
+    rate_z: float = 0.0
+    rate_other: float = 0.0
     lag: float = 0.0
 
 
@@ -40,7 +41,8 @@ class Quadrilaterals:
     """Some lumped cells, all inside a PML or all outside.
 
     Args:
-        discretisation: The problem.
+        equations: The equations.
+        layer: The PMLs.
         cells: The cells.
         slots: The slot of each node of the space.
         first: In a PML, the first of the slots for phi.
@@ -51,23 +53,24 @@ class Quadrilaterals:
 
     def __init__(
         self,
-        discretisation: Discretisation,
+        equations: Equations,
+        layer: Layer,
         cells: Cells,
         slots: np.ndarray,
         first: int | None = None,
     ) -> None:
-        p, self.cells, self._first = discretisation.degree, cells, first or 0
-        self._slots = in_lanes(slots[discretisation.pressure.nodes(cells)[:, tensor_order(p).flat]])
+        p, self.cells, self._first = equations.degree, cells, first or 0
+        self._slots = in_lanes(slots[equations.pressure.nodes(cells)[:, tensor_order(p).flat]])
         rules = tensor_rule(gauss(p), lobatto(p + 1)), tensor_rule(lobatto(p + 1), gauss(p))
         reference, weights = (np.concatenate(parts) for parts in zip(*rules, strict=True))
         points, axis = cells.push_forward(reference), np.repeat([0, 1], p * (p + 1))
         sides = cells.offsets[:, 3]
-        scale = 1 / (discretisation.medium.density.at(points, cells.regions) * sides[:, axis])
+        scale = 1 / (equations.medium.density_field.at(points, cells.regions) * sides[:, axis])
         self._weights = in_lanes(weights * sides[:, 1 - axis] * scale)
         self._own = self._across = self._weights[:0]
         self.size, self.flux_scale = 0, scale[:0]
         if first is not None:
-            sx, sy = discretisation.walls.layer.damping(np.moveaxis(points, 2, 0))
+            sx, sy = layer.damping(np.moveaxis(points, 2, 0))
             self._own, self._across = (
                 in_lanes(np.where(axis, sy, sx)),
                 in_lanes(np.where(axis, sx, sy)),

@@ -19,7 +19,7 @@ class Shell:
     """
 
     def __init__(self, operator: Operator, free: np.ndarray, local: np.ndarray) -> None:
-        dofmap, layout = operator.discretisation.pressure.dofmap, operator.layout
+        dofmap, layout = operator.discretisation.equations.pressure.dofmap, operator.layout
         self._operator, self._local, self._ghosts = operator, local, local[dofmap.num_owned :]
         self._x, self._y = aligned_zeros(2, operator.size)
         self._slots = layout.find(free).astype(np.uint32)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import sparse
 
-from dolfinx_unfitted.acoustics.discretisation import Discretisation, FluxBlocks
+from dolfinx_unfitted.acoustics.flux import FluxBlocks, FluxEquation
 from dolfinx_unfitted.acoustics.representation import flux_labels, select_columns
 from dolfinx_unfitted.fem.assembly import block_matrix
 from dolfinx_unfitted.fem.probe import Probe
@@ -24,16 +24,13 @@ class EliminatedFlux:
     def __init__(self, operator: Operator, flux: np.ndarray | None) -> None:
         self.system, self._layout = operator, operator.layout
         self.discretisation = d = operator.discretisation
+        self._equation = d.flux
         self.loads: list[Load] = []
         self._flux, self._phi = flux, np.zeros(len(self._layout.flux_slots))
         if flux is not None:
             self._phi = flux[self._layout.flux_unknowns] / self._layout.flux_scale
             flux[self._layout.flux_unknowns] = 0
-            force = np.zeros(d.pressure.dofmap.num_nodes)
-            for blocks in d.all_flux_blocks:
-                values = blocks.multiply(blocks.gradient.mT, flux[d.flux.nodes(blocks.cells)])
-                np.subtract.at(force, blocks.nodes.ravel(), values.ravel())
-            force = d.pressure.dofmap.onto_unknowns(force)
+            force = d.flux.force(flux)
             slots = self.slots(np.arange(len(force)))
             self.loads.append(Load(slots, lambda t: np.ones((len(t), 1)), force[:, None]))
 
@@ -51,8 +48,11 @@ class EliminatedFlux:
 
     def labels(self) -> tuple[np.ndarray, np.ndarray]:
         """The slots that hold unknowns, and a name for each that is the same in any partition."""
-        layout, d = self._layout, self.discretisation
-        labels = d.pressure.dofmap.labels(), flux_labels(d, layout.flux_unknowns)
+        layout, equation = self._layout, self._equation
+        labels = (
+            equation.pressure.dofmap.labels(),
+            flux_labels(equation.space, layout.flux_unknowns),
+        )
         return np.concatenate([layout.pressure_slots, layout.flux_slots]), np.concatenate(labels)
 
     def pressure(self, state: np.ndarray) -> np.ndarray:
@@ -61,24 +61,28 @@ class EliminatedFlux:
 
     def flux(self, state: np.ndarray) -> np.ndarray:
         """The flux unknowns."""
-        layout, d = self._layout, self.discretisation
-        flux = np.zeros(d.flux.dofmap.num_local) if self._flux is None else self._flux.copy()
-        w = d.pressure.dofmap.at_nodes(state[0, layout.pressure_slots])
-        for blocks in d.all_flux_blocks:
-            flux[d.flux.nodes(blocks.cells)] += blocks.multiply(blocks.rate, w[blocks.nodes])
+        layout, equation = self._layout, self._equation
+        flux = (
+            np.zeros(equation.space.dofmap.num_local) if self._flux is None else self._flux.copy()
+        )
+        w = equation.pressure.dofmap.at_nodes(state[0, layout.pressure_slots])
+        for blocks in equation.all_blocks:
+            flux[equation.space.nodes(blocks.cells)] += blocks.multiply(
+                blocks.rate, w[blocks.nodes]
+            )
         flux[layout.flux_unknowns] += layout.flux_scale * state[1, layout.flux_slots]
         return flux
 
     def pressure_at(self, probe: Probe) -> Functional:
         """The pressure at the points that this rank serves."""
-        matrix = self._on_slots(probe.matrix(self.discretisation.pressure))
+        matrix = self._on_slots(probe.matrix(self._equation.pressure))
         return Functional([sparse.csr_array(matrix.shape), matrix], np.zeros(matrix.shape[0]))
 
     def flux_at(self, probe: Probe) -> Functional:
         """The flux at the points that this rank serves: x and y of each in turn."""
-        layout, d = self._layout, self.discretisation
-        values = probe.matrix(d.flux)
-        on_w = _through(values, probe, d.flux_blocks(probe.groups()), d)
+        layout, equation = self._layout, self._equation
+        values = probe.matrix(equation.space)
+        on_w = _through(values, probe, equation.blocks(probe.groups()), equation)
         on_phi = values[:, layout.flux_unknowns] * layout.flux_scale
         matrices = self._on_slots(on_w), select_columns(on_phi, layout.flux_slots, layout.size)
         offset = np.zeros(values.shape[0]) if self._flux is None else values @ self._flux
@@ -89,18 +93,18 @@ class EliminatedFlux:
 
 
 def _through(
-    values: sparse.csr_array, probe: Probe, all_blocks: Iterable[FluxBlocks], d: Discretisation
+    values: sparse.csr_array, probe: Probe, all_blocks: Iterable[FluxBlocks], equation: FluxEquation
 ) -> sparse.csr_array:
     """The flux at a probe's points, as a matrix of the flux unknowns, times Mq^-1 B."""
-    shape = values.shape[0], d.pressure.dofmap.num_nodes
+    shape = values.shape[0], equation.pressure.dofmap.num_nodes
     product = sparse.csr_array(shape)
     for blocks in all_blocks:
         points = np.flatnonzero(np.isin(probe.cells, blocks.cells.indices))
         cells = np.searchsorted(blocks.cells.indices, probe.cells[points])
-        rows, nodes = 2 * points[:, None] + (0, 1), d.flux.nodes(blocks.cells)[cells]
+        rows, nodes = 2 * points[:, None] + (0, 1), equation.space.nodes(blocks.cells)[cells]
         where = np.broadcast_arrays(rows[..., None], nodes[:, None])
         basis = values[where[0].ravel(), where[1].ravel()].reshape(where[0].shape)
         tensors = basis @ blocks.rate[blocks.index[cells]]
         tensors[abs(tensors) < 1e-15 * abs(tensors).max(axis=2, keepdims=True)] = 0
         product += block_matrix(tensors, rows, blocks.nodes[cells], shape)
-    return d.pressure.dofmap.constrain(product)
+    return equation.pressure.dofmap.constrain(product)

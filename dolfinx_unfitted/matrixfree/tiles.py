@@ -6,7 +6,7 @@ neighbours to the north and east, as [row, column, lane]. Lanes without a cell a
 of holes complete the storage along the northern and eastern edges.
 
 A node whose cells are all in tiles is *regular*: it lives here alone, and the kernel finishes it.
-The others form the *rim*. They live in the band, the kernel reads a copy of them, and it returns
+The others form the *halo*. They live in the band, the kernel reads a copy of them, and it returns
 only its cells' share of their force.
 """
 
@@ -52,9 +52,9 @@ class Tiles:
         size: Number of slots. The first and the last tile are empty, as neighbours for the others.
         nodes: The node of the space in each slot, or -1.
         regular: Whether each slot is regular.
-        rim: The slots on the rim.
-        rim_mass: What turns the kernel's result there into a force.
-        outer: The tiles that hold the rim.
+        halo: The slots on the halo.
+        halo_mass: What turns the kernel's result there into a force.
+        outer: The tiles that hold the halo.
         inner: The others.
     """
 
@@ -97,14 +97,14 @@ class Tiles:
         regular[:, 0] &= _BITS[own[south]][:, None]
         regular[:, 0, 0] &= _BITS[west[south]]
         self.nodes, self.regular, self.size = nodes.ravel(), regular.ravel(), nodes.size
-        self.rim = np.flatnonzero((self.nodes >= 0) & ~self.regular)
+        self.halo = np.flatnonzero((self.nodes >= 0) & ~self.regular)
 
         level, region = np.divmod(kinds[keys[1:-1] // (height * width)], len(mesh.names))
-        sides, c = mesh.grid.spacing * 0.5 ** level[:, None], medium.c[region]
+        sides, c = mesh.grid.spacing * 0.5 ** level[:, None], medium.speed[region]
         self._rates = np.pad((c[:, None] / sides) ** 2, [(1, 1), (0, 0)])
-        tile, b, a, _ = np.unravel_index(self.rim, nodes.shape)
-        cell_mass, weights = sides.prod(axis=1) / (medium.rho[region] * c**2), _node_weights(p)
-        self.rim_mass = cell_mass[tile - 1] * weights[b] * weights[a]
+        tile, b, a, _ = np.unravel_index(self.halo, nodes.shape)
+        cell_mass, weights = sides.prod(axis=1) / (medium.density[region] * c**2), _node_weights(p)
+        self.halo_mass = cell_mass[tile - 1] * weights[b] * weights[a]
         self._cell_mass = np.pad(cell_mass, 1)
         self._node_mass = np.outer(weights[:p], weights[:p]).ravel()
         self.outer = np.unique(tile)
@@ -118,7 +118,7 @@ class Tiles:
     def apply(
         self, tiles: np.ndarray, x: np.ndarray, out: np.ndarray, a: float, b: float, c: float
     ) -> None:
-        """In some tiles, set out = -a M^-1 K x + b x + c out; on the rim, just the first term."""
+        """In some tiles, set out = -a M^-1 K x + b x + c out; on the halo, just the first term."""
         layout = self._south, self._north, self._masks, _WEIGHTS, self._rates
         self._kernel(tiles, *layout, self._scratch, x, out, a, b, c)
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from dolfinx_unfitted._arguments import checked_point
+from dolfinx_unfitted._arguments import Strict, checked_point
 from dolfinx_unfitted.model.wavelets import Wavelet
 
 __all__ = ["AnySource", "PlaneWave", "PointSource", "Source", "checked_sources"]
 
 
-class Source:
+class Source(Strict):
     """A distributed source: ``Source(f)`` for f(x, t), ``Source(shape, wavelet)`` for a product.
 
     f is a rate of volume injection per volume, in 1/s. A product costs far less, since f(x, t) is
@@ -46,7 +46,7 @@ class Source:
         return f"Source({self.shape!r}{wavelet})"
 
 
-class PointSource:
+class PointSource(Strict):
     """The source wavelet(t) delta(x - position): a line that injects volume, in m^2/s.
 
     Args:
@@ -66,7 +66,7 @@ class PointSource:
         return f"PointSource({tuple(self.position.tolist())}, {self.wavelet!r})"
 
 
-class PlaneWave:
+class PlaneWave(Strict):
     """The incident pressure wavelet(t - direction.(x - origin) / c), in Pa.
 
     It comes in through the sides that are PMLs or absorbing, along which the medium must be

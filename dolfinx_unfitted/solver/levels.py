@@ -16,7 +16,7 @@ from scipy import sparse
 from dolfinx_unfitted.linalg.storage import aligned_zeros
 from dolfinx_unfitted.matrixfree.operator import Operator
 from dolfinx_unfitted.mesh import Costs
-from dolfinx_unfitted.solver.spectrum import lumped_frequencies, random_field
+from dolfinx_unfitted.solver.spectrum import random_field
 from dolfinx_unfitted.timestepping.local import Match, Part
 from dolfinx_unfitted.timestepping.scheme import TaylorScheme, round_down
 
@@ -62,32 +62,31 @@ class Hierarchy:
     ) -> None:
         self._operator, self._scheme = operator, scheme
         self._d, self._frequency, self._damping = operator.discretisation, frequency, damping
+        self._equations = self._d.equations
         self._parts: dict[Levels, list[Part]] = {}
 
     @cached_property
     def _limits(self) -> np.ndarray:
         """The largest stable step for each cell of the mesh and those that it shares nodes with."""
-        d, space = self._d, self._d.pressure
+        e, space = self._equations, self._equations.pressure
         shown = self._amplification()
-        own = np.zeros(len(d.mesh.induced.regions))
+        own = np.zeros(len(e.mesh.induced.regions))
         quadrilaterals, triangles = (cells.indices for cells in space.cells)
-        own[quadrilaterals] = lumped_frequencies(d, space.cells[0])
+        own[quadrilaterals] = e.frequencies(space.cells[0])
         own[triangles] = space.cell_maxima(shown)[triangles] / _SHOWN
         needed = self._everywhere(space.cell_maxima(np.maximum(space.node_maxima(own), shown)))
-        for _ in range(_overlap(self._scheme.order, d.degree) - 1):
+        for _ in range(_overlap(self._scheme.order, e.degree) - 1):
             needed = self._spread(needed)
 
         # Few distinct values keep the search short, and the round-off of a partition out of it.
-        known = np.unique(np.concatenate(d.comm.allgather(np.unique(own[quadrilaterals]))))
+        known = np.unique(np.concatenate(e.comm.allgather(np.unique(own[quadrilaterals]))))
         ladder = np.union1d(self._frequency * 2 ** -np.arange(0, 32, 0.125), known)
         ladder = ladder[ladder <= self._frequency]
         rungs = np.minimum(ladder.searchsorted(needed), len(ladder) - 1)
-        # Walls damp a cell no faster than 2.5 times its frequency.
-        layers = d.walls.layer.fastest_decay
         limits = np.full(len(ladder), np.inf)
         for rung in np.unique(rungs[needed > 0]):
             frequency = float(ladder[rung])
-            damping = min(self._damping, layers + 2.5 * frequency)
+            damping = min(self._damping, sum(t.fastest_decay(frequency) for t in self._d.terms))
             limits[rung] = self._scheme.stable_step(frequency, damping)
         return np.where(needed > 0, limits[rungs], np.inf)
 
@@ -104,10 +103,10 @@ class Hierarchy:
     def _best(self, step: float) -> Levels:
         """The cheapest levels under a given coarsest step, by dynamic programming.
 
-        Every level is expanded whole, finer parts included, and once more for its rim.
+        Every level is expanded whole, finer parts included, and once more for its border.
         """
         limits, work = self._work
-        finer = np.concatenate([[0], np.cumsum(work)]) + _CALLS * (5 / self._d.degree) ** 2
+        finer = np.concatenate([[0], np.cumsum(work)]) + _CALLS * (5 / self._equations.degree) ** 2
 
         @cache
         def below(ratio: int) -> tuple[float, tuple[int, ...]]:
@@ -125,7 +124,10 @@ class Hierarchy:
         """The operators of all levels but the coarsest."""
         if levels in self._parts:
             return self._parts[levels]
-        space, steps = self._d.pressure, levels.step / np.cumprod([1, *levels.substeps])[:-1]
+        space, steps = (
+            self._equations.pressure,
+            levels.step / np.cumprod([1, *levels.substeps])[:-1],
+        )
         masks = [self._limits < step / _SAFETY for step in steps]
         for coarse, fine in zip(masks[-2::-1], masks[:0:-1], strict=True):
             coarse |= self._spread(fine)
@@ -140,7 +142,7 @@ class Hierarchy:
     @cached_property
     def _work(self) -> tuple[np.ndarray, np.ndarray]:
         """The distinct limits, ascending, and the work of the cells that have each."""
-        work = Costs().of_cells(self._d.mesh.induced, self._d.walls.layer.cells)
+        work = Costs().of_cells(self._equations.mesh.induced, self._d.layer.cells)
         fluid = np.isfinite(self._limits)
         limits, index = np.unique(self._limits[fluid], return_inverse=True)
         return limits, np.bincount(index, work[fluid])
@@ -159,13 +161,15 @@ class Hierarchy:
 
     def _spread(self, values: np.ndarray) -> np.ndarray:
         """For each cell, the largest value among those that it shares an unknown with."""
-        space = self._d.pressure
+        space = self._equations.pressure
         return self._everywhere(space.cell_maxima(space.node_maxima(values)))
 
     def _everywhere(self, values: np.ndarray) -> np.ndarray:
         """Values for all cells from those of each rank, equal on both sides of every arc."""
-        mesh = self._d.mesh.induced
-        self._d.comm.Allreduce(MPI.IN_PLACE, values, MPI.LOR if values.dtype == bool else MPI.MAX)
+        mesh = self._equations.mesh.induced
+        self._equations.comm.Allreduce(
+            MPI.IN_PLACE, values, MPI.LOR if values.dtype == bool else MPI.MAX
+        )
         pairs = mesh.arcs + len(mesh.quadrilaterals)
         values[pairs] = values[pairs].max(axis=1, keepdims=True)
         return values
@@ -188,8 +192,8 @@ def _link(whole: Operator, operator: Operator, substeps: int) -> Part:
     phi = outer.flux_slots[np.searchsorted(outer.flux_unknowns, layout.flux_unknowns)]
     inner = Match.of(np.append(theirs[~held], phi), np.append(slots[~held], layout.flux_slots))
     upper = whole.discretisation.mass.upper
-    free, rim = layout.unknowns[~held], layout.unknowns[held]
-    mass = sparse.csr_array(upper[free][:, rim] + upper[rim][:, free].T)
+    free, border = layout.unknowns[~held], layout.unknowns[held]
+    mass = sparse.csr_array(upper[free][:, border] + upper[border][:, free].T)
     coupled = np.flatnonzero(np.diff(mass.indptr))
-    on_rim = Match.of(theirs[held], slots[held])
-    return Part(operator, substeps, inner, on_rim, coupled, mass[coupled])
+    on_border = Match.of(theirs[held], slots[held])
+    return Part(operator, substeps, inner, on_border, coupled, mass[coupled])

@@ -14,7 +14,7 @@ from dolfinx_unfitted.acoustics.representation import Representation
 from dolfinx_unfitted.matrixfree.operator import Operator
 from dolfinx_unfitted.solver import spectrum
 from dolfinx_unfitted.solver.levels import Hierarchy, Levels
-from dolfinx_unfitted.timestepping.chebyshev import ChebyshevStepper, Relay
+from dolfinx_unfitted.timestepping.chebyshev import ChebyshevStepper, WithTaylorStart
 from dolfinx_unfitted.timestepping.local import expansion_with
 from dolfinx_unfitted.timestepping.scheme import TaylorScheme, checked_step, is_stable
 from dolfinx_unfitted.timestepping.system import Load, Propagator
@@ -73,7 +73,7 @@ class Planner:
     """Knows the eigenvalues of one operator, and plans runs with it. All methods are collective."""
 
     def __init__(self, operator: Operator) -> None:
-        self.operator, self._comm = operator, operator.discretisation.comm
+        self.operator, self._comm = operator, operator.discretisation.equations.comm
         self._hierarchies: dict[TaylorScheme, Hierarchy] = {}
 
     @cached_property
@@ -109,15 +109,17 @@ class Planner:
             samples: The times of all recordings.
         """
         d, t_end = self.operator.discretisation, float(snapshots[-1])
-        order = (4 if d.degree <= 2 else 8) if options.order is None else options.order
+        order = (4 if d.equations.degree <= 2 else 8) if options.order is None else options.order
         scheme = TaylorScheme(order, 0.1 if options.gamma is None else options.gamma)
         obstacle = self._chebyshev_obstacle(representation, loads, t_end)
         if options.scheme == "chebyshev" and obstacle:
             raise ValueError(f"The Chebyshev scheme cannot serve {obstacle}: use scheme='taylor'.")
 
         # Its walls absorb with an error of second order in the step, so it must be asked for there.
-        free = options == Options(local_steps=options.local_steps) and not d.walls.absorbs
-        local = options.local_steps and d.lumped and representation.system is self.operator
+        free = options == Options(local_steps=options.local_steps) and not d.boundary.terms
+        local = (
+            options.local_steps and d.equations.lumped and representation.system is self.operator
+        )
         if options.scheme == "chebyshev" or (free and not obstacle):
             step = checked_step(options.time_step, 2 / self.frequency, "the Chebyshev scheme")
             warp = Warp(step, t_end, spectrum.resolved_frequency(self.operator))
@@ -166,8 +168,8 @@ class Planner:
     @cached_property
     def _typical(self) -> float:
         """The mean frequency of the uncut cells. No levels cost less than one step for that."""
-        d = self.operator.discretisation
-        frequencies = spectrum.lumped_frequencies(d, d.pressure.cells[0])
+        e = self.operator.discretisation.equations
+        frequencies = e.frequencies(e.pressure.cells[0])
         total, count = self._comm.allreduce(np.array([frequencies.sum(), len(frequencies)]))
         return total / count if count else self.frequency
 
@@ -230,7 +232,7 @@ class Planner:
         step = self._opening_step
         opening = TaylorStepper(Expansion(self.operator, _OPENING, step), state, loads)
         num_steps = early / step + (num_steps if snapshots[-1] > early else 0)
-        return Plan("chebyshev", Relay(opening, early, main), num_steps)
+        return Plan("chebyshev", WithTaylorStart(opening, early, main), num_steps)
 
     def _announce(self, plan: Plan) -> Plan:
         if self._comm.rank == 0:

@@ -7,10 +7,11 @@ from typing import Any, Literal
 
 import numpy as np
 
+from dolfinx_unfitted._advice import warn
+from dolfinx_unfitted._arguments import Strict
 from dolfinx_unfitted._garbage import collect_garbage
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.assembled import AssembledSystem, PressureAndFlux
-from dolfinx_unfitted.acoustics.boundary import BoundarySpec
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.acoustics.matrices import Matrices
 from dolfinx_unfitted.acoustics.representation import Representation
@@ -21,12 +22,16 @@ from dolfinx_unfitted.matrixfree.state import EliminatedFlux
 from dolfinx_unfitted.mesh import UnfittedMesh
 from dolfinx_unfitted.model.materials import Material, Obstacle
 from dolfinx_unfitted.model.sources import AnySource, checked_sources
+from dolfinx_unfitted.model.walls import BoundarySpec
+from dolfinx_unfitted.solver.advice import under_resolution
+from dolfinx_unfitted.solver.observers import Callback
 from dolfinx_unfitted.solver.planner import Options, Planner
 from dolfinx_unfitted.solver.progress import run_to_end
-from dolfinx_unfitted.solver.receivers import Callback
+from dolfinx_unfitted.solver.run import Run, check_outputs
 from dolfinx_unfitted.solver.simulation import Simulation
 from dolfinx_unfitted.solver.solution import Solution
-from dolfinx_unfitted.timestepping.system import Force
+from dolfinx_unfitted.sources import load_of
+from dolfinx_unfitted.timestepping.system import Force, Load
 
 __all__ = ["AcousticProblem"]
 
@@ -34,7 +39,7 @@ _FIXED = ("mesh", "materials", "degree", "boundary", "mass", "operator")
 Scheme = Literal["auto", "taylor", "chebyshev"]
 
 
-class AcousticProblem:
+class AcousticProblem(Strict):
     """Sound in the regions of a mesh. Collective.
 
     The pressure p and the particle velocity v obey
@@ -53,8 +58,8 @@ class AcousticProblem:
             UFL expression, or a dict of these by region.
         initial_velocity: In m/s, likewise. A function returns shape (2, n).
         sources: A list of sources.
-        boundary: "soft", "hard", "absorbing" or a `PML`; or a dict of these by "left", "right",
-            "bottom", "top" or a function of x that marks edges. What it leaves out is soft.
+        boundary: "soft", "hard", "absorbing", an `Impedance` or a `PML`; or a dict of these by
+            "left", "right", "bottom", "top" or a function of x that marks edges. The rest is soft.
         mass: "lumped" away from the interfaces, or "consistent" everywhere, which is far slower.
         operator: "matrix-free", or "assembled" to step on PETSc matrices, which is far slower.
 
@@ -91,8 +96,8 @@ class AcousticProblem:
         self.mesh, self._matrix_free = mesh, operator == "matrix-free"
         self._discretisation = Discretisation(mesh, materials, degree, boundary, mass == "lumped")
         self._operator = cache(partial(Operator, self._discretisation))
-        self.degree = self._discretisation.degree
-        self.num_unknowns = self._discretisation.pressure.dofmap.num_global
+        self.degree = self._discretisation.equations.degree
+        self.num_unknowns = self._discretisation.equations.pressure.dofmap.num_global
         self.initial_pressure, self.initial_velocity = initial_pressure, initial_velocity
         self.sources = sources
 
@@ -181,25 +186,32 @@ class AcousticProblem:
         return AssembledSystem(self._discretisation)
 
     def _start(self, t_end: float, options: Options, callbacks: Sequence[Callback]) -> Simulation:
-        if not isinstance(callbacks, Sequence):
-            raise ValueError(f"callbacks is {callbacks!r:.80}: write callbacks=[...], with a list.")
-        pressure, flux = self._project_pressure(), self._project_flux()
+        e = self._discretisation.equations
+        check_outputs(e.comm, t_end, callbacks)
+        loads, flux = self._loads(self.sources), self._project_flux()
+        with collective(e.comm):
+            wavelets = [source.wavelet for source in self.sources if source.wavelet]
+            warn(e.comm, under_resolution(e.mesh.induced, e.medium, e.degree, wavelets, t_end))
         representation: Representation = (
             EliminatedFlux(self._planner.operator, flux)
             if self._matrix_free
             else PressureAndFlux(self._assembled, flux)
         )
-        return Simulation(
-            self._planner, representation, pressure, self.sources, t_end, options, callbacks
-        )
+        state = representation.initial_state(self._project_pressure())
+        run = Run(self._planner, representation, state, loads, float(t_end), options, callbacks)
+        return Simulation(run, self._loads)
+
+    def _loads(self, sources: Sequence[AnySource]) -> list[Load]:
+        d = self._discretisation
+        return [load_of(s, d.equations, d.flux, d.boundary) for s in checked_sources(sources)]
 
     def _project_pressure(self) -> np.ndarray | None:
         """The unknowns of the initial pressure's projection in the product of the mass."""
         if self.initial_pressure is None:
             return None
-        d = self._discretisation
-        data = d.coefficient(self.initial_pressure, "initial_pressure")
-        load, operator = d.load(d.forms.pressure_product(data)), self._planner.operator
+        e = self._discretisation.equations
+        data = e.coefficient(self.initial_pressure, "initial_pressure")
+        load, operator = e.load(e.pressure_product(data)), self._planner.operator
         slots, result = operator.layout.pressure_slots, np.zeros(operator.size)
         operator.solve_mass(Force(slots.astype(np.uint32), load), result)
         return result[slots]
@@ -208,10 +220,6 @@ class AcousticProblem:
         """The same for the flux."""
         if self.initial_velocity is None:
             return None
-        d = self._discretisation
-        data = d.coefficient(self.initial_velocity, "initial_velocity", shape=(2,))
-        flux = d.load(d.forms.flux_product(-data))
-        for blocks in d.all_flux_blocks:
-            nodes = d.flux.nodes(blocks.cells)
-            flux[nodes] = blocks.multiply(np.linalg.inv(blocks.mass), flux[nodes])
-        return flux
+        e = self._discretisation.equations
+        data = e.coefficient(self.initial_velocity, "initial_velocity", shape=(2,))
+        return self._discretisation.flux.project(e.load(e.flux_product(-data)))

@@ -1,34 +1,24 @@
 """Traces of the pressure and the velocity at fixed points."""
 
-from typing import Any, Protocol
-
 import numpy as np
 import numpy.typing as npt
 from scipy import sparse
 
 from dolfinx_unfitted._advice import warn
-from dolfinx_unfitted._arguments import as_floats, as_points
+from dolfinx_unfitted._arguments import Strict, as_floats, as_points
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.representation import Representation
 from dolfinx_unfitted.fem.probe import Probe
 from dolfinx_unfitted.solver.advice import receiver_in_layer
+from dolfinx_unfitted.solver.observers import Labelled, Observer, observer_for
 from dolfinx_unfitted.solver.solution import Solution
 from dolfinx_unfitted.timestepping.lanczos import noise
 from dolfinx_unfitted.timestepping.system import SAME_TIME, Functional, Recording
 
-__all__ = ["Callback", "Receivers", "Traces"]
+__all__ = ["Receivers"]
 
 
-class Callback(Protocol):
-    """Something to call with the solution at each of its times, which all ranks agree on."""
-
-    times: Any
-
-    def __call__(self, solution: Solution) -> object:
-        """Look at the solution. All ranks are called together."""
-
-
-class Receivers:
+class Receivers(Strict):
     """A callback that records traces. Each rank gets those at the points that it passed.
 
     Args:
@@ -66,19 +56,23 @@ class Receivers:
         return f"<Receivers at {len(self.points)} point(s) and {len(self.times)} time(s){span}>"
 
 
-class Traces:
+@observer_for.register(Receivers)
+class _Traces(Observer):
     """Receivers in one run, recorded by the ranks that have their cells. Collective.
 
-    Attributes:
-        recording: The pressure at the distinct points that this rank serves, then their flux.
-        labels: A name for each of its values that depends on the point alone.
+    The recording has the pressure at the distinct points that this rank serves, then their flux.
     """
 
+    recording: Recording
+
     def __init__(self, receivers: Receivers, representation: Representation) -> None:
+        super().__init__(receivers, representation)
+        if type(receivers).__call__ is Receivers.__call__:  # else a subclass wants to be called
+            self.times = self.times[:0]
         self._receivers, self._order = receivers, np.argsort(receivers.times, kind="stable")
-        d = representation.discretisation
+        d, layer = representation.discretisation.equations, representation.discretisation.layer
         probe = Probe(d.pressure, receivers.points, receivers.region, "The receiver at")
-        advice = receiver_in_layer(d.mesh.induced, d.walls.layer.interior(), receivers.points)
+        advice = receiver_in_layer(d.mesh.induced, layer.interior(), receivers.points)
         advice = next(filter(None, d.comm.allgather(advice)), None)
         with collective(d.comm):
             warn(d.comm, advice)
@@ -97,6 +91,11 @@ class Traces:
         x, y = (probe.points + 0.0).view(np.int64).T
         names = (noise(noise(x).view(np.int64) ^ y) * 2.0**60).astype(np.int64) * 4
         self.labels = np.concatenate([names, (names[:, None] + (1, 2)).ravel()])
+
+    def state(self) -> dict[str, Labelled]:
+        """The traces so far."""
+        columns = np.arange(len(self.labels))
+        return {"traces": Labelled(self.recording.values.T, columns, self.labels)}
 
     def deliver(self, reach: float) -> None:
         """Hand the receivers their traces up to a time. Collective."""

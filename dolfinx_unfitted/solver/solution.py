@@ -4,6 +4,7 @@ import dolfinx
 import numpy as np
 import numpy.typing as npt
 
+from dolfinx_unfitted._arguments import Strict
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.acoustics.representation import Representation
 from dolfinx_unfitted.fem import Function
@@ -12,7 +13,7 @@ from dolfinx_unfitted.fem.probe import Probe
 __all__ = ["Solution", "discretisation_of"]
 
 
-class Solution:
+class Solution(Strict):
     """The pressure and the particle velocity at one time. Later steps do not change it.
 
     It is made by `AcousticProblem.solve` and `Simulation.solution`, and passed to callbacks.
@@ -29,15 +30,14 @@ class Solution:
         self,
         representation: Representation,
         state: np.ndarray,
-        *,
         t: float,
         time_step: float,
         num_steps: int,
         scheme: str,
     ) -> None:
         self._representation, self._state = representation, state
-        self._discretisation = representation.discretisation
-        self.mesh = self._discretisation.mesh
+        self._equations = representation.discretisation.equations
+        self.mesh = self._equations.mesh
         self.t, self.time_step, self.num_steps, self.scheme = t, time_step, num_steps, scheme
 
     def pressure(self, points: npt.ArrayLike, *, region: str | None = None) -> np.ndarray:
@@ -47,22 +47,22 @@ class Solution:
             points: Shape (n, 2) or (n, 3), in m. A rank may pass none.
             region: The side to take on an interface. All points must then lie in this region.
         """
-        probe = Probe(self._discretisation.pressure, points, region)
+        probe = Probe(self._equations.pressure, points, region)
         return probe.route.reply(self._representation.pressure_at(probe)(self._state))
 
     def velocity(self, points: npt.ArrayLike, *, region: str | None = None) -> np.ndarray:
         """The particle velocity in m/s, shape (n, 2), at points as for `pressure`. Collective."""
-        probe = Probe(self._discretisation.pressure, points, region)
+        probe = Probe(self._equations.pressure, points, region)
         return probe.route.reply(-self._representation.flux_at(probe)(self._state).reshape(-1, 2))
 
     def pressure_function(self) -> Function:
         """The pressure in Pa, to use in forms. Not collective."""
         values = self._representation.pressure(self._state)
-        return Function(self._discretisation.pressure, array=values)
+        return Function(self._equations.pressure, array=values)
 
     def velocity_function(self) -> Function:
         """The particle velocity in m/s, to use in forms. Not collective."""
-        return Function(self._discretisation.flux, array=-self._representation.flux(self._state))
+        return Function(self._equations.flux, array=-self._representation.flux(self._state))
 
     def interpolate_into(
         self, function: dolfinx.fem.Function, *, outside: float | None = None
@@ -85,14 +85,14 @@ class Solution:
 
         It uses the rule of the mass, in which the method conserves it.
         """
-        d, representation = self._discretisation, self._representation
+        d, representation = self._representation.discretisation, self._representation
         u, q = representation.pressure(self._state), representation.flux(self._state)
-        total, in_layer = u @ (d.mass @ u - d.layer_mass @ u), d.walls.layer.outside()
-        for blocks in d.all_flux_blocks:
-            values = q[d.flux.nodes(blocks.cells)]
+        total, in_layer = u @ (d.mass @ u - d.layer_mass @ u), d.layer.outside()
+        for blocks in d.flux.all_blocks:
+            values = q[d.flux.space.nodes(blocks.cells)]
             values[in_layer[blocks.cells.indices]] = 0
             total += np.vdot(values, blocks.multiply(blocks.mass, values))
-        return d.comm.allreduce(float(total)) / 2
+        return self.mesh.comm.allreduce(float(total)) / 2
 
     def __repr__(self) -> str:
         return (
@@ -108,4 +108,4 @@ def discretisation_of(solution: Solution) -> Discretisation:
             f"solution is {solution!r:.80}: give what problem.solve(t_end) or "
             "simulation.solution() returned."
         )
-    return solution._discretisation
+    return solution._representation.discretisation

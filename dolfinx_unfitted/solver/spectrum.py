@@ -3,11 +3,7 @@
 from mpi4py import MPI
 
 import numpy as np
-from scipy import linalg
 
-from dolfinx_unfitted.acoustics.discretisation import Discretisation
-from dolfinx_unfitted.fem.cells import Cells
-from dolfinx_unfitted.fem.elements import line_stiffness, lobatto
 from dolfinx_unfitted.linalg.simd import LANES, kernel, load, spread, total
 from dolfinx_unfitted.linalg.storage import aligned_zeros
 from dolfinx_unfitted.matrixfree.operator import Operator
@@ -16,7 +12,6 @@ from dolfinx_unfitted.timestepping.system import Force
 
 __all__ = [
     "damping_rate",
-    "lumped_frequencies",
     "random_field",
     "resolved_frequency",
     "spectral_radius",
@@ -33,8 +28,8 @@ def spectral_radius(operator: Operator) -> float:
 def damping_rate(operator: Operator) -> float:
     """A bound on how fast any mode decays, in 1/s. Collective."""
     d, damping = operator.discretisation, operator.damping[0].tocoo()
-    if not d.walls.absorbs:
-        return float(d.walls.layer.fastest_decay)
+    if not d.boundary.terms:
+        return sum(term.fastest_decay(0.0) for term in d.terms)
 
     def apply(x: np.ndarray, y: np.ndarray, a: float, c: float) -> None:
         y *= c
@@ -47,7 +42,7 @@ def damping_rate(operator: Operator) -> float:
 
 def resolved_frequency(operator: Operator) -> float:
     """The angular frequency at which the best resolved region has pi nodes a wavelength."""
-    d = operator.discretisation
+    d = operator.discretisation.equations
     mesh = d.mesh.induced
     levels = np.concatenate(
         [mesh.levels, np.maximum(mesh.macro_levels - 1, 0)[mesh.macro_elements]]
@@ -56,17 +51,7 @@ def resolved_frequency(operator: Operator) -> float:
     np.minimum.at(coarsest, mesh.regions, levels)
     present = d.medium.fluid & (np.bincount(mesh.regions, minlength=len(coarsest)) > 0)
     return float(
-        2 * d.degree * np.max((d.medium.c * 2.0**coarsest)[present]) / mesh.grid.spacing.min()
-    )
-
-
-def lumped_frequencies(discretisation: Discretisation, cells: Cells) -> np.ndarray:
-    """The highest angular frequency of an endless grid of each of some lumped quadrilaterals."""
-    p = discretisation.degree
-    highest = linalg.eigvalsh(line_stiffness(p), np.diag(lobatto(p + 1)[1]))[-1]
-    per_size = np.sqrt(highest) * np.hypot(*1 / cells.mesh.grid.spacing)
-    return (
-        per_size * discretisation.medium.c[cells.regions] * 2.0 ** cells.mesh.levels[cells.indices]
+        2 * d.degree * np.max((d.medium.speed * 2.0**coarsest)[present]) / mesh.grid.spacing.min()
     )
 
 
@@ -76,7 +61,9 @@ def random_field(operator: Operator, seed: int = 0) -> np.ndarray:
     field, unknowns, diagonal = aligned_zeros(operator.size), layout.unknowns, d.mass_diagonal
     for start in range(0, len(unknowns), _CHUNK):
         some, slots = (a[start : start + _CHUNK] for a in (unknowns, layout.pressure_slots))
-        field[slots] = noise(d.pressure.dofmap.labels(some), seed) / np.sqrt(diagonal[some])
+        field[slots] = noise(d.equations.pressure.dofmap.labels(some), seed) / np.sqrt(
+            diagonal[some]
+        )
     field[layout.num_free : layout.num_unknowns] = 0
     return field
 
@@ -90,7 +77,7 @@ def _space(operator: Operator) -> tuple:
     weights[slots] = d.mass.diagonal
 
     def inner(x: np.ndarray, y: np.ndarray) -> float:
-        return d.comm.allreduce(_inner(weights, *upper, x, y), MPI.SUM)
+        return d.equations.comm.allreduce(_inner(weights, *upper, x, y), MPI.SUM)
 
     return inner, random_field(operator), aligned_zeros(operator.size)
 

@@ -1,17 +1,18 @@
 """Where an incident wave enters the mesh, and what it meets there."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from dolfinx_unfitted._parallel import collective
-from dolfinx_unfitted.acoustics.discretisation import Discretisation
+from dolfinx_unfitted.acoustics.boundary import Boundary
+from dolfinx_unfitted.acoustics.equations import Equations
 from dolfinx_unfitted.fem.cells import Cells, by_shape
-from dolfinx_unfitted.fem.forms.coefficients import Formula
 from dolfinx_unfitted.fem.measures import SIDES, Edges
+from dolfinx_unfitted.model.walls import Wall
 
-__all__ = ["NORMALS", "Inlet", "Wall"]
+__all__ = ["NORMALS", "Inlet", "Mirror"]
 
 NORMALS = np.array([(-1.0, 0.0), (1.0, 0.0), (0.0, -1.0), (0.0, 1.0)])
 """The outward normal of each of `SIDES`."""
@@ -20,15 +21,15 @@ NORMALS = np.array([(-1.0, 0.0), (1.0, 0.0), (0.0, -1.0), (0.0, 1.0)])
 _TOLERANCE = 1e-5
 
 
-class Wall(NamedTuple):
-    """A soft or hard part of the outer boundary that faces the way of one of the `SIDES`.
+class Mirror(NamedTuple):
+    """A closed part of the outer boundary that faces the way of one of the `SIDES`.
 
     Attributes:
         whole: Whether it lies on that side of the bounding box.
     """
 
     side: int
-    kind: str
+    wall: Wall
     whole: bool
 
 
@@ -42,18 +43,19 @@ class Inlet:
         total: For each local unknown, 1 if it holds the total field and 0 if the scattered field.
         absorbing: This rank's absorbing edges that the wave crosses.
         cells: This rank's cells of the inlet.
-        walls: The walls that it touches on any rank.
-        rho: The density in it.
-        c: The speed of sound in it.
+        mirrors: The walls that it touches on any rank.
+        density: The density in it.
+        speed: The speed of sound in it.
         cell_size: The shorter side of its largest cells.
     """
 
-    def __init__(self, discretisation: Discretisation, direction: np.ndarray) -> None:
-        self._d = d = discretisation
-        mesh, layer = d.mesh.induced, d.walls.layer
-        absorbing = [self._of_fluids(edges) for edges in d.walls.absorbing]
-        is_open = np.isin(range(4), np.concatenate([edges.sides() for edges in absorbing]))
-        is_open = np.any(d.comm.allgather(is_open), axis=0) | (layer.peaks > 0)
+    def __init__(self, equations: Equations, boundary: Boundary, direction: np.ndarray) -> None:
+        self._equations = e = equations
+        mesh, layer = e.mesh.induced, boundary.layer
+        open_edges = [g for wall, groups in boundary.edges.items() if wall.is_open for g in groups]
+        absorbing = [self._of_fluids(edges) for edges in open_edges]
+        is_open = np.isin(range(4), np.concatenate([[], *(edges.sides() for edges in absorbing)]))
+        is_open = np.any(e.comm.allgather(is_open), axis=0) | (layer.peaks > 0)
         outward = NORMALS @ direction
         if not is_open[outward < 0].any():
             sides = " and ".join(
@@ -70,24 +72,24 @@ class Inlet:
         for side in np.flatnonzero(is_open & (layer.thickness > 0)).tolist():
             outside |= layer.holds(side)
             damped |= layer.damped_by(side)
-        self.total = 1.0 * (d.pressure.node_maxima(~outside) & ~d.pressure.node_maxima(damped))
+        self.total = 1.0 * (e.pressure.node_maxima(~outside) & ~e.pressure.node_maxima(damped))
         self.absorbing = [
-            e.select(is_open[e.sides()] & ~damped[e.cells.indices]) for e in absorbing
+            a.select(is_open[a.sides()] & ~damped[a.cells.indices]) for a in absorbing
         ]
         self.cells = self._find_cells(damped)
 
-        with collective(d.comm):
+        with collective(e.comm):
             self._check_obstacles(direction)
-            walls, extremes = set(self._find_walls()), self._extreme_media()
-        self.walls = sorted(set().union(*d.comm.allgather(walls)))
-        self.rho, self.c = _uniform_medium(np.concatenate(d.comm.allgather(extremes)))
+            mirrors, extremes = set(self._find_mirrors(boundary)), self._extreme_media()
+        self.mirrors = sorted(set().union(*e.comm.allgather(mirrors)), key=repr)
+        self.density, self.speed = _uniform_medium(np.concatenate(e.comm.allgather(extremes)))
         levels = mesh.levels[self.cells[0].indices]
-        coarsest = min(d.comm.allgather(levels.min(initial=mesh.levels.max(initial=0))))
+        coarsest = min(e.comm.allgather(levels.min(initial=mesh.levels.max(initial=0))))
         self.cell_size = float(mesh.grid.spacing.min() / 2**coarsest)
 
     def positions(self) -> np.ndarray:
         """Where each local unknown is, shape (n, 2); NaN far from the inlet. Collective."""
-        space = self._d.pressure
+        space = self._equations.pressure
         # The master of a hanging node may belong to a neighbour of the inlet's cells only.
         listed = np.zeros(len(space.mesh.induced.regions), dtype=bool)
         listed[np.concatenate([cells.indices for cells in self.cells])] = True
@@ -98,14 +100,16 @@ class Inlet:
         return np.transpose([space.combine(v, np.fmax) for v in x[: space.dofmap.num_local].T])
 
     def _of_fluids(self, edges: Edges) -> Edges:
-        return edges.select(self._d.medium.fluid[edges.cells.regions])
+        return edges.select(self._equations.medium.fluid[edges.cells.regions])
 
     def _nodes(self, cells: Cells) -> np.ndarray:
         """The positions of the nodes of some cells, shape (cells, nodes, 2)."""
-        return cells.push_forward(self._d.pressure.element(cells.shape).basix_element.points)
+        return cells.push_forward(
+            self._equations.pressure.element(cells.shape).basix_element.points
+        )
 
     def _find_cells(self, damped: np.ndarray) -> list[Cells]:
-        space, mesh = self._d.pressure, self._d.mesh.induced
+        space, mesh = self._equations.pressure, self._equations.mesh.induced
         ring = np.flatnonzero((space.cell_maxima(1 - self.total) > 0) & ~damped)
         groups = [*by_shape(mesh, ring), *(edges.cells for edges in self.absorbing)]
         indices = np.unique(np.concatenate([c.indices for g in groups for c in (g, g.across())]))
@@ -113,7 +117,11 @@ class Inlet:
 
     def _check_obstacles(self, direction: np.ndarray) -> None:
         """Refuse any that the inlet touches, but for the hard walls of a duct."""
-        mesh, medium, triangles = self._d.mesh.induced, self._d.medium, self.cells[1]
+        mesh, medium, triangles = (
+            self._equations.mesh.induced,
+            self._equations.medium,
+            self.cells[1],
+        )
         cells = triangles[~medium.fluid[triangles.across().regions]]
         points, obstacles = (
             mesh.arc_points(cells.arcs, np.linspace(0, 1, 5)),
@@ -129,33 +137,30 @@ class Inlet:
                 "clear of the open sides, or make it hard and parallel to the wave there."
             )
 
-    def _find_walls(self) -> Iterator[Wall]:
-        indices, walls = np.concatenate([cells.indices for cells in self.cells]), self._d.walls
-        for kind, groups in (("soft", walls.soft), ("hard", walls.hard)):
-            for group in groups:
+    def _find_mirrors(self, boundary: Boundary) -> Iterator[Mirror]:
+        indices = np.concatenate([cells.indices for cells in self.cells])
+        for wall, groups in boundary.edges.items():
+            for group in () if wall.is_open else groups:
                 edges = group.select(np.isin(group.cells.indices, indices))
                 for side, name in enumerate(SIDES):
                     for whole in np.unique(edges.on_side(name)[edges.sides() == side]):
-                        yield Wall(side, kind, bool(whole))
+                        yield Mirror(side, wall, bool(whole))
 
     def _extreme_media(self) -> np.ndarray:
         """Rows (rho, c, x, y) at this rank's nodes with the least and the largest rho and c."""
-        samples = np.concatenate([np.zeros((0, 4)), *self._media(self.cells)])
+        samples = np.concatenate(
+            [
+                np.zeros((0, 4)),
+                *(
+                    rows
+                    for cells in self.cells
+                    for rows in self._equations.medium.samples(cells, self._nodes(cells))
+                ),
+            ]
+        )
         if not len(samples):
             return samples
         return samples[np.append(samples[:, :2].argmin(axis=0), samples[:, :2].argmax(axis=0))]
-
-    def _media(self, groups: Sequence[Cells]) -> Iterator[np.ndarray]:
-        for part in self._d.medium.parts:
-            for group in groups:
-                if len(cells := group[part.regions[group.regions]]):
-                    x = self._nodes(cells)
-                    rho, c = (
-                        f.at(x, cells.regions) if isinstance(f, Formula) else f.cell_values(cells)
-                        for f in (part.rho, part.c)
-                    )
-                    columns = np.broadcast_arrays(rho, c, x[..., 0], x[..., 1])
-                    yield np.stack(columns, axis=2).reshape(-1, 4)
 
 
 def _uniform_medium(samples: np.ndarray) -> np.ndarray:

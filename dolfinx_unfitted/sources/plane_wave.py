@@ -13,23 +13,22 @@ and leaks no more than the grid's own error.
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import ufl
 from scipy import sparse
 
-from dolfinx_unfitted import fem
 from dolfinx_unfitted._parallel import collective
-from dolfinx_unfitted.acoustics.discretisation import Discretisation
-from dolfinx_unfitted.fem.assembly import block_matrix, local_matrix
-from dolfinx_unfitted.fem.elements import lobatto
-from dolfinx_unfitted.fem.forms.form import Form
+from dolfinx_unfitted.acoustics.boundary import Boundary
+from dolfinx_unfitted.acoustics.equations import Equations, prepared
+from dolfinx_unfitted.acoustics.flux import FluxEquation
+from dolfinx_unfitted.fem.assembly import local_matrix
 from dolfinx_unfitted.fem.measures import SIDES
 from dolfinx_unfitted.model.sources import PlaneWave
 from dolfinx_unfitted.model.wavelets import Wavelet, evaluate_wavelet
 from dolfinx_unfitted.sources.delay_line import Antiderivative, tap_weights
-from dolfinx_unfitted.sources.inlet import NORMALS, Inlet, Wall
+from dolfinx_unfitted.sources.inlet import NORMALS, Inlet
 from dolfinx_unfitted.timestepping.system import Load
 
 __all__ = ["plane_wave_load"]
@@ -41,38 +40,40 @@ _NEGLIGIBLE = 1e-5
 
 
 class _Wave(NamedTuple):
-    """The pressure sign wavelet(t - direction.(x - origin) / c)."""
+    """The pressure amplitude wavelet(t - direction.(x - origin) / c)."""
 
-    sign: float
+    amplitude: float
     direction: np.ndarray
     origin: np.ndarray
 
 
-def plane_wave_load(source: PlaneWave, discretisation: Discretisation) -> Load:
+def plane_wave_load(
+    source: PlaneWave, e: Equations, flux: FluxEquation, boundary: Boundary
+) -> Load:
     """This rank's share of the load. Collective."""
-    d, inlet = discretisation, Inlet(discretisation, source.direction)
-    box, x = d.walls.layer.interior(), inlet.positions()
+    inlet = Inlet(e, boundary, source.direction)
+    box, x = boundary.layer.interior(), inlet.positions()
     entry = np.where(source.direction < 0, box[1], box[0])
     origin = entry if source.origin is None else source.origin
-    with collective(d.comm):
-        waves = _with_images(_Wave(1.0, source.direction, origin), inlet.walls, box)
-        lead, crossing = np.array([origin - entry, box[1] - box[0]]) / inlet.c
+    with collective(e.comm):
+        waves = _with_images(_Wave(1.0, source.direction, origin), inlet, box)
+        lead, crossing = np.array([origin - entry, box[1] - box[0]]) / inlet.speed
         _check_start(source.wavelet, lead @ source.direction, np.hypot(*crossing), entry)
-        terms = list(_commutators(d, inlet, waves))
+        terms = list(_commutators(e, flux, boundary, inlet, waves))
 
     # One column for each image of each unknown.
     matrices = [sparse.hstack(m, format="csr") for m in zip(*terms, strict=True)]
     used = np.unique(np.concatenate([matrix.indices for matrix in matrices]))
     images, unknowns = np.divmod(used, max(len(x), 1))
     _, directions, origins = (np.array(field)[images] for field in zip(*waves, strict=True))
-    delays = np.vecdot(x[unknowns] - origins, directions) / inlet.c
+    delays = np.vecdot(x[unknowns] - origins, directions) / inlet.speed
 
-    spacing = inlet.cell_size / (inlet.c * d.degree * _TAPS_PER_NODE)
-    taps, weights = tap_weights(delays, spacing, 2 * (d.degree // 2) + 6, len(matrices))
+    spacing = inlet.cell_size / (inlet.speed * e.degree * _TAPS_PER_NODE)
+    taps, weights = tap_weights(delays, spacing, 2 * (e.degree // 2) + 6, len(matrices))
     shapes = sum(matrix[:, used] @ w for matrix, w in zip(matrices, weights, strict=True))
     assert isinstance(shapes, sparse.csr_array)
     rows = np.flatnonzero(np.diff(shapes.indptr))
-    earliest = min(d.comm.allgather(taps.min(initial=np.inf)))
+    earliest = min(e.comm.allgather(taps.min(initial=np.inf)))
     integral = Antiderivative(source.wavelet, spacing, earliest)
     return Load(rows, partial(integral.delayed, taps), shapes[rows])
 
@@ -95,67 +96,57 @@ def _check_start(wavelet: Wavelet, lead: float, crossing: float, entry: np.ndarr
         )
 
 
-def _with_images(wave: _Wave, walls: Sequence[Wall], box: np.ndarray) -> list[_Wave]:
+def _with_images(wave: _Wave, inlet: Inlet, box: np.ndarray) -> list[_Wave]:
     """A wave and its reflections from the sides of the box, which together suit the walls."""
     waves, direction = [wave], wave.direction
-    for wall in walls:
-        normal, side = NORMALS[wall.side], SIDES[wall.side]
+    for index, wall, whole in inlet.mirrors:
+        normal, side, impedance = NORMALS[index], SIDES[index], inlet.density * inlet.speed
         outward = normal @ direction
-        if outward == 0 and wall.kind == "hard":
+        if outward == 0 and wall.reflection(impedance, 1.0) == 1:
             continue
         if outward == 0:
             raise ValueError(
-                f"A plane wave cannot run along the soft wall at {side!r}, where the pressure is "
-                "zero: make that side 'hard' for a duct, or a PML for open space."
+                f"A plane wave cannot run along the {wall.key} wall at {side!r}, which is not "
+                "rigid: make that side 'hard' for a duct, or a PML for open space."
             )
         if outward < 0:
             raise ValueError(
-                f"The plane wave comes from behind the {wall.kind} wall at {side!r}: make that "
+                f"The plane wave comes from behind the {wall.key} wall at {side!r}: make that "
                 "side a PML or 'absorbing', or let the wave run parallel to hard walls."
             )
-        if not wall.whole or sum(other.side == wall.side for other in walls) > 1:
+        if not whole or sum(other.side == index for other in inlet.mirrors) > 1:
             raise ValueError(
                 f"The plane wave meets unlike walls at {side!r}, which have no plane reflection: "
                 "make that side straight and of one kind where it reaches the open sides."
             )
-        sign, point = 1 if wall.kind == "hard" else -1, box[wall.side % 2]
+        reflection, point = wall.reflection(impedance, outward), box[index % 2]
         mirror = np.eye(2) - 2 * np.outer(normal, normal)
         waves += [
-            _Wave(sign * w.sign, mirror @ w.direction, point + mirror @ (w.origin - point))
+            _Wave(
+                reflection * w.amplitude, mirror @ w.direction, point + mirror @ (w.origin - point)
+            )
             for w in waves
         ]
     return waves
 
 
 def _commutators(
-    d: Discretisation, inlet: Inlet, waves: Sequence[_Wave]
+    e: Equations, flux: FluxEquation, boundary: Boundary, inlet: Inlet, waves: Sequence[_Wave]
 ) -> Iterator[list[sparse.csr_array]]:
     """For each wave, the matrices that turn its w, w' and w'' at the unknowns into the load."""
-    chi, forms = sparse.diags_array(inlet.total), d.forms
-    mass = local_matrix(Form(forms.pressure_product(forms.u), compiled=False), inlet.cells)
-    stiffness, damping = _stiffness(d, inlet), _damping(d, inlet, 1)
-    normal = ufl.FacetNormal(d.mesh)
+
+    def matrix(form: ufl.Form) -> sparse.csr_array:
+        return local_matrix(prepared(form), inlet.cells)
+
+    def damping(weight: Any) -> sparse.csr_array:
+        total = sum((matrix(t.form) for t in boundary.terms if not t.wall.is_open), 0 * mass)
+        if inlet.absorbing:
+            total += matrix(e.wall_product(lambda z: weight / z, inlet.absorbing))
+        return total
+
+    chi, normal = sparse.diags_array(inlet.total), ufl.FacetNormal(e.mesh)
+    mass, stiffness = matrix(e.pressure_product(e.u)), flux.stiffness(inlet.cells)
     for wave in waves:
-        crossing = _damping(d, inlet, ufl.dot(ufl.as_vector(wave.direction.tolist()), normal))
-        pairs = (stiffness, stiffness), (damping, crossing), (mass, mass)
-        yield [wave.sign * sparse.csr_array(a @ chi - chi @ b) for a, b in pairs]
-
-
-def _stiffness(d: Discretisation, inlet: Inlet) -> sparse.csr_array:
-    """K of the inlet's cells."""
-    dofmap = d.pressure.dofmap
-    matrix = sparse.csr_array(2 * (dofmap.num_nodes,))
-    for blocks in d.flux_blocks(inlet.cells):
-        tensors = blocks.gradient.mT @ blocks.rate
-        # On a lumped cell it couples lines of nodes only, and the rest is round-off.
-        tensors[abs(tensors) < 1e-13 * abs(tensors).max(axis=(1, 2), keepdims=True)] = 0
-        matrix += block_matrix(tensors[blocks.index], blocks.nodes, blocks.nodes, matrix.shape)
-    return dofmap.constrain(dofmap.constrain(matrix).T)
-
-
-def _damping(d: Discretisation, inlet: Inlet, weight: ufl.core.expr.Expr) -> sparse.csr_array:
-    """C of the inlet's absorbing edges, with a weight."""
-    rule = lobatto(d.degree + 1) if d.lumped else None
-    ds = fem.Measure("ds", d.mesh)(inlet.absorbing, rule=rule)
-    form = Form(weight * d.forms.u * d.forms.v * ds, compiled=False)
-    return local_matrix(form, inlet.cells) / (inlet.rho * inlet.c)
+        crossing = damping(ufl.dot(ufl.as_vector(wave.direction.tolist()), normal))
+        pairs = (stiffness, stiffness), (damping(1), crossing), (mass, mass)
+        yield [wave.amplitude * sparse.csr_array(a @ chi - chi @ b) for a, b in pairs]

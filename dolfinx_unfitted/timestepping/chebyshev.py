@@ -21,7 +21,7 @@ from dolfinx_unfitted.timestepping.system import (
 from dolfinx_unfitted.timestepping.taylor import TaylorStepper
 from dolfinx_unfitted.timestepping.warping import Warp
 
-__all__ = ["ChebyshevStepper", "Relay"]
+__all__ = ["ChebyshevStepper", "WithTaylorStart"]
 
 # Recordings are worked out for this many steps at once.
 _BATCH = 128
@@ -159,7 +159,7 @@ class ChebyshevStepper:
             self._begun += 1
 
 
-class Relay:
+class WithTaylorStart:
     """Taylor steps for the outputs up to some time, and then Chebyshev's run from t = 0.
 
     Filtering would smear a sudden start over the first `Warp.margin` steps.

@@ -1,10 +1,10 @@
 """Local time stepping: the few unknowns that limit the step take several smaller ones.
 
 A step first expands the whole system as usual. That is meaningless on the fast unknowns, but right
-on the others, and in particular on a rim some way around the fast ones. The part within the rim is
-then stepped by itself, by the same scheme, while the rim follows its polynomial. Last, the rim gets
-the momentum by which the small steps pushed it differently than the large step assumed. The part
-may have a faster part in turn.
+on the others, and in particular on a border some way around the fast ones. The part within is then
+stepped by itself, by the same scheme, while the border follows its polynomial. Last, momentum is
+conserved: the border is given the integral of the force that the small steps put on it, less the
+integral that the large step assumed. The part may have a faster part in turn.
 
 This is the method of Grote, Mehlin and Mitkova, arranged so that the mass need not be diagonal and
 no solve of a small step reaches beyond its part. Its stability is tested, not proved.
@@ -63,23 +63,23 @@ class Match(NamedTuple):
 
 @dataclass(frozen=True)
 class Part:
-    """A part of a system, whose rim is held.
+    """A part of a system, whose border is held.
 
     Attributes:
         system: The part.
         substeps: Its steps in one of the whole.
         inner: Its free unknowns.
-        rim: The unknowns that it shares with the rest.
-        coupled: Those of `inner`, by position, that the mass couples to the rim.
-        rim_mass: This rank's share of that coupling, shape (coupled, rim).
+        border: The unknowns that it shares with the rest.
+        coupled: Those of `inner`, by position, that the mass couples to the border.
+        border_mass: This rank's share of that coupling, shape (coupled, border).
     """
 
     system: Divisible
     substeps: int
     inner: Match
-    rim: Match
+    border: Match
     coupled: np.ndarray
-    rim_mass: sparse.csr_array
+    border_mass: sparse.csr_array
 
 
 def expansion_with(
@@ -100,18 +100,18 @@ class _Refined(Expansion):
     ) -> None:
         super().__init__(system, scheme, step)
         self._whole, self._part, self._finer = system, part, finer
-        finer.hold(part.rim.part)
+        finer.hold(part.border.part)
         self._pushed = part.inner.part[part.coupled]
         self._places = np.full(system.size, -1, dtype=np.int32)
         self._places[part.inner.whole] = part.inner.part
-        self._all = Match(*map(np.concatenate, zip(part.inner, part.rim, strict=True)))
+        self._all = Match(*map(np.concatenate, zip(part.inner, part.border, strict=True)))
         # Row j of a shift gives the j-th derivative of a polynomial at the start of a small step.
         j = np.arange(len(self.rows))
         terms = [(k * finer.step) ** j / special.factorial(j) for k in range(part.substeps)]
         self._shifts = [np.triu(linalg.toeplitz(row)) for row in terms]
         self._work = aligned_zeros(system.order + 1, part.system.size)
         self._end = aligned_zeros(system.order, part.system.size)
-        self._kick = np.zeros(len(part.rim.part))
+        self._kick = np.zeros(len(part.border.part))
 
     def watch(self, recording: Recording, matrices: Sequence[sparse.csr_array]) -> None:
         own: list[sparse.csr_array] = []
@@ -151,7 +151,7 @@ class _Refined(Expansion):
             put(self._work[i], self._all.part, self._integral(self) @ rows[i : i + degree])
         part.system.derive(self._work[:order], self._work[order])
         surprise = self._end[-1, self._pushed] - self.whole_step[-1] @ rows[:, part.coupled]
-        self._kick -= part.system.force[part.rim.part] + surprise @ part.rim_mass
+        self._kick -= part.system.force[part.border.part] + surprise @ part.border_mass
 
     def evaluate(self, s: float) -> np.ndarray:
         if s >= self.step * (1 - 1e-12):
@@ -173,17 +173,17 @@ class _Refined(Expansion):
         """Start the part from the state, and expand it whenever the caller has advanced it."""
         part, degree, order = self._part, self.scheme.degree, self.system.order
         part.inner.down(self.state, self._finer.state)
-        rim = self.rows.take(part.rim.whole, axis=1)
+        border = self.rows.take(part.border.whole, axis=1)
         slots = np.concatenate([self._force.slots, self._pushed])
-        forces = np.hstack([self._force.values, -(part.rim_mass @ rim[order:].T).T])
+        forces = np.hstack([self._force.values, -(part.border_mass @ border[order:].T).T])
         for k, shift in enumerate(self._shifts):
-            self._finer.expand(Force(slots, shift[:degree, :degree] @ forces), shift @ rim)
+            self._finer.expand(Force(slots, shift[:degree, :degree] @ forces), shift @ border)
             yield k
 
     def _joined(self, state: np.ndarray) -> np.ndarray:
         """Put the result of the small steps into the state at the end of the large one."""
         self._part.inner.up(self._end, state)
-        self._whole.solve_mass(Force(self._part.rim.whole, self._kick), state[-1])
+        self._whole.solve_mass(Force(self._part.border.whole, self._kick), state[-1])
         return state
 
     @staticmethod

@@ -123,7 +123,7 @@ class Recording:
 
 
 class Memory(NamedTuple):
-    """The arrays that a stepper carries from step to step. Writing to them changes the run.
+    """The arrays that a stepper carries from step to step. Those of a new one are to be written to.
 
     Attributes:
         fields: By name, arrays of shape (k, slots).

@@ -113,7 +113,8 @@ class TaylorStepper:
 
     def step(self) -> None:
         """Take one step. Collective."""
-        self._settle()
+        if self._expanded:
+            self.expansion.advance()
         start, degree = self.reach, self.expansion.scheme.degree
         forces = [_differentiate(load, start, self.time_step, degree) for load in self.loads]
         self.expansion.expand(stack_forces(forces, degree))
@@ -136,17 +137,12 @@ class TaylorStepper:
 
     def memory(self) -> Memory:
         """What the coming steps depend on. Collective."""
-        self._settle()
-        return Memory({"state": self.expansion.state}, [])
+        state = self.expansion.evaluate(self.time_step) if self._expanded else self.expansion.state
+        return Memory({"state": state}, [])
 
     def skip_to(self, num_steps: int) -> None:
         """Go on from a later step, whose `memory` the caller then fills."""
         self.num_steps = num_steps
-
-    def _settle(self) -> None:
-        if self._expanded:
-            self.expansion.advance()
-            self._expanded = False
 
 
 def _differentiate(load: Load, start: float, step: float, count: int) -> Force:

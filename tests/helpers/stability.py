@@ -32,7 +32,7 @@ def local_expansion(problem, order, fraction=1.0, shrink=1):
     hierarchy = problem._planner._hierarchy(scheme)
     levels = hierarchy.levels(fraction * hierarchy.largest_step)
     parts = hierarchy.parts(levels)
-    assert parts and len(parts[0].rim.part), "there are no levels, or no coarse cells"
+    assert parts and len(parts[0].border.part), "there are no levels, or no coarse cells"
     return expansion_with(operator, parts, scheme, levels.step / shrink)
 
 

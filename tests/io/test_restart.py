@@ -13,7 +13,7 @@ import pytest
 import dolfinx_unfitted as du
 import problems
 from dolfinx_unfitted.io import checkpoint, load_checkpoint, save_checkpoint
-from dolfinx_unfitted.solver.run import RunState
+from dolfinx_unfitted.solver.simulation import run_of
 
 STORED = Path(__file__).parents[1] / "data"
 POINTS = [(-0.5, 0.4), (0.3, 0.5), (0.6, 0.2), (0.7, -0.7), (-0.5, 0.4)]
@@ -209,9 +209,7 @@ def test_damage_is_refused_or_harmless(stored, tmp_path):
 
     def arrays(path):
         simulation = load_checkpoint(problem, path, callbacks=callbacks(1.0))
-        return [
-            entry.array[:, entry.columns].tolist() for _, entry in RunState(simulation).arrays()
-        ]
+        return [entry.array[:, entry.columns].tolist() for _, entry in run_of(simulation).arrays()]
 
     sound, refused = arrays(stored), 0
     for place in range(11, len(data), len(data) // 30):

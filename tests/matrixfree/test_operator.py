@@ -65,9 +65,9 @@ def test_equals_the_sum_of_its_element_matrices_at_every_degree(degree):
     operator, d = case._planner.operator, case._discretisation
     x, y = random_field(operator), aligned_zeros(operator.size)
     operator.multiply(x, y)
-    slots, dofmap = operator.layout.pressure_slots, d.pressure.dofmap
+    slots, dofmap = operator.layout.pressure_slots, d.equations.pressure.dofmap
     w, force = dofmap.at_nodes(x[slots]), np.zeros(dofmap.num_nodes)
-    for blocks in d.all_flux_blocks:
+    for blocks in d.flux.all_blocks:
         stiffness = blocks.gradient.mT @ blocks.rate
         np.add.at(force, blocks.nodes, blocks.multiply(stiffness, w[blocks.nodes]))
     force = dofmap.onto_unknowns(force)
@@ -164,7 +164,7 @@ for name, scheme in (word.split(":") for word in sys.argv[1:]):
     assert abs(shared - alone).max() < 1e-10, (name, scheme, abs(shared - alone).max())
     assert both[0].num_unknowns == both[1].num_unknowns
     if name == "in a corner":
-        assert min(world.allgather(len(both[0]._discretisation.pressure.cells[1]))) == 0
+        assert min(world.allgather(len(both[0]._discretisation.equations.pressure.cells[1]))) == 0
 """
 
 
