@@ -13,7 +13,7 @@ import numpy as np
 import numpy.typing as npt
 from scipy import special
 
-from dolfinx_unfitted._arguments import checked_number
+from dolfinx_unfitted._arguments import Strict, checked_number
 
 __all__ = [
     "GaussianWavelet",
@@ -32,7 +32,7 @@ _SAMPLE_COUNTS = (2**13, 3**9, 5**7, 2**19, 3**13)
 
 
 @dataclass(init=False)
-class _Pulse:
+class _Pulse(Strict):
     """A fixed shape, stretched to a frequency, delayed and scaled."""
 
     frequency: float
@@ -128,7 +128,7 @@ class ToneBurst(_Pulse):
         return burst * ((n > 0) & (n < self.cycles))
 
 
-class SampledWavelet:
+class SampledWavelet(Strict):
     """A smooth wavelet through samples, and zero before the first and after the last.
 
     It is the spline of degree 5, so ten samples a period give four to five digits. Where gaps are
@@ -152,9 +152,11 @@ class SampledWavelet:
                 f"a wavelet's times have shape {t.shape} and its values {v.shape}: "
                 "give one value for each of at least two times"
             )
-        for i in np.flatnonzero(~np.isfinite(t) | ~np.isfinite(v))[:1]:
+        if not (finite := np.isfinite(t) & np.isfinite(v)).all():
+            i = finite.argmin()
             raise ValueError(f"sample {i} of the wavelet is ({t[i]}, {v[i]}), but must be finite")
-        for i in np.flatnonzero(np.diff(t) <= 0)[:1]:
+        if not (rising := t[1:] > t[:-1]).all():
+            i = rising.argmin()
             raise ValueError(f"the wavelet's time {t[i + 1]} follows {t[i]}: times must increase")
         self._curve = make_interp_spline(t, v, k=min(5, t.size - 1))
         if np.abs(self._curve((t[1:] + t[:-1]) / 2)).max() > 1.5 * float(np.abs(v).max()):
@@ -194,7 +196,8 @@ def evaluate_wavelet(wavelet: Wavelet, times: np.ndarray) -> np.ndarray:
             f"{times.shape}: return one value for each time"
         )
     values = np.broadcast_to(values, times.shape)
-    for i in np.flatnonzero(~np.isfinite(values))[:1]:
+    if not (finite := np.isfinite(values)).all():
+        i = finite.argmin()
         raise ValueError(f"the wavelet is {values[i]} at t = {times[i]:g}, but must be finite")
     return values
 

@@ -1,5 +1,6 @@
 """SPECFEM2D's interface files. Its ``STATIONS`` files are tables: see `tables.read_stations`."""
 
+import itertools
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -7,9 +8,14 @@ from pathlib import Path
 import numpy as np
 import numpy.typing as npt
 
-from dolfinx_unfitted.io.readers.text import FileFormatError, parse_number, read_lines
+from dolfinx_unfitted.io.readers.text import FileFormatError, parse_number, read_table_lines
 
 __all__ = ["interface_height", "read_interfaces"]
+
+# Two numbers, with no comma that could separate them or group thousands.
+_DECIMAL_COMMAS = re.compile(
+    r"(?=.*;|(?!.*,\d{3}\b))[-+\deE]+(?:,[-+\deE]+)?[\s;|]+[-+\deE]+(?:,[-+\deE]+)?"
+)
 
 
 def read_interfaces(path: str | Path) -> list[npt.NDArray[np.float64]]:
@@ -22,7 +28,7 @@ def read_interfaces(path: str | Path) -> list[npt.NDArray[np.float64]]:
         The curves from the bottom of the model to its top, both included. Each is an array of
         shape (n, 2) in m, with increasing x.
     """
-    records = _records(path)
+    records = itertools.dropwhile(lambda record: not record[2], _records(path))  # a title
 
     def take(size: int, what: str) -> tuple[int, list[float]]:
         for line, text, numbers in records:
@@ -58,25 +64,30 @@ def read_interfaces(path: str | Path) -> list[npt.NDArray[np.float64]]:
     return curves
 
 
-def interface_height(points: npt.ArrayLike) -> Callable[..., np.ndarray]:
+def interface_height(points: npt.ArrayLike) -> Callable[[npt.ArrayLike], np.ndarray]:
     """The curve z(x) that SPECFEM2D lays through points of shape (n, 2).
 
-    It is the cubic spline whose end slopes are those of the first and the last chord.
+    It is the cubic spline whose end slopes are those of the first and the last chord. Beyond the
+    end points it is level.
     """
     from scipy.interpolate import CubicSpline
 
     x, z = np.asarray(points, dtype=float).T
     slopes = np.diff(z) / np.diff(x)
-    return CubicSpline(x, z, bc_type=((1, slopes[0]), (1, slopes[-1])))
+    spline = CubicSpline(x, z, bc_type=((1, slopes[0]), (1, slopes[-1])))
+    return lambda at: spline(np.clip(at, x[0], x[-1]))
 
 
 def _records(path: str | Path) -> Iterator[tuple[int, str, list[float]]]:
     """Each line with its leading numbers. As in Fortran, words after them are a remark."""
-    for line, text in read_lines(path):
-        if text := re.split(r"[#!]", text)[0].strip():
+    for line, text in read_table_lines(path):
+        if text := re.split(r"[#!]", text)[0].replace('"', " ").strip().strip(",;| \t"):
+            words, decimal = re.split(r"[\s,;|]+", text), "."
+            if _DECIMAL_COMMAS.fullmatch(text):
+                words, decimal = re.split(r"[\s;|]+", text), ","
             numbers = []
-            for word in re.split(r"[\s,;]+", text):
-                if (value := parse_number(word)) is None:
+            for word in words[:3]:
+                if (value := parse_number(word, decimal)) is None:
                     break
                 numbers.append(value)
-            yield line, text, numbers
+            yield line, text[:80], numbers

@@ -1,14 +1,15 @@
-"""Receivers, wavelets and curve points from tables, as people save them.
+"""Receivers, wavelets and curve points from tables, as people and instruments save them.
 
 Cells are separated by commas, semicolons, tabs or spaces, and numbers have a decimal point or a
 decimal comma. Titles, blank rows and comments (after ``#``, ``%``, ``!`` or ``//``) are skipped. A
-header is optional. With one, columns may come in any order, others may stand among them, and a
-length or time labelled with a unit, as in ``x (mm)`` or ``time_us``, is converted to SI. Whatever
-could be read in two ways raises `FileFormatError` with the line and the cause.
+header is optional. With one, columns may come in any order, and others may stand among them. A
+unit, as in ``x (mm)`` or ``time_us``, is converted to SI. Whatever could be read in two ways raises
+`FileFormatError` with the line and the cause.
 
 Nothing here is collective: each rank that calls a reader reads the file.
 """
 
+import functools
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,24 +17,14 @@ from pathlib import Path
 import numpy as np
 import numpy.typing as npt
 
-from dolfinx_unfitted.io.readers.table_layout import Table, read_table
-from dolfinx_unfitted.io.readers.text import UNDECODED, FileFormatError
+from dolfinx_unfitted.io.readers.table import Table
+from dolfinx_unfitted.io.readers.table_layout import read_table
+from dolfinx_unfitted.io.readers.text import TABLE_MEGABYTES, UNDECODED, FileFormatError, read_text
+from dolfinx_unfitted.io.readers.units import Dimension
 
 __all__ = ["Stations", "read_points", "read_samples", "read_stations"]
 
-_LABELS = {  # a label with words of two roles takes the earlier
-    "x": ("x", "easting"),
-    "y": ("y", "northing"),
-    "z": ("z",),
-    "time": ("t", "time", "times", "seconds"),
-    "value": ("value", "values", "amplitude", "wavelet", "signal", "pressure"),
-    "network": ("network", "net"),
-    "name": ("name", "station", "receiver", "sensor", "label", "id"),
-}
-_ROLES = {label: role for role, labels in _LABELS.items() for label in labels}
-_LENGTHS = {"km": 1e3, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "ft": 0.3048, "in": 0.0254}
-_TIMES = {"ms": 1e-3, "msec": 1e-3, "us": 1e-6, "usec": 1e-6, "ns": 1e-9}
-_MICRO = dict.fromkeys(map(ord, "\u00b5\u03bc" + UNDECODED), "u")
+_SIGNALS: tuple[Dimension, ...] = ("pressure", "speed", "volume rate")
 
 
 @dataclass(frozen=True)
@@ -53,39 +44,75 @@ class Stations:
 
 def read_points(path: str | Path) -> npt.NDArray[np.float64]:
     """Read rows of ``x y`` (or ``x z``) in m, as an array of shape (n, 2)."""
-    table = read_table(path, _is_label)
-    return _values(table, _coordinate_columns(table), _LENGTHS)
+    table = read_table(path)
+    points = _positions(table, _coordinate_columns(table))
+    if re.match(r"\s*'[LC]S?'", table.notes.get(1, "")) and not table.header:
+        return table.in_si(points, [1e3, 1])  # Bellhop's bathymetry has its ranges in km
+    return _around_aerofoil(points)
 
 
-def read_samples(path: str | Path) -> tuple[npt.NDArray[np.float64], npt.NDArray[np.float64]]:
-    """Read rows of ``time value``: increasing times in s, and values as written, each (n,)."""
-    table = read_table(path, _is_label)
-    columns = _pair(table, _column(table, "time"), _column(table, "value"), "time and value")
-    times, values = table.numbers(columns).T
-    for row in np.flatnonzero(np.diff(times) <= 0)[:1] + 1:
-        cause = f"time {times[row]} follows {times[row - 1]}, but times must increase"
-        raise table.error(row, cause)
-    return times * _scale(table, columns[0], _TIMES), values.copy()
+def read_samples(
+    path: str | Path, dimension: Dimension | None = None
+) -> tuple[npt.NDArray[np.float64], npt.NDArray[np.float64]]:
+    """Read rows of ``time value``: increasing times in s, and values in SI, each of shape (n,).
+
+    Args:
+        path: The file.
+        dimension: What the values must be if they have a unit; by default a pressure, a speed or a
+            volume rate. An instrument's volts always pass.
+    """
+    times, values = _samples(path, read_text(path, TABLE_MEGABYTES), dimension)
+    return times.copy(), values.copy()
+
+
+@functools.lru_cache(2)
+def _samples(path: str | Path, _text: str, dimension: Dimension | None) -> np.ndarray:
+    """Shape (2, n). The sources of an array share a file, which is parsed again only if changed."""
+    table = read_table(path)
+    first, second = table.column("time"), table.column("value")
+    if first is None and second is None:  # an oscilloscope's axes
+        first, second = table.column("x"), table.column("y")
+    time, value = _pair(table, first, second, "time and value")
+    samples = table.numbers([time, value])
+    if (rows := np.flatnonzero(samples[1:, 0] <= samples[:-1, 0])).size:
+        earlier, later = samples[rows[0] : rows[0] + 2, 0]
+        raise table.error(rows[0] + 1, f"time {later} follows {earlier}, but times must increase")
+    signal = table.factor(value, *([dimension] if dimension else _SIGNALS), "voltage")
+    if table.clock:
+        start, tick = table.clock
+        samples[:, 0] += start / tick
+    elif (tick := table.factor(time, "time") or 0) == 0 and table.role(time) == "count":
+        raise FileFormatError(
+            f"{path}: the column {table.header[time]!r} counts the samples: give their times"
+        )
+    return table.in_si(samples, [tick, signal]).T
 
 
 def read_stations(path: str | Path) -> Stations:
     """Read rows of ``x y`` or ``name x y``, or a SPECFEM2D ``STATIONS`` file.
 
     The last has rows of ``station network x z elevation burial``. As in SPECFEM2D, a receiver
-    stands at (x, z): the other two numbers do not move it.
+    stands at (x, z), the elevation does not move it, and the burial must be zero.
     """
-    table = read_table(path, _is_label)
+    table = read_table(path)
     width, count = len(table.columns), len(table.lines)
-    name, network = _column(table, "name"), _column(table, "network")
-    if not table.header and width == 6 and all(map(table.is_numeric, range(2, 6))):
-        name, network, columns = 0, 1, [2, 3]
+    name, network, burial = map(table.column, ("name", "network", "burial"))
+    labelled = any(table.role(j) in ("x", "y", "z") for j in range(width))
+    if not labelled and width == 6 and all(map(table.is_numeric, range(2, 6))):
+        name, network, burial, columns = 0, 1, 5, [2, 3]
     else:
         columns = _coordinate_columns(table)
-        if name is None:
+        if name is None or name in columns:
             others = (j for j in range(width) if j not in (*columns, network))
             text = (j for j in others if any(table.columns[j]) and not table.is_numeric(j))
             name = next(text, None)
-    points = _values(table, columns, _LENGTHS)
+    points = _positions(table, columns)
+    if burial is not None and (buried := np.flatnonzero(table.numbers([burial]))).size:
+        cause = (
+            f"the burial is {table.columns[burial][buried[0]]}, which SPECFEM2D refuses too: "
+            "take it off z, and write 0 in its place"
+        )
+        raise table.error(buried[0], cause)
     names = ("",) * count if name is None else table.columns[name]
     names = tuple(" ".join(text.split()) for text in names)
     if names[-1].lower() in ("total", "sum", "mean", "average"):
@@ -107,32 +134,8 @@ def read_stations(path: str | Path) -> Stations:
     return Stations(names, networks, points)
 
 
-def _words(label: str) -> list[str]:
-    return re.findall(r"[a-z]+", label.translate(_MICRO).lower())
-
-
-def _role(label: str) -> str | None:
-    """What a column holds, by its label: ``Receiver X (m)`` is an x, ``Receiver`` a name."""
-    roles = {_ROLES[word] for word in _words(label) if word in _ROLES}
-    return next((role for role in _LABELS if role in roles), None)
-
-
-def _is_label(cell: str) -> bool:
-    return _role(cell) is not None
-
-
-def _column(table: Table, role: str) -> int | None:
-    """The column that the header gives this role."""
-    found = [j for j, label in enumerate(table.header) if _role(label) == role]
-    if len(found) > 1 and role != "name":
-        labels = " and ".join(repr(table.header[j]) for j in found)
-        raise FileFormatError(f"{table.path}: {labels} could each be the {role}: keep one")
-    # Beside a name, an id only counts the rows.
-    return min(found, key=lambda j: "id" in _words(table.header[j]), default=None)
-
-
 def _coordinate_columns(table: Table) -> list[int]:
-    x, y, z = (_column(table, role) for role in "xyz")
+    x, y, z = map(table.column, "xyz")
     if y is not None and z is not None:
         uses_y, uses_z = table.numbers([y, z]).any(axis=0)
         if uses_y and uses_z:
@@ -141,29 +144,58 @@ def _coordinate_columns(table: Table) -> list[int]:
                 "but the model is two-dimensional: keep one of the two columns"
             )
         y = z if uses_z else y
-    return _pair(table, x, z if y is None else y, "x and y")
+    if not table.header and len(table.columns) == 3 and all(map(table.is_numeric, range(3))):
+        # Rows of x y 0, unless the first column could be counting them.
+        first, _, third = table.numbers([0, 1, 2]).T
+        if not third.any() and ((first % 1).any() or (first[1:] <= first[:-1]).any()):
+            return [0, 1]
+    x = table.column("horizontal") if x is None else x
+    y = z if y is None else y
+    return _pair(table, x, table.column("vertical") if y is None else y, "x and y")
 
 
 def _pair(table: Table, first: int | None, second: int | None, wanted: str) -> list[int]:
     """Two columns of numbers: those that the header names, and else the only ones there are."""
-    taken = {first, second, _column(table, "name"), _column(table, "network")}
-    if table.header:  # an unlabelled column is a data frame's index
-        taken |= {j for j, label in enumerate(table.header) if not label}
-    spare = [j for j in range(len(table.columns)) if j not in taken and table.is_numeric(j)]
     if first is not None and second is not None:
         return [first, second]
-    if len(spare) != (first, second).count(None):
-        found = len(spare) + 2 - (first, second).count(None)
+    taken = {first, second}
+    if len(table.columns) > 2 or table.separator != " ":  # else "Receiver list" is a title
+        taken |= {table.column("name"), table.column("network")}
+    # An unlabelled column is a data frame's index.
+    taken |= {j for j, label in enumerate(table.header) if not label}
+    spare = [j for j in range(len(table.columns)) if j not in taken and table.is_numeric(j)]
+    missing = (first, second).count(None)
+    if len(spare) > missing:
+        spare = [j for j in spare if table.role(j) != "count"]
+    if len(spare) != missing:
+        found = len(spare) + 2 - missing
         cause = f"{found} columns hold numbers: keep two, or add a header that labels {wanted}"
         raise table.error(0, cause)
     return [spare.pop(0) if j is None else j for j in (first, second)]
 
 
-def _scale(table: Table, column: int, units: dict[str, float]) -> float:
-    """The SI value of the unit that ends a column's label."""
-    words = _words(table.header[column]) if table.header else []
-    return units.get(words[-1], 1.0) if words else 1.0
+def _positions(table: Table, columns: list[int]) -> npt.NDArray[np.float64]:
+    factors = [table.factor(j, "length") for j in columns]
+    for j, factor, other in zip(columns, factors, factors[::-1], strict=True):
+        if factor is None and table.role(j) == "angle":
+            cause = "is an angle: project the points to metres"
+        elif factor is None and other not in (None, 1):
+            cause = "has no unit, but the other coordinate has: give each its own"
+        else:
+            continue
+        raise FileFormatError(f"{table.path}: the column {table.header[j][:80]!r} {cause}")
+    return table.in_si(table.numbers(columns), factors)
 
 
-def _values(table: Table, columns: list[int], units: dict[str, float]) -> npt.NDArray[np.float64]:
-    return table.numbers(columns) * [_scale(table, j, units) for j in columns]
+def _around_aerofoil(points: np.ndarray) -> np.ndarray:
+    """The points as they are, unless they are an aerofoil in Lednicer's form.
+
+    That has the two counts first, and then each side from the leading edge to the trailing edge.
+    """
+    counts, rest = points[0], points[1:]
+    if (counts % 1).any() or counts.min() < 3 or counts[0] != len(rest) - counts[1]:
+        return points
+    upper, lower = np.split(rest, [int(counts[0])])
+    if abs(rest).max() > 1.1 or (upper[0] != lower[0]).any():
+        return points
+    return np.concatenate([upper[::-1], lower[1:]])

@@ -5,17 +5,30 @@ import math
 import re
 from pathlib import Path
 
-__all__ = ["UNDECODED", "FileFormatError", "is_number", "parse_number", "read_lines"]
+__all__ = [
+    "TABLE_MEGABYTES",
+    "UNDECODED",
+    "FileFormatError",
+    "is_number",
+    "parse_number",
+    "read_lines",
+    "read_table_lines",
+    "read_text",
+]
 
 UNDECODED = "\ufffd"
 """Stands for a byte of a legacy code page, whose meaning the file does not give."""
 
+TABLE_MEGABYTES = 128
+"""The size of the largest table that is read."""
+
+_MOST_LINES, _LONGEST_LINE = 2_000_000, 20_000
 _BYTE_ORDER_MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
 # Invisible marks, and the end-of-file character of DOS.
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
 _MINUS_SIGNS = dict.fromkeys(map(ord, "\u2212\u2013"), "-")
 _GROUP_MARKS = "'\u2019\u00a0\u202f"
 
@@ -43,20 +56,53 @@ class FileFormatError(ValueError):
         return cls(f"{path}, line {line}: {cause}")
 
 
-def read_lines(path: str | Path) -> list[tuple[int, str]]:
-    """The lines that are not blank, each with its number counted from 1. Not collective.
+def read_text(path: str | Path, megabytes: int = 256) -> str:
+    """A file's text, with its lines ended by line feeds. Not collective.
 
     UTF-8, UTF-16 and UTF-32 are decoded. In a legacy code page the digits and separators are still
     ASCII; any other character becomes `UNDECODED`.
+
+    Args:
+        path: The file.
+        megabytes: The size above which it is refused.
     """
+    most = megabytes * 10**6
     try:
-        data = Path(path).read_bytes()
+        with Path(path).open("rb") as file:
+            size = Path(path).stat().st_size  # zero for a pipe
+            data = file.read((size or most) + 1) if size <= most else b""
     except OSError as error:
         raise FileFormatError(f"cannot read {path}: {error.strerror}") from error
+    if max(size, len(data)) > most:
+        raise FileFormatError(f"{path} is larger than {megabytes} MB, the limit for such a file")
     text = data.decode(_encoding(data), errors="replace").rstrip("\0")
     if "\0" in text:
         raise FileFormatError(f"{path} is not a text file: save it as CSV or plain text")
-    lines = re.split(r"\r*\n|\r", text.translate(_INVISIBLE))
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return _INVISIBLE.sub("", text)
+
+
+def read_lines(path: str | Path) -> list[tuple[int, str]]:
+    """The lines of `read_text` that are not blank, each with its number counted from 1."""
+    return _numbered(read_text(path).split("\n"))
+
+
+def read_table_lines(path: str | Path) -> list[tuple[int, str]]:
+    """The same for a file with a record on each line, within the limits for tables."""
+    text = read_text(path, TABLE_MEGABYTES)
+    if (count := text.count("\n")) > _MOST_LINES:
+        raise FileFormatError(
+            f"{path} has {count:,} lines, and the limit is {_MOST_LINES:,}: "
+            "cut it to the part that is needed, or thin it out"
+        )
+    lines = text.split("\n")
+    if len(longest := max(lines, key=len)) > _LONGEST_LINE:
+        cause = f"the line is longer than {_LONGEST_LINE:,} characters: give each row its own line"
+        raise FileFormatError.at(path, lines.index(longest) + 1, cause)
+    return _numbered(lines)
+
+
+def _numbered(lines: list[str]) -> list[tuple[int, str]]:
     return [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
 
 

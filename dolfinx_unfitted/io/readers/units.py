@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from dolfinx_unfitted.io.readers.text import UNDECODED
 
-__all__ = ["Dimension", "si_factor"]
+__all__ = ["Dimension", "is_unit", "si_factor"]
 
 type Dimension = Literal[
     "length", "time", "pressure", "speed", "density", "frequency", "volume rate", "voltage"
@@ -63,6 +63,17 @@ def si_factor(unit: str, *dimensions: Dimension) -> float:
     )
 
 
+def is_unit(unit: str, *dimensions: Dimension) -> bool:
+    """Whether `si_factor` takes these arguments, or refuses them only as ambiguous."""
+    if unit in _AMBIGUOUS:
+        return is_unit(_AMBIGUOUS[unit].split()[0], *dimensions)
+    try:
+        si_factor(unit, *dimensions)
+    except ValueError:
+        return False
+    return True
+
+
 @functools.cache
 def _registry() -> Any:
     import pint
@@ -70,6 +81,7 @@ def _registry() -> Any:
     return pint.UnitRegistry()
 
 
+@functools.lru_cache(1024)
 def _parse(unit: str) -> Any:
     """A product of powers of units as a quantity, or None. Pint would work out any formula."""
     text = unit.translate(_SIGNS).replace(" per ", "/").strip()
