@@ -7,13 +7,18 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from dolfinx_unfitted.case.regions import Filling
 from dolfinx_unfitted.case.schema import VERSION, Case
-from dolfinx_unfitted.case.section import suggestion
-from dolfinx_unfitted.io.readers.shape_files import read_text
-from dolfinx_unfitted.io.readers.text import FileFormatError
+from dolfinx_unfitted.case.section import Section, suggestion
+from dolfinx_unfitted.io.readers.text import FileFormatError, read_text
 
 __all__ = ["read_case"]
 
+_MEGABYTES, _MOST_ENTRIES = 8, 10_000
+# The TOML parser's time and memory grow with the square of the parts in a key.
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){32}""")
+# In m/s. No fluid is slower than the first, and a speed in km/s always is.
+_SLOWEST, _SLOWEST_GAS = 15, 100
 _EXPECTED = {
     "float_type": "a number",
     "finite_number": "a finite number",
@@ -43,6 +48,8 @@ _SLIPS = {
     r"=.*\d\s*[*/^]": "write the number itself, as nothing is worked out",
     r"=\s*(?:True|False|TRUE|FALSE)\b": "write true and false in lower case",
     r"=\s*(?!true|false)[A-Za-z]": "put text in quotes",
+    r"^\w+\s*:": "write = between a key and its value",
+    r"^[^\W\d][^=\[\]]*$": "if it is a title, put # before it",
 }
 
 
@@ -53,6 +60,11 @@ def read_case(path: Path) -> tuple[Case, list[Path]]:
         FileFormatError: With the line or the key, the cause and the remedy.
     """
     data, inputs = _parse(path), [path]
+    for key, entries in data.items():
+        if isinstance(entries, list) and len(entries) > _MOST_ENTRIES:
+            raise FileFormatError(
+                f"{path} has {len(entries):,} {key[:40]}, and the limit is {_MOST_ENTRIES:,}"
+            )
     version = data.get("version", VERSION)
     if type(version) is int and version > VERSION:
         raise FileFormatError(
@@ -63,23 +75,66 @@ def read_case(path: Path) -> tuple[Case, list[Path]]:
         case = Case.model_validate(data, context={"folder": path.parent, "inputs": inputs})
     except ValidationError as error:
         raise FileFormatError(f"{path}: {_explain(error.errors()[0], data)}") from None
-    return case, inputs
+    _refuse_kilometres(path, case)
+    return case, list(dict.fromkeys(inputs))
+
+
+def _refuse_kilometres(path: Path, case: Case) -> None:
+    """One speed in km/s among others in m/s would have its region refined a thousandfold."""
+    layers = enumerate(case.layers.materials if case.layers else (), 1)
+    fillings: dict[str, Filling] = {f"layers.materials[{k}]": layer for k, layer in layers}
+    fillings |= {f"regions[{region.name!r}]": region for region in case.regions}
+    speeds = {place: f.c for place, f in fillings.items() if isinstance(f.c, float)}
+    around = case.background.c if case.background else None
+    around = around if isinstance(around, float) else max(speeds.values(), default=0)
+    if case.mesh.cells or around < _SLOWEST_GAS:
+        return
+    for place, c in speeds.items():
+        if c < _SLOWEST and fillings[place].refine is None:
+            raise FileFormatError(
+                f"{path}: {place}: c = {c:g} beside {around:g} m/s looks like km/s: write "
+                f"{1000 * c:g} or, if it is meant, give the region its own 'refine'"
+            )
 
 
 def _parse(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+    text = read_text(path, _MEGABYTES)
+    if deep := _DEEP_KEY.search(text):
+        raise FileFormatError.at(path, text.count("\n", 0, deep.end()) + 1, "the key is too long")
     try:
-        return tomllib.loads(text)
+        return _in_lower_case(tomllib.loads(text), _keys(Section))
     except RecursionError:
         raise FileFormatError(f"{path} nests its lists too deeply to be a case file") from None
     except tomllib.TOMLDecodeError as error:
         found = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error))
         if not found:
             raise FileFormatError(f"{path} is not valid TOML: {error}") from None
-        line = text.split("\n")[int(found[2]) - 1].strip()
+        line = text.split("\n")[int(found[2]) - 1].strip()[:1000]
         slips = (remedy for slip, remedy in _SLIPS.items() if re.search(slip, line.split("#")[0]))
         cause = f"{line[:80]!r} is not valid TOML: {next(slips, found[1])}"
         raise FileFormatError.at(path, int(found[2]), cause) from None
+    except ValueError as error:
+        cause = "a number has too many digits" if "digits" in str(error) else str(error)
+        raise FileFormatError(f"{path}: {cause}") from None
+
+
+def _keys(section: type[Section]) -> set[str]:
+    return set(section.model_fields).union(*map(_keys, section.__subclasses__()))
+
+
+def _in_lower_case(data: Any, keys: set[str]) -> Any:
+    """Some tables with our keys in lower case. Those under ``where`` are the user's own."""
+    if isinstance(data, list):
+        return [_in_lower_case(entry, keys) for entry in data]
+    if not isinstance(data, dict):
+        return data
+    lowered = {}
+    for written, value in data.items():
+        key = written.lower() if written.lower() in keys else written
+        if key in lowered:
+            raise ValueError(f"{key!r} is spelt in two ways in one table: keep one")
+        lowered[key] = value if key == "where" else _in_lower_case(value, keys)
+    return lowered
 
 
 def _explain(error: Any, data: dict[str, Any]) -> str:

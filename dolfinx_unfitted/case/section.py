@@ -2,6 +2,7 @@
 
 import difflib
 import hashlib
+import os
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -58,7 +59,7 @@ _SYNONYMS = {
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The nearest of some words, or all of them, to end an error message with."""
-    known, word = list(known), word.strip().lower()
+    known, word = list(known), word.strip().lower()[:80]
     near = [key for key in known if key == _SYNONYMS.get(word)]
     near += difflib.get_close_matches(word, known, n=1)
     return f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(known)}"
@@ -74,7 +75,7 @@ class Section(BaseModel):
     def _refuse_unknown_keys(cls, data: Any) -> Any:
         for key in data if isinstance(data, dict) else ():
             if key not in cls.model_fields:
-                raise ValueError(f"unknown key {key!r}: {suggestion(key, cls.model_fields)}")
+                raise ValueError(f"unknown key {key!r:.80}: {suggestion(key, cls.model_fields)}")
         return data
 
     def need(self, *keys: str) -> None:
@@ -134,7 +135,7 @@ def _location(value: Any, info: ValidationInfo) -> Path:
 
 def _file(value: Any, info: ValidationInfo) -> Path:
     path = _location(value, info)
-    if not path.is_file():
+    if not os.path.isfile(path):  # noqa: PTH113, as Path.is_file raises for too long a name
         raise ValueError(f"there is no file {path} (paths start from the case file's folder)")
     assert info.context
     info.context["inputs"].append(path)

@@ -23,6 +23,7 @@ from dolfinx_unfitted.fem.elements import MAX_DEGREE
 from dolfinx_unfitted.fem.space import checked_degree
 from dolfinx_unfitted.mesh.options import box_grid
 from dolfinx_unfitted.model.materials import Material, Obstacle
+from dolfinx_unfitted.model.phased_arrays import representatives
 from dolfinx_unfitted.model.pml import PML
 from dolfinx_unfitted.model.wavelets import Wavelet, evaluate_wavelet, highest_frequency
 
@@ -93,11 +94,14 @@ def choose_resolution(
     listed: Any = (
         list(frequency) if isinstance(frequency, list | tuple | np.ndarray) else [frequency]
     )
-    spectra = [s for item in listed if (s := _spectrum(item, duration, accuracy))]
+    tones = [_checked_tone(item) for item in listed if not callable(item)]
+    distinct: list[Any] = [max(tones)] if tones else []
+    distinct += representatives(filter(callable, listed), duration)
+    spectra = [s for item in distinct if (s := _spectrum(item, duration, accuracy))]
     if not spectra:
         raise ValueError(
-            f"frequency is {frequency!r}, which makes no sound within {duration:g} s: give the "
-            "highest frequency in Hz, or a duration that includes the pulse."
+            f"frequency is {frequency!r:.200}, which makes no sound within {duration:g} s: give "
+            "the highest frequency in Hz, or a duration that includes the pulse."
         )
 
     wavelengths = (
@@ -154,11 +158,15 @@ def _candidates(
         yield cells * degree**2 * (degree + 4) * steps, Resolution(degree, (nx, ny), refine)
 
 
+def _checked_tone(frequency: Any) -> float:
+    if not is_positive(frequency):
+        raise ValueError(f"frequency is {frequency!r}: give a positive number, or a wavelet.")
+    return float(frequency)
+
+
 def _spectrum(frequency: float | Wavelet, duration: float, accuracy: float) -> _Spectrum | None:
     """That of a tone, or of the pressure far from a point source; None for silence."""
     if not callable(frequency):
-        if not is_positive(frequency):
-            raise ValueError(f"frequency is {frequency!r}: give a positive number, or a wavelet.")
         return _Spectrum(np.array([2 * np.pi * frequency]), np.ones(1))
     if getattr(frequency, "delay", 0) > duration:
         return None

@@ -218,6 +218,9 @@ TABLE = 'wavelet = "table"\nfile = "wavelet.txt"'
         ("[time]\nend = 1.0", "", "the table 'time' is missing"),
         ("end = 1.0", "end = 1e308", "time.end: expected a number below"),
         ("", '[receivers]\nfile = "~nobody.txt"', "there is no file"),
+        ("end = 1.0", "end = 1.0\nEnd = 2.0", "'end' is spelt in two ways"),
+        ("end = 1.0", "end: 1.0", "line 6: .* write = between"),
+        ("[domain]", "A rod in water\n[domain]", "line 2: .* put # before it"),
         ("end = 1.0", "end = inf", "time.end: expected a finite number"),
         ("end = 1.0", 'end = "2 * 3"', r"time.end: expected a number, but found '2 \* 3'"),
         ("end = 1.0", "end = 1,5", "line 6: .* decimal point"),
@@ -260,6 +263,51 @@ def test_a_fault_is_named_in_one_line(study, old, new, message):
     with pytest.raises(ValueError, match=message) as caught:
         _ = study(BASE.replace(old, new) if old else BASE + new).mesh
     assert "\n" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("addition", "message"),
+    [
+        (lambda: "#" * 8_000_000, "larger than 8 MB"),
+        (lambda: "[[sources]]\n" * 10_000, "10,001 sources, and the limit is 10,000"),
+        (lambda: "a." * 100_000 + "a = 1", "line 17: the key is too long"),
+        (lambda: "delay = " + "[" * 100_000, "too deeply"),
+        (lambda: "delay = " + "9" * 5000, "too many digits"),
+        (lambda: f'[receivers]\nfile = "{"a" * 5000}"', "there is no file"),
+    ],
+)
+def test_limits(study, addition, message):
+    with pytest.raises(ValueError, match=message):
+        study(BASE + addition())
+
+
+def test_keys_may_be_in_any_letter_case_but_for_the_users_own(study):
+    text = BASE + REGION + 'shape = "polygon"\nfile = "parts.geojson"\nwhere = {Name = "A"}'
+    shouted = re.sub(r"(?m)^\[*\w+", lambda key: key[0].upper(), text)
+    assert study(shouted).case.settings() == study(text).case.settings()
+    assert study(shouted).case.regions[0].where == {"Name": "A"}
+
+
+def test_one_speed_in_kilometres_a_second_is_refused(study):
+    water = BASE.replace("cells = [8, 4]", "").replace("c = 1", "c = 1480")
+    with pytest.raises(ValueError, match=r"regions\['it'\]: c = 1 .* km/s: write 1000"):
+        study(water + CIRCLE)
+    assert study(water + CIRCLE + "refine = 1").materials["it"].c == 1
+
+
+def test_the_units_of_tables_reach_the_model(study, tmp_path):
+    (tmp_path / "bed.csv").write_text("distance (mm),height (mm)\n0,700\n4000,700\n")
+    (tmp_path / "pulse.csv").write_text("Time (milliseconds),Pressure (kPa)\n0,0\n50,1\n100,0\n")
+    (tmp_path / "mics.csv").write_text("name,x_cm,y_cm\n#1,100,50\n#2,200,50\nref,300,50\n")
+    plane = (
+        '[[sources]]\ntype = "plane"\ndirection = [0, -1]\nwavelet = "table"\nfile = "pulse.csv"\n'
+    )
+    bed = REGION + 'shape = "below"\nfile = "bed.csv"\n'
+    made = study(BASE + plane + bed + '[receivers]\nfile = "mics.csv"')
+    assert moments(made.mesh, "it")[0] == pytest.approx(6 * 1.7)
+    assert made.sources[1].wavelet(0.05) == pytest.approx(1000)
+    assert made.stations.names == ("#1", "#2", "ref")
+    assert made.stations.points.tolist() == [[1, 0.5], [2, 0.5], [3, 0.5]]
 
 
 def test_an_array_file_cannot_bring_code(study, tmp_path):

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import dolfinx_unfitted as du
+from dolfinx_unfitted.model.phased_arrays import representatives
 from exact import PlaneWaveOnCylinder
 
 BOX = [(-1, -1), (1, 1)]
@@ -147,3 +148,33 @@ def test_the_amplitude_does_not_change_the_choice(amplitude):
     expected = du.choose_resolution(box, materials, du.Ricker(1))
     for wavelet in (loud, du.SampledWavelet(times, loud(times))):
         assert du.choose_resolution(box, materials, wavelet) == expected
+
+
+SAMPLES = np.linspace(0, 0.6, 200)
+ARRAYS = {
+    "steered": lambda s: du.Ricker(5.0, 0.3 + 2 * s, amplitude=np.sin(np.pi * s)),
+    "early": lambda s: du.Ricker(5.0, 0.22 + s / 20),
+    "swept": lambda s: du.ToneBurst(4 + 3 * np.sin(3 * s), cycles=3),
+    "partly late": lambda s: du.GaussianWavelet(5 + 5 * s, 0.3 + 5 * s),
+    "measured": lambda s: du.SampledWavelet(SAMPLES + s, (s - 0.4) * du.Ricker(5.0)(SAMPLES)),
+}
+
+
+@pytest.mark.parametrize("name", ARRAYS)
+def test_a_few_wavelets_stand_for_an_array(name):
+    many = [ARRAYS[name](s) for s in np.linspace(0, 1, 1000)]
+    assert len(representatives(many, 3.0)) <= 6
+    # Functions that hide what they are must each be looked at.
+    some = many[::111]
+    hidden = [lambda t, w=w: w(t) for w in some if getattr(w, "delay", 0) <= 3]
+    assert cells(frequency=some, duration=3.0) == cells(frequency=hidden, duration=3.0)
+
+
+def test_unlike_wavelets_all_count():
+    class Faster(du.Ricker):
+        def __call__(self, t):
+            return super().__call__(3 * np.asarray(t))
+
+    plain = [du.Ricker(5.0, 0.3), du.Ricker(5.0, 0.9)]
+    for odd in (Faster(5.0, 0.6), du.Ricker(4.0, 0.1), du.ToneBurst(5.0, 0.6), np.sin):
+        assert any(wavelet is odd for wavelet in representatives([*plain, odd], 3.0))

@@ -109,3 +109,17 @@ def test_silence_and_noise():
 def test_bad_input(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+@pytest.mark.parametrize(
+    ("wavelet", "slip", "meant"),
+    [
+        (Ricker(1), "amplitde", "amplitude"),
+        (GaussianWavelet(1), "Delay", "delay"),
+        (ToneBurst(1), "cycle", "cycles"),
+        (SampledWavelet([0, 1], [1, 2]), "value", "values"),
+    ],
+)
+def test_a_misspelt_attribute_is_caught(wavelet, slip, meant):
+    with pytest.raises(AttributeError, match=f"did you mean '{meant}'"):
+        setattr(wavelet, slip, 2)
