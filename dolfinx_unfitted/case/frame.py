@@ -1,16 +1,12 @@
-"""Carrying shapes from the user's box on through the PMLs around it.
+"""The user's box, and the PMLs around it."""
 
-A PML is matched only where the medium does not change along its normal. So what ends on a side of
-the box goes straight on from there.
-"""
-
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import shapely
 
-from dolfinx_unfitted.geometry import Below
+from dolfinx_unfitted.geometry import Polygon
+from dolfinx_unfitted.geometry.shapes import continuation
 
 __all__ = ["Frame"]
 
@@ -32,60 +28,38 @@ class Frame:
     @property
     def tolerance(self) -> float:
         """What comes this close to a side ends on it."""
-        return 1e-9 * np.ptp(self.box, axis=0).min() + 8 * np.spacing(abs(self.box).max())
+        return continuation.side_tolerance(self.box)
 
     def holds(self, points: np.ndarray) -> np.ndarray:
         """Whether each of some points (n, 2) lies in the user's box."""
         low, high = self.box
         return ((points >= low - self.tolerance) & (points <= high + self.tolerance)).all(axis=1)
 
-    def below_level(self, height: float) -> Below:
-        """Everything under a level."""
-        (_, bottom), (_, top) = self.box
-        beyond = np.ptp(self.padded[:, 1])
-        if height >= top - self.tolerance:
-            return Below(top + beyond)
-        return Below(height if height > bottom + self.tolerance else bottom - beyond)
+    def continued(self, shape: Any) -> Any:
+        """A shape that goes straight on through the PMLs where it ends on the box."""
+        return continuation.continued(shape, self.box, self.padded)
 
-    def below_points(self, points: np.ndarray, spline: Callable[[np.ndarray], Callable]) -> Below:
-        """Everything under the curve that `spline` lays through points (n, 2) with rising x."""
-        (x, y), (left, right) = points.T, self.box[:, 0]
-        if x[0] > left + self.tolerance or x[-1] < right - self.tolerance:
-            raise ValueError(
-                f"the points span x = {x[0]:g} to {x[-1]:g}, but must reach from {left:g} to "
-                f"{right:g}: add points, or narrow the domain"
-            )
-        if not np.ptp(y):
-            return self.below_level(y[0])
-        height = spline(points)
-        return Below(lambda x: height(np.clip(x, left, right)))
+    def polygon(self, geometry: Any, corner_degrees: float | None) -> Polygon:
+        """A Shapely polygon, continued. In edition 1 its splines may bend on into a PML."""
+        if self.edition == 1:
+            wider = continuation.drawn_out(geometry, self.box, self.padded)
+            return Polygon(wider, corner_degrees=corner_degrees)
+        return self.continued(Polygon(geometry, corner_degrees=corner_degrees))
 
-    def extend_polygon(self, polygon: shapely.Geometry) -> shapely.Geometry:
-        """A polygon with its edges on the sides of the box drawn out."""
-        if not polygon.is_valid:
-            return polygon
-        for corner, axis in self._ends(np.reshape(polygon.bounds, (2, 2))):
-            strips = []
-            for ring in shapely.get_rings(shapely.get_parts(polygon)):
-                z = shapely.get_coordinates(ring)
-                on_side = abs(z[:, axis] - self.box[corner, axis]) <= self.tolerance
-                for k in np.flatnonzero(on_side[:-1] & on_side[1:]):
-                    far = z[[k + 1, k]]
-                    far[:, axis] = self.padded[corner, axis]
-                    strips.append(shapely.Polygon([*z[k : k + 2], *far]))
-            polygon = shapely.union_all([polygon, *filter(shapely.is_valid, strips)])
-        return polygon
-
-    def extend_image(self, pixels: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, ...]:
-        """An image, with its first row at the top, whose edges are repeated; and its corners."""
-        size, extra = np.ptp(corners, axis=0) / pixels.shape[::-1], np.zeros((2, 2), dtype=int)
-        for corner, axis in self._ends(corners):
-            gap = abs(self.padded[corner, axis] - corners[corner, axis])
-            extra[corner, axis] = np.ceil(gap / size[axis]) + 1
-        (left, bottom), (right, top) = extra
+    def padded_image(self, pixels: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, ...]:
+        """As edition 1 continues an image: its edges repeated before smoothing; and its corners."""
+        size = np.ptp(corners, axis=0) / pixels.shape[::-1]
+        counts = np.ceil(abs(self.padded - corners) / size) + 1
+        extra = np.where(continuation.open_sides(corners, self.box, self.padded), counts, 0)
+        (left, bottom), (right, top) = extra.astype(int)
         wider = np.pad(pixels, [(top, bottom), (left, right)], mode="edge")
         return wider, corners + [[-1], [1]] * extra * size
 
-    def _ends(self, bounds: np.ndarray) -> np.ndarray:
-        """The sides, as (corner, axis), on which some bounds end and a PML begins."""
-        return np.argwhere((abs(bounds - self.box) <= self.tolerance) & (self.padded != self.box))
+    def require_span(self, points: np.ndarray) -> None:
+        """Check that points (n, 2) reach from the left of the box to its right."""
+        x, (left, right) = points[:, 0], self.box[:, 0]
+        if x.min() > left + self.tolerance or x.max() < right - self.tolerance:
+            raise ValueError(
+                f"the points span x = {x.min():g} to {x.max():g}, but must reach from {left:g} to "
+                f"{right:g}: add points, or narrow the domain"
+            )

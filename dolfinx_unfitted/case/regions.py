@@ -15,6 +15,7 @@ from dolfinx_unfitted.case.frame import Frame
 from dolfinx_unfitted.case.section import (
     Corners,
     File,
+    Flag,
     Keyword,
     Level,
     Name,
@@ -91,7 +92,7 @@ class _Rectangle(_Region):
     def build(self, frame: Frame) -> Shape:
         box = shapely.box(*np.ravel(self.corners))
         turned = shapely.affinity.rotate(box, self.angle_degrees) if self.angle_degrees else box
-        return geometry.Polygon(frame.extend_polygon(turned), corner_degrees=0)
+        return frame.polygon(turned, corner_degrees=0)
 
 
 class _Through(_Region):
@@ -118,17 +119,18 @@ class _Spline(_Through):
 class _Below(_Through):
     shape: Literal["below"]
     height: Number | None = None
+    smooth: Flag | None = None
 
     def build(self, frame: Frame) -> Shape:
-        from scipy.interpolate import CubicSpline
-
         self.need("height", "points", "file")
         if self.height is not None:
-            return frame.below_level(self.height)
+            self.forbid("for a level height", "smooth")
+            return frame.continued(geometry.Below(self.height))
         points = np.unique(self._points(2), axis=0)
         for x in points[1:, 0][np.diff(points[:, 0]) == 0][:1]:
             raise ValueError(f"there are two heights at x = {x:g}: for a step, use a polygon")
-        return frame.below_points(points, lambda points: CubicSpline(*points.T))
+        frame.require_span(points)
+        return frame.continued(geometry.Below(points, smooth=self.smooth))
 
 
 class _Polygon(_Through):
@@ -147,7 +149,7 @@ class _Polygon(_Through):
             polygon = (
                 shapely.Polygon(self._points(3)) if wkt is None else shape_files.parse_wkt(wkt)
             )
-        return geometry.Polygon(frame.extend_polygon(polygon), corner_degrees=self.corner_degrees)
+        return frame.polygon(polygon, self.corner_degrees)
 
 
 class _Piece(Section):
@@ -192,9 +194,10 @@ class _Image(_Region):
             found = ", ".join(f"#{colour:06x}" for colour in np.unique(pixels[pixels >= 0])[:8])
             raise ValueError(f"no pixel has the colour {self.label}: the image holds {found}")
         corners = frame.box if self.corners is None else np.array(self.corners)
-        if pixels.ndim == 2 and pixels.size:
-            pixels, corners = frame.extend_image(pixels, corners)
-        return geometry.LabelImage(pixels, corners, label=label, smoothing=self.smoothing)
+        if frame.edition == 1:
+            pixels, corners = frame.padded_image(pixels, corners)
+        image = geometry.LabelImage(pixels, corners, label=label, smoothing=self.smoothing)
+        return image if frame.edition == 1 else frame.continued(image)
 
 
 def _lower_shape(table: Any) -> Any:
@@ -251,4 +254,6 @@ class Layers(Section):
     def build(self, name: str, frame: Frame) -> Shape:
         """Everything under the top of one of the `fillings`."""
         curve = self.curves[0 if name == "beneath" else int(name.split()[1])]
-        return frame.below_points(curve, specfem.interface_height)
+        frame.require_span(curve)
+        height = specfem.interface_height(curve) if np.ptp(curve[:, 1]) else curve[0, 1]
+        return frame.continued(geometry.Below(height))

@@ -4,10 +4,11 @@ from dolfinx_unfitted.geometry.arrangement import Arrangement, arrange
 from dolfinx_unfitted.geometry.errors import GeometryError
 from dolfinx_unfitted.geometry.interface import Interface
 from dolfinx_unfitted.geometry.shapes.images import LabelImage
+from dolfinx_unfitted.geometry.shapes.layers import Below
 from dolfinx_unfitted.geometry.shapes.level_sets import LevelSet
 from dolfinx_unfitted.geometry.shapes.outlines import Arc, Outline
 from dolfinx_unfitted.geometry.shapes.polygons import Polygon
-from dolfinx_unfitted.geometry.shapes.smooth import Below, Circle, Curve, Ellipse, Shape, Spline
+from dolfinx_unfitted.geometry.shapes.smooth import Circle, Curve, Ellipse, Shape, Spline
 
 __all__ = [
     "Arc",

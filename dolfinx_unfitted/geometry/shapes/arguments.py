@@ -74,6 +74,22 @@ def evaluate(f: Callable[..., Any], x: np.ndarray) -> list[np.ndarray]:
     count = x.shape[-1]
     if count < 4:  # Or shapes (n, 2) and (2, n) could not be told apart.
         return [c[:count] for c in evaluate(f, np.tile(x, 4))] if count else [np.empty(0)]
+    parts = _components(f, x)
+    constants = [k for k, part in enumerate(parts) if not np.ndim(part)]
+    for column in (0, count // 3, -1) if constants else ():
+        again = _components(f, np.repeat(x[..., [column]], count, axis=-1))
+        if not all(np.array_equal(again[k], parts[k], equal_nan=True) for k in constants):
+            hint = "Write x, not x[0]: it receives one coordinate"
+            raise GeometryError(
+                "its function returns one number for a whole array of arguments. "
+                f"{hint if x.ndim == 1 else 'Return one for each point'}."
+            )
+    return [np.broadcast_to(part, count).astype(float) for part in parts]
+
+
+def _components(f: Callable[..., Any], x: np.ndarray) -> list[Any]:
+    """Each is a real number, or one for each argument."""
+    count = x.shape[-1]
     with np.errstate(all="ignore"):
         try:
             result = f(x.copy())
@@ -90,7 +106,7 @@ def evaluate(f: Callable[..., Any], x: np.ndarray) -> list[np.ndarray]:
         raise GeometryError(
             f"its function must return real numbers, one per argument, not {reprlib.repr(result)}."
         )
-    return [np.broadcast_to(part, count).astype(float) for part in parts]
+    return parts
 
 
 def _floats(value: Any) -> np.ndarray:

@@ -4,33 +4,56 @@ The staircase between two labels is smoothed as a curve, from one junction to th
 one image thus share their outlines exactly, which the contours of blurred images would not.
 """
 
+import copy
 import reprlib
+
+from mpi4py import MPI
 
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
+from dolfinx_unfitted._advice import warn
 from dolfinx_unfitted.geometry.curves import cubic_spline, polyline
 from dolfinx_unfitted.geometry.errors import GeometryError
+from dolfinx_unfitted.geometry.numerics import as_real
 from dolfinx_unfitted.geometry.segments import Segments
 from dolfinx_unfitted.geometry.shapes.arguments import numbers
+from dolfinx_unfitted.geometry.shapes.pixels import (
+    flat_values,
+    is_shaded,
+    numbered,
+    require_modest,
+    vote,
+)
 from dolfinx_unfitted.geometry.shapes.polygons import rings_of, runs_between
 from dolfinx_unfitted.geometry.shapes.smooth import Setting, Shape
+from dolfinx_unfitted.geometry.shapes.staircases import filtered, without_hairpins
 
-__all__ = ["LabelImage"]
+__all__ = ["STRETCHED", "LabelImage"]
 
-_MOST_SMOOTHING = 100
+STRETCHED = "The image is stretched"
+"""How the warning of pixels that are not square begins."""
+
+_MOST_SMOOTHING, _MOST_STRETCH = 100, 1.02
+_MOST_STEPS = 10**6
+# More values than this are taken for shades, however wide the band that each fills.
+_MANY_VALUES = 128
+# Each takes a pass over the whole image.
+_MOST_SHADES = 256
 
 
 class LabelImage(Shape):
-    """The pixels of an image that bear one label, with their outline smoothed.
+    """The pixels of an image that bear one label or reach a threshold, with a smoothed outline.
 
     Args:
-        pixels: Whole numbers or booleans, shape (rows, columns). The first row is the top.
+        pixels: Shape (rows, columns), with the first row at the top. Without a threshold they are
+            whole numbers or booleans.
         corners: The lower left and the upper right corner of the whole image, in m.
         label: The value of the pixels inside; by default anything but zero.
         smoothing: Standard deviation, in pixels, of the Gaussian that smooths along the outline.
             Specks and lines narrower than about half of it are removed first.
+        threshold: In place of a label, for a grey image: inside is where it is at least this.
     """
 
     def __init__(
@@ -40,6 +63,7 @@ class LabelImage(Shape):
         *,
         label: int | None = None,
         smoothing: float = 3.0,
+        threshold: float | None = None,
     ) -> None:
         array = np.asarray(pixels)
         if array.ndim != 2 or not array.size or array.dtype.kind not in "biuf":
@@ -47,95 +71,137 @@ class LabelImage(Shape):
                 f"A LabelImage needs numbers in shape (rows, columns), not {array.dtype} in shape "
                 f"{array.shape}. Of a colour image, take one channel."
             )
-        if array.dtype.kind == "f" and not np.all(array == np.round(array)):
-            raise GeometryError("Labels must be whole numbers. Threshold the image: pixels > 0.5.")
+        require_modest(array.shape)
         rule = "corners must be [(x_min, y_min), (x_max, y_max)]"
-        box = numbers(corners, (2, 2), rule)
-        if not np.all(box[0] < box[1]):
+        self._box = numbers(corners, (2, 2), rule)
+        if not np.all(self._box[0] < self._box[1]):
             raise GeometryError(f"{rule}, not {corners!r}.")
         rule = f"smoothing must be from 1 to {_MOST_SMOOTHING} pixels"
         self._smoothing = float(numbers(smoothing, (), rule))
         if not 1 <= self._smoothing <= _MOST_SMOOTHING:
             raise GeometryError(f"{rule}, not {smoothing!r}.")
 
-        values, labels = np.unique(array != 0 if label is None else array, return_inverse=True)
-        wanted = True if label is None else label
-        if wanted not in values.tolist():
-            raise GeometryError(
-                f"No pixel is {'other than 0' if label is None else repr(label)}. The image holds "
-                f"{reprlib.repr(np.unique(array).tolist())}."
-            )
+        if threshold is None:
+            labels, self._label = _by_label(array, label)
+        elif label is None:
+            labels, self._label = _by_threshold(array, threshold)
+        else:
+            raise GeometryError("A LabelImage takes a label or a threshold, not both.")
         # Indexed [x, y] and counted from 1, which leaves 0 for what is beyond the image.
-        self._labels = labels.reshape(array.shape)[::-1].T + 1
-        self._given_label = label
-        self._label = values.tolist().index(wanted) + 1
-        self._origin, self._pixel = complex(*box[0]), (box[1] - box[0]) / self._labels.shape
+        self._labels = labels[::-1].T
+        self._choice = f"label={label}" if threshold is None else f"threshold={threshold}"
+        self._pixel = (self._box[1] - self._box[0]) / self._labels.shape
+        # The box to which the edges of the image are drawn out.
+        self._reach = self._box
+        # Not for a script of the first release, whose stored runs need the outline that it gave.
+        self._rounds_hairpins = threshold is not None
+        if self._pixel.max() > _MOST_STRETCH * self._pixel.min() and min(array.shape) > 1:
+            warn(
+                MPI.COMM_SELF,
+                f"{STRETCHED}: its pixels become {self._pixel[0]:.3g} m wide and "
+                f"{self._pixel[1]:.3g} m high. If they should be square, give it corners in the "
+                f"proportion {array.shape[1]} : {array.shape[0]}.",
+            )
 
     def __repr__(self) -> str:
         columns, rows = self._labels.shape
-        options = f"label={self._given_label}, smoothing={self._smoothing:g}"
+        options = f"{self._choice}, smoothing={self._smoothing:g}"
         return f"LabelImage(<{rows} x {columns} pixels>, {options})"
+
+    def _reaching(self, reach: np.ndarray) -> "LabelImage":
+        """The image with its edges drawn out to a larger box, and without hairpins."""
+        result = copy.copy(self)
+        result._reach, result._rounds_hairpins = reach, True
+        return result
 
     def _loops(self, setting: Setting) -> list[Segments]:
         """The outlines of the parts and their holes."""
-        labels = np.pad(_vote(self._labels, self._smoothing / 3), 1)
-        i, j = np.nonzero(np.diff(labels[1:-1] == self._label, axis=1))
-        if not len(i):
-            raise GeometryError("the smoothing removes all of it. Use less, or a finer image.")
-        columns = shapely.box(i[::2], j[::2], i[::2] + 1, j[1::2])
-        junctions, loops = _junctions(labels), []
-        for ring in rings_of(shapely.segmentize(shapely.union_all(columns), 1.0)):
+        # One more row of pixels on a side stands for all that is drawn out from it.
+        extra = (self._reach != self._box).astype(int)
+        labels = np.pad(np.pad(vote(self._labels, self._smoothing / 3), extra.T, "edge"), 1)
+        edges = np.where(extra, [(0, 0), self._labels.shape], np.nan)
+        loops = []
+        for ring in _staircases(labels == self._label):
             # Both labels beside a ring must start it from the same vertex.
             z = np.roll(np.round(ring), -np.round(ring).argmin())
-            stops = junctions[z.real.astype(int), z.imag.astype(int)]
+            stops = _junctions(labels, z)
+            z -= complex(*extra[0])
+            stops |= (as_real(z)[:, None] == edges).any(axis=(1, 2))
             runs = runs_between(z, stops)
             loops.append(Segments.join(self._curve(run, not stops.any()) for run in runs))
         return loops
 
     def _curve(self, steps: np.ndarray, closed: bool) -> Segments:
-        straight = abs(steps[-1] - steps[0]) == len(steps) - 1
-        z = steps[[0, -1]] if straight else _filter(steps, self._smoothing, closed)
-        z = self._origin + self._pixel[0] * z.real + 1j * self._pixel[1] * z.imag
-        return polyline(z) if straight else cubic_spline(z, periodic=closed)
+        if abs(steps[-1] - steps[0]) == len(steps) - 1:
+            ends = as_real(steps[[0, -1]])
+            points = np.where(ends < 0, self._reach[0], self._box[0] + self._pixel * ends)
+            x, y = np.where(ends > self._labels.shape, self._reach[1], points).T
+            return polyline(x + 1j * y)
+        z = filtered(steps, self._smoothing, closed)
+        if self._rounds_hairpins:
+            z = without_hairpins(z, self._smoothing / 3, closed)
+        z = complex(*self._box[0]) + self._pixel[0] * z.real + 1j * self._pixel[1] * z.imag
+        return cubic_spline(z, periodic=closed)
 
 
-def _vote(labels: np.ndarray, width: float) -> np.ndarray:
-    """Give each pixel the label that weighs most under a Gaussian around it."""
-    from scipy import ndimage
-
-    result, best, margin = labels.copy(), np.zeros(labels.shape), int(4 * width + 1)
-    for label, box in enumerate(ndimage.find_objects(labels), 1):
-        window = tuple(slice(max(s.start - margin, 0), s.stop + margin) for s in box)
-        weight = ndimage.gaussian_filter(1.0 * (labels[window] == label), width)
-        result[window][weight > best[window]] = label
-        best[window] = np.maximum(best[window], weight)
-    return result
-
-
-def _junctions(labels: np.ndarray) -> np.ndarray:
-    """Mask of the pixel corners where three outlines meet, and of the image's own corners."""
-    across, up = labels[1:] != labels[:-1], labels[:, 1:] != labels[:, :-1]
-    mask = np.sum([across[:, 1:], across[:, :-1], up[1:], up[:-1]], axis=0) > 2
-    mask[[0, 0, -1, -1], [0, -1, 0, -1]] = True
-    return mask
+def _by_threshold(pixels: np.ndarray, threshold: float) -> tuple[np.ndarray, int]:
+    """Labels from 1, and the one that is inside."""
+    level = float(numbers(threshold, (), "The threshold must be a finite number"))
+    if np.isnan(pixels.max()):
+        raise GeometryError("Some pixels are NaN. Replace them, as with np.nan_to_num.")
+    if not pixels.min() < level <= pixels.max():
+        raise GeometryError(
+            f"The threshold {level:g} parts nothing: the pixels range from "
+            f"{pixels.min():g} to {pixels.max():g}."
+        )
+    return np.uint8(1) + (pixels >= level), 2
 
 
-def _filter(z: np.ndarray, width: float, closed: bool) -> np.ndarray:
-    """Points about ``width`` apart on a smoothed staircase. An open one keeps its ends.
+def _by_label(pixels: np.ndarray, label: int | None) -> tuple[np.ndarray, int]:
+    """Labels from 1, and the one that is inside."""
+    if pixels.dtype.kind == "f" and not np.all(pixels == np.round(pixels)):
+        raise GeometryError(
+            "Labels must be whole numbers. Threshold the image: give a threshold, such as "
+            f"{(np.nanmin(pixels) + np.nanmax(pixels)) / 2:.3g}."
+        )
+    values, flat = flat_values(pixels)
+    if not (values.any() if label is None else label in values.tolist()):
+        raise GeometryError(
+            f"No pixel is {'other than 0' if label is None else repr(label)}. The image holds "
+            f"{reprlib.repr(values.tolist())}."
+        )
+    if is_shaded(flat) or (label is None and len(values) > _MANY_VALUES):
+        advice = (
+            f"The image has {len(values)} values that look like shades of grey, not like labels. "
+            f"Give a threshold, such as {(float(values[0]) + float(values[-1])) / 2:g}."
+        )
+        if label is not None and len(values) > _MOST_SHADES:
+            raise GeometryError(advice)
+        warn(MPI.COMM_SELF, advice)
+    if label is None:
+        return np.uint8(1) + (pixels != 0), 2
+    return numbered(pixels, values), values.tolist().index(label) + 1
 
-    The gain is 2 G - G^2 for a Gaussian G, which unlike G itself does not shrink a circle.
-    """
-    steps = len(z) - 1
-    # A short loop would collapse to a point, and a short arch onto its chord.
-    width = min(width, steps / (12 if z[0] == z[-1] else 6))
-    count = max(int(np.ceil(steps / width)), 4)
-    rest = z - np.linspace(z[0], z[-1], steps + 1)
-    period = rest[:-1] if closed else np.append(rest[:-1], -rest[:0:-1])
-    size = count if closed else 2 * count
-    modes = np.fft.fftfreq(len(period), 1 / len(period)).round().astype(int)
-    gaussian = np.exp(-0.5 * (2 * np.pi * width * modes / len(period)) ** 2)
-    gain = gaussian * (2 - gaussian) * (2 * abs(modes) < min(size, len(period)))
-    spectrum = np.zeros(size, dtype=complex)
-    np.add.at(spectrum, modes % size, gain * np.fft.fft(period, norm="forward"))
-    smooth = np.fft.ifft(spectrum, norm="forward")[:count]
-    return np.append(smooth, smooth[0]) + np.linspace(z[0], z[-1], count + 1)
+
+def _staircases(inside: np.ndarray) -> list[np.ndarray]:
+    """The rings around the true pixels within a false border, in steps of one pixel."""
+    across = np.diff(inside[1:-1], axis=1)
+    steps = np.count_nonzero(across) + np.count_nonzero(np.diff(inside, axis=0))
+    if not steps:
+        raise GeometryError("the smoothing removes all of it. Use less, or a finer image.")
+    if steps > _MOST_STEPS:
+        raise GeometryError(
+            f"its outline is {steps:,} pixels long, and the limit is {_MOST_STEPS:,}. If that is "
+            "noise, use more smoothing. Else scale the image down."
+        )
+    i, j = np.nonzero(across)
+    columns = shapely.box(i[::2], j[::2], i[::2] + 1, j[1::2])
+    return rings_of(shapely.segmentize(shapely.union_all(columns), 1.0))
+
+
+def _junctions(labels: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """Mask of the pixel corners z where three outlines meet, and of the image's own corners."""
+    i, j = z.real.astype(int), z.imag.astype(int)
+    around = np.array([labels[i, j], labels[i + 1, j], labels[i + 1, j + 1], labels[i, j + 1]])
+    outlines = np.count_nonzero(around != np.roll(around, 1, axis=0), axis=0)
+    return (outlines > 2) | (np.count_nonzero(around, axis=0) == 1)

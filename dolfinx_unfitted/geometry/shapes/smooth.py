@@ -3,13 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dolfinx_unfitted.geometry.curves import cubic_spline, elliptic_arc, polyline
+from dolfinx_unfitted._arguments import Strict
+from dolfinx_unfitted.geometry.curves import cubic_spline, elliptic_arc
 from dolfinx_unfitted.geometry.errors import Flaw, GeometryError
 from dolfinx_unfitted.geometry.fitting import fit
 from dolfinx_unfitted.geometry.numerics import EPSILON, as_complex
@@ -21,10 +21,9 @@ from dolfinx_unfitted.geometry.shapes.arguments import (
     point_list,
     point_of,
     point_text,
-    require_finite,
 )
 
-__all__ = ["Below", "Circle", "Curve", "Ellipse", "Setting", "Shape", "Spline", "follow"]
+__all__ = ["Circle", "Curve", "Ellipse", "Setting", "Shape", "Spline", "follow"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +53,7 @@ class Setting:
         return 2.0**-20 * self.cell_size
 
 
-class Shape(ABC):
+class Shape(Strict, ABC):
     """A part of the plane."""
 
     @abstractmethod
@@ -162,40 +161,6 @@ class Spline(Shape):
         return cubic_spline(z)
 
 
-class Below(Shape):
-    """Everything under the graph of a function: a layer. List the highest layer first.
-
-    Args:
-        height: In m: a function of x, which may have corners; a number; or points of shape (n, 2)
-            that span the domain, for the not-a-knot cubic spline through them.
-    """
-
-    def __init__(self, height: Callable[[np.ndarray], Any] | ArrayLike) -> None:
-        self._height: Callable[[np.ndarray], Any] | np.ndarray
-        if callable(height):
-            self._height, self._text = height, repr(height)
-        elif isinstance(height, Real):
-            level = numbers(height, (), "The height must be finite")
-            self._height, self._text = lambda x: level, str(level)
-        else:
-            self._height = point_list(height, 2, "Below, without a function or a number,")
-            self._text = f"<{len(self._height)} points>"
-
-    def __repr__(self) -> str:
-        return f"Below({self._text})"
-
-    def _loops(self, setting: Setting) -> list[Segments]:
-        """The graph, closed beneath the domain."""
-        if callable(self._height):
-            top = _graph_of_function(self._height, setting)
-        else:
-            top = _graph_of_points(self._height, setting)
-        left, right = top.point(-1.0)[0], top.point(1.0)[-1]
-        floor = 1j * (min(top.bounds(0)[1].min(), setting.low.imag) - setting.cell_size)
-        rest = polyline(np.array([left, left.real + floor, right.real + floor, right]))
-        return [Segments.join([top.reversed(), rest])]
-
-
 def follow(f: Callable[[np.ndarray], Any]) -> Segments:
     """The curve that a user's function of t in [0, 1] traces."""
 
@@ -206,30 +171,3 @@ def follow(f: Callable[[np.ndarray], Any]) -> Segments:
         return as_complex(np.column_stack(parts))
 
     return fit(point, np.linspace(0, 1, 129))
-
-
-def _graph_of_function(height: Callable[[np.ndarray], Any], setting: Setting) -> Segments:
-    left, right = setting.low.real, setting.high.real
-
-    def point(t: np.ndarray) -> np.ndarray:
-        x = np.clip(left + t * (right - left), left, right)
-        parts = evaluate(height, x)
-        if len(parts) != 1:
-            raise GeometryError(f"its function must return one height, not {len(parts)}.")
-        return as_complex(np.column_stack([x, *parts]))
-
-    count = int(np.clip((right - left) / setting.cell_size, 128, 8192))
-    return fit(point, np.linspace(0, 1, count + 1))
-
-
-def _graph_of_points(z: np.ndarray, setting: Setting) -> Segments:
-    require_finite(z)
-    z = distinct(np.sort(z))
-    upright = np.flatnonzero(np.diff(z.real) <= setting.tolerance)
-    if len(upright):
-        raise Flaw(z[upright[0]], "has two heights at one x. For a step, use a Polygon.")
-    left, right = setting.low.real, setting.high.real
-    for end, shortfall in ((z[0], z[0].real - left), (z[-1], right - z[-1].real)):
-        if shortfall > setting.tolerance:
-            raise Flaw(end, f"ends. Give points that reach from x = {left:.9g} to {right:.9g}.")
-    return cubic_spline(z, parameter=z.real)

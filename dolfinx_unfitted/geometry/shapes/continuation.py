@@ -1,0 +1,84 @@
+"""Carrying shapes from the user's box on through the PMLs around it.
+
+A PML is matched only where the medium does not change along its normal. So what ends on a side of
+the box goes straight on from there. Each box is its lower left and upper right corner, in m.
+"""
+
+from typing import Any
+
+import numpy as np
+import shapely
+
+from dolfinx_unfitted.geometry.numerics import as_real
+from dolfinx_unfitted.geometry.shapes.drawings import Drawing
+from dolfinx_unfitted.geometry.shapes.images import LabelImage
+from dolfinx_unfitted.geometry.shapes.layers import Below, levelled
+from dolfinx_unfitted.geometry.shapes.polygons import Polygon
+
+__all__ = ["continued", "drawn_out", "open_sides", "side_tolerance"]
+
+
+def continued(shape: Any, box: np.ndarray, padded: np.ndarray) -> Any:
+    """A layer, polygon or image that goes straight on from the sides of `box` to those of `padded`.
+
+    An image also has its hairpins rounded. Anything else comes back as it is.
+    """
+    box, padded = np.asarray(box, dtype=float), np.asarray(padded, dtype=float)
+    if isinstance(shape, Below):
+        return _layer(shape, box, padded)
+    if isinstance(shape, LabelImage):
+        return shape._reaching(np.where(open_sides(shape._box, box, padded), padded, shape._box))
+    if isinstance(shape, Polygon | shapely.Geometry):
+        return _polygon(shape, box, padded)
+    return shape
+
+
+def side_tolerance(box: np.ndarray) -> float:
+    """What comes this close to a side ends on it."""
+    return 1e-9 * np.ptp(box, axis=0).min() + 8 * np.spacing(abs(box).max())
+
+
+def open_sides(bounds: np.ndarray, box: np.ndarray, padded: np.ndarray) -> np.ndarray:
+    """Mask, shape (2, 2), of the sides on which some bounds end and a PML begins."""
+    return (abs(bounds - box) <= side_tolerance(box)) & (padded != box)
+
+
+def drawn_out(polygon: shapely.Geometry, box: np.ndarray, padded: np.ndarray) -> shapely.Geometry:
+    """A Shapely polygon with a strip on each edge along an open side."""
+    if not polygon.is_valid:  # The mesher says where its fault is.
+        return polygon
+    for corner, axis in np.argwhere(open_sides(np.reshape(polygon.bounds, (2, 2)), box, padded)):
+        strips = []
+        for ring in shapely.get_rings(shapely.get_parts(polygon)):
+            z = shapely.get_coordinates(ring)
+            on_side = abs(z[:, axis] - box[corner, axis]) <= side_tolerance(box)
+            for k in np.flatnonzero(on_side[:-1] & on_side[1:]):
+                far = z[[k + 1, k]]
+                far[:, axis] = padded[corner, axis]
+                strips.append(shapely.Polygon([*z[k : k + 2], *far]))
+        polygon = shapely.union_all([polygon, *filter(shapely.is_valid, strips)])
+    return polygon
+
+
+def _layer(layer: Below, box: np.ndarray, padded: np.ndarray) -> Below:
+    level, (bottom, top) = layer._level(), box[:, 1]
+    if level is not None and level >= top - side_tolerance(box):
+        return Below(top + np.ptp(padded[:, 1]))
+    if level is not None and level <= bottom + side_tolerance(box):
+        return Below(bottom - np.ptp(padded[:, 1]))
+    return levelled(layer, *box[:, 0])
+
+
+def _polygon(shape: Any, box: np.ndarray, padded: np.ndarray) -> Any:
+    polygon = shape if isinstance(shape, Polygon) else Polygon(shape)
+    sides = open_sides(np.reshape(polygon._geometry.bounds, (2, 2)), box, padded)
+    if not sides.any():
+        return shape
+    low, high = np.where(sides, box, [[-np.inf], [np.inf]]) + side_tolerance(box) * np.c_[[1, -1]]
+
+    def corners(z: np.ndarray) -> np.ndarray:
+        """No spline may carry a bend on into a PML."""
+        beyond = (as_real(z) <= low) | (as_real(z) >= high)
+        return polygon._find_corners(z) | beyond.any(axis=1)
+
+    return Drawing(drawn_out(polygon._geometry, box, padded), corners)
