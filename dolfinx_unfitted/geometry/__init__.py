@@ -2,7 +2,7 @@
 
 from dolfinx_unfitted.geometry.arrangement import Arrangement, arrange
 from dolfinx_unfitted.geometry.errors import GeometryError
-from dolfinx_unfitted.geometry.interface import Interface
+from dolfinx_unfitted.geometry.interface import Interface, InterfaceTable
 from dolfinx_unfitted.geometry.shapes.images import LabelImage
 from dolfinx_unfitted.geometry.shapes.layers import Below
 from dolfinx_unfitted.geometry.shapes.level_sets import LevelSet
@@ -19,6 +19,7 @@ __all__ = [
     "Ellipse",
     "GeometryError",
     "Interface",
+    "InterfaceTable",
     "LabelImage",
     "LevelSet",
     "Outline",

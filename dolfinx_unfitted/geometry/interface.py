@@ -1,12 +1,14 @@
-"""A smooth curve between two regions."""
+"""Smooth curves between two regions."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dolfinx_unfitted.geometry.numerics import as_real
-from dolfinx_unfitted.geometry.segments import Segments
+from dolfinx_unfitted.geometry.segments import DEGREE, Segments
 
-__all__ = ["Interface"]
+__all__ = ["Interface", "InterfaceTable"]
 
 
 class Interface:
@@ -28,12 +30,10 @@ class Interface:
         ends = np.append(0, np.cumsum(segments.widths))
         self.samples = ends / ends[-1]
         self.breakpoints = self.samples[:-1][segments.knots & (self.closed | (ends[:-1] > 0))]
-
+        self._coefficients = segments.coefficients
         self._middles = (self.samples[1:] + self.samples[:-1]) / 2
         self._rates = 2 * ends[-1] / segments.widths
-        count = np.flatnonzero(segments.coefficients.any(axis=0))[-1] + 1
-        self._points = np.ascontiguousarray(segments.coefficients[:, :count].T)
-        self._tangents = self._points[1:] * np.arange(1, count)[:, None] * self._rates
+        self._points, self._tangents = _tables(self._coefficients, self._rates)
 
     def point(self, t: ArrayLike) -> np.ndarray:
         """The points at parameters of any shape, with a last axis for x and y."""
@@ -46,10 +46,66 @@ class Interface:
     def _evaluate(self, table: np.ndarray, t: ArrayLike) -> np.ndarray:
         t = np.mod(t, 1.0) if self.closed else np.asarray(t, dtype=float)
         k = self.samples[1:-1].searchsorted(t, side="right")
-        # Real and complex factors would be converted anew at every step of Horner's rule.
-        u = ((t - self._middles[k]) * self._rates[k]).astype(complex)
-        value, *terms = table.take(k, axis=1)[::-1]
-        for term in terms:
-            value *= u
-            value += term
-        return as_real(value)
+        return _horner(table, k, (t - self._middles[k]) * self._rates[k])
+
+
+class InterfaceTable:
+    """Many interfaces, evaluated together.
+
+    A place on them is the key ``k + 1j * t``, for the parameter t of interface k. NumPy sorts such
+    keys by k and then by t.
+
+    Attributes:
+        sides: The regions to the left and to the right of each, shape (n, 2).
+        nodes: The nodes at its start and its end, shape (n, 2); -1 if it is closed.
+        samples: The keys of all `Interface.samples`, sorted.
+        breakpoints: Those of all `Interface.breakpoints`.
+    """
+
+    def __init__(self, interfaces: Sequence[Interface]) -> None:
+        def keys(parameters: list[np.ndarray]) -> np.ndarray:
+            numbers = np.repeat(np.arange(len(parameters)), list(map(len, parameters)))
+            return numbers + 1j * np.concatenate([[], *parameters])
+
+        self.sides = np.array([(i.left, i.right) for i in interfaces], dtype=int).reshape(-1, 2)
+        self.nodes = np.array([(i.start, i.end) for i in interfaces], dtype=int).reshape(-1, 2)
+        self.samples = keys([i.samples for i in interfaces])
+        self.breakpoints = keys([i.breakpoints for i in interfaces])
+        self._starts = keys([i.samples[:-1] for i in interfaces])
+        self._middles = np.concatenate([[], *(i._middles for i in interfaces)])
+        self._rates = np.concatenate([[], *(i._rates for i in interfaces)])
+        coefficients = np.vstack(
+            [np.empty((0, DEGREE + 1), dtype=complex), *(i._coefficients for i in interfaces)]
+        )
+        self._points, self._tangents = _tables(coefficients, self._rates)
+
+    def point(self, keys: np.ndarray) -> np.ndarray:
+        """The points at keys of any shape, with a last axis for x and y."""
+        return self._evaluate(self._points, keys)
+
+    def tangent(self, keys: np.ndarray) -> np.ndarray:
+        """The derivative of `point` by t."""
+        return self._evaluate(self._tangents, keys)
+
+    def _evaluate(self, table: np.ndarray, keys: np.ndarray) -> np.ndarray:
+        closed = self.nodes[keys.real.astype(int), 0] < 0
+        t = np.where(closed, keys.imag % 1, keys.imag)
+        k = self._starts.searchsorted(keys.real + 1j * np.maximum(t, 0), side="right") - 1
+        return _horner(table, k, (t - self._middles[k]) * self._rates[k])
+
+
+def _tables(coefficients: np.ndarray, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Coefficients of segments and of their tangents, by power, up to the highest that is used."""
+    count = np.flatnonzero(coefficients.any(axis=0)).max(initial=1) + 1
+    points = np.ascontiguousarray(coefficients[:, :count].T)
+    return points, points[1:] * np.arange(1, count)[:, None] * rates
+
+
+def _horner(table: np.ndarray, segments: np.ndarray, u: np.ndarray) -> np.ndarray:
+    # Real and complex factors would be converted anew at every step.
+    u = u.astype(complex)
+    value, *terms = table.take(segments, axis=1)[::-1]
+    for term in terms:
+        value *= u
+        value += term
+    return as_real(value)

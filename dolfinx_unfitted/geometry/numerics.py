@@ -3,8 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
+import shapely
 
-__all__ = ["EPSILON", "as_complex", "as_real", "cross", "find_roots", "ranges"]
+__all__ = ["EPSILON", "as_complex", "as_real", "cross", "find_roots", "lines_between", "ranges"]
 
 EPSILON = float(np.finfo(float).eps)
 
@@ -22,6 +23,11 @@ def as_real(z: np.ndarray) -> np.ndarray:
 def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """The cross product: positive where b points to the left of a."""
     return a.real * b.imag - a.imag * b.real
+
+
+def lines_between(start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """Straight Shapely lines."""
+    return shapely.linestrings(as_real(np.column_stack([start, end])))
 
 
 def ranges(starts: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

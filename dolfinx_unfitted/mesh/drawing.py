@@ -12,7 +12,7 @@ __all__ = ["draw"]
 _ARC_POINTS = 17
 
 
-def draw(mesh: InducedMesh, ax: Axes) -> None:
+def draw(mesh: InducedMesh, ax: Axes, lean: bool) -> None:
     """Draw the cells in the colours of their regions, the macro-elements and the interfaces."""
     grid, count = mesh.grid, len(mesh.quadrilaterals)
     x, s = grid.to_physical(mesh.vertices), np.linspace(0, 1, _ARC_POINTS)
@@ -29,7 +29,7 @@ def draw(mesh: InducedMesh, ax: Axes) -> None:
     for polygons, faces, edges, width in (
         (x[mesh.quadrilaterals[:, [0, 1, 3, 2]]], colours[:count], "0.6", 0.4),
         (triangles, colours[count:], "0.6", 0.4),
-        (boxes, "none", "0.15", 0.8),
+        (boxes[:0] if lean else boxes, "none", "0.15", 0.8),
     ):
         cells = PolyCollection(list(polygons), facecolors=faces, edgecolors=edges, lw=width)
         ax.add_collection(cells)

@@ -5,10 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from dolfinx_unfitted.geometry import Arrangement
+from dolfinx_unfitted.mesh.band import Band
 from dolfinx_unfitted.mesh.grid import Grid
 from dolfinx_unfitted.mesh.hanging import vertices_to_pin
+from dolfinx_unfitted.mesh.lean.triangles import lean_band
 from dolfinx_unfitted.mesh.locate import locate
-from dolfinx_unfitted.mesh.merging.merger import Band, Merger
+from dolfinx_unfitted.mesh.merging.boxes import LEAST_DELTA, Boxes
+from dolfinx_unfitted.mesh.merging.merger import Merger
 from dolfinx_unfitted.mesh.merging.rules import Rules
 from dolfinx_unfitted.mesh.quadtree import CHILDREN, Quadtree, build_quadtree
 from dolfinx_unfitted.mesh.tables import as_keys
@@ -30,21 +33,21 @@ class InducedMesh:
             may be an arc; the triangle is star-shaped about vertex 0.
         macro_elements: Macro-element of each triangle, ascending.
         macro_boxes: Lower and upper corner of each macro-element in grid units, shape (n, 2, 2).
-            Around a re-entrant corner of the domain, only the part inside it is meant.
+            Around a re-entrant corner of the domain, only the part inside it is meant. In a lean
+            mesh it is the box around the triangles, and overlaps its neighbours.
         macro_levels: Level of the cells that each is merged from.
         arcs: The triangles to the left and to the right of each arc, shape (n, 2).
         triangle_arcs: Arc of each triangle, or -1.
     """
 
     def __init__(self, grid: Grid, names: tuple[str, ...], band: Band, tree: Quadtree) -> None:
-        self.grid, self.names, self.tree, self._arcs = grid, names, tree, band.arcs
+        self.grid, self.names, self.tree, self.band = grid, names, tree, band
         fans = band.triangles
         self.regions = np.concatenate([tree.regions, fans.region]).astype(np.int32)
         self.levels = tree.levels.astype(np.int32)
         self.vertices, self.quadrilaterals, self.triangles = _number(grid, tree, fans.points)
         self.macro_elements, self.triangle_arcs = fans.macro_element, fans.arc
-        self.macro_boxes = np.stack([band.boxes.low, band.boxes.high], axis=1)
-        self.macro_levels = band.boxes.level
+        self.macro_boxes, self.macro_levels = band.boxes, band.levels
         curved = np.flatnonzero(fans.arc >= 0)
         self.arcs = np.empty((len(curved) // 2, 2), dtype=int)
         self.arcs[fans.arc[curved], np.where(fans.on_left[curved], 0, 1)] = curved
@@ -55,11 +58,11 @@ class InducedMesh:
         Returns:
             Physical points and weighted tangents, shape (arcs, k, 2), padded with zero weights.
         """
-        return self._arcs.rule(np.asarray(arcs, dtype=int), n)
+        return self.band.arcs.rule(np.asarray(arcs, dtype=int), n)
 
     def arc_points(self, arcs: np.ndarray, s: np.ndarray) -> np.ndarray:
         """Physical points, shape (arcs, k, 2), at fractions s of [0, 1], shape ([arcs,] k)."""
-        return self._arcs.points(np.asarray(arcs, dtype=int), np.asarray(s, dtype=float))
+        return self.band.arcs.points(np.asarray(arcs, dtype=int), np.asarray(s, dtype=float))
 
     def locate(self, points: np.ndarray, region: int | None = None) -> np.ndarray:
         """The cell that holds each physical point (n, 2), or -1.
@@ -78,19 +81,6 @@ class InducedMesh:
             found = self.locate(points[stray], region)
             cells[stray[found >= 0]] = found[found >= 0]
         return cells
-
-    @cached_property
-    def deltas(self) -> np.ndarray:
-        """For each macro-element, the least fraction that an interface cuts off a side."""
-        left = self.arcs[:, 0]
-        owners = self.macro_elements[left]
-        low, high = self.macro_boxes[owners].transpose(1, 0, 2)[:, :, None]
-        fractions = (self.vertices[self.triangles[left, 1:]] - low) / (high - low)
-        margins = np.minimum(fractions, 1 - fractions)
-        on_side = (margins == 0).sum(axis=2) == 1
-        deltas = np.full(len(self.macro_boxes), 0.5)
-        np.minimum.at(deltas, owners, np.where(on_side, margins.max(axis=2), 0.5).min(axis=1))
-        return deltas
 
     @cached_property
     def deviations(self) -> np.ndarray:
@@ -130,15 +120,21 @@ def induce(
     """
     nodes = _snap_to_boundary(grid, grid.to_grid(np.reshape(arrangement.nodes, (-1, 2))))
     graded = np.empty((0, 2))
+    if min_delta < LEAST_DELTA and arrangement.interfaces:
+        rules = Rules(grid, region_levels, max_deviation, corner_level, graded)
+        return InducedMesh(
+            grid, arrangement.names, *lean_band(arrangement, nodes, rules, min_delta)
+        )
     if corner_level:
         ends = np.array([(i.start, i.end) for i in arrangement.interfaces], dtype=int)
         arms = np.bincount(ends[ends >= 0], minlength=len(nodes))
         graded = np.concatenate([nodes[arms > 1], grid.reentrant_corners])
-    rules = Rules(grid, region_levels, max_deviation, corner_level, graded, min_delta)
+    rules = Rules(grid, region_levels, max_deviation, corner_level, graded)
     merger = Merger(arrangement, nodes, rules)
     while True:
         band = merger.settle()
-        tree = build_quadtree(band, rules, arrangement.region_at)
+        boxes = Boxes.of_level(band.boxes[:, 0], band.boxes[:, 1], band.levels)
+        tree = build_quadtree(boxes, rules, arrangement.region_at, band.triangles)
         mesh = InducedMesh(grid, tuple(arrangement.names), band, tree)
         refined = mesh.quadrilaterals[np.searchsorted(mesh.levels, 1) :]
         pins = vertices_to_pin(mesh.vertices, refined, mesh.triangles)

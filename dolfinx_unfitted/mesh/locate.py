@@ -29,9 +29,9 @@ def locate(mesh: "InducedMesh", points: np.ndarray, region: int | None) -> np.nd
         cells[lost] = _entries(mesh, points[lost] + push)
 
     cut = np.flatnonzero(cells >= count)
-    starts = np.searchsorted(mesh.macro_elements, np.arange(len(mesh.macro_boxes) + 1))
-    macro_elements = cells[cut] - count
-    row, triangle = ranges(starts[macro_elements], np.diff(starts)[macro_elements])
+    (starts, triangles), rectangles = mesh.band.contents, cells[cut] - count
+    row, place = ranges(starts[rectangles], np.diff(starts)[rectangles])
+    triangle = triangles[place]
     cells[cut] = -1
     if region is not None:
         cells[mesh.regions[cells] != region] = -1

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import ndimage
 
 from dolfinx_unfitted.geometry.numerics import ranges
+from dolfinx_unfitted.mesh.band import Triangles
 from dolfinx_unfitted.mesh.grid import MAX_LEVEL, Grid
 from dolfinx_unfitted.mesh.merging.boxes import Boxes
-from dolfinx_unfitted.mesh.merging.merger import Band
 from dolfinx_unfitted.mesh.merging.rules import Rules
 from dolfinx_unfitted.mesh.tables import as_keys, find
 
@@ -57,22 +57,26 @@ class Quadtree:
 
 
 def build_quadtree(
-    band: Band, rules: Rules, region_at: Callable[[np.ndarray], np.ndarray]
+    boxes: Boxes,
+    rules: Rules,
+    region_at: Callable[[np.ndarray], np.ndarray],
+    fans: Triangles | None = None,
 ) -> Quadtree:
     """The coarsest graded quadtree whose sides are nested with those of the band.
 
     Args:
-        band: The macro-elements.
+        boxes: The rectangles that the band fills.
         rules: The options.
         region_at: The region of physical points.
+        fans: The triangles in them, unless each rectangle is a single cell.
     """
-    grid, boxes = rules.grid, band.boxes
+    grid = rules.grid
     depth = max(boxes.level.max(initial=0), rules.region_levels.max(), rules.corner_level) + 3
     levels = range(min(depth, MAX_LEVEL + 3) + 1)
-    edges = _grid_edges(band)
+    start, end = np.empty((2, 0, 2)) if fans is None else _grid_edges(boxes, fans)
     covered = [_cells_under(boxes[boxes.level == k], k) for k in levels]
     cut = [np.unique(_cells_under(boxes[boxes.level > k], k)[0]) for k in levels]
-    misfits = [_misfits(*edges, k) for k in levels]
+    misfits = [_misfits(start, end, k) for k in levels]
     split = [np.union1d(cut[k], _graded_cells(rules, k)) for k in levels]
     base_regions = _base_regions(grid, np.union1d(cut[0], covered[0][0]), region_at)
     owners = [np.flatnonzero(boxes.level == k)[rows] for k, (_, rows) in enumerate(covered)]
@@ -143,10 +147,10 @@ def _parents_around(keys: np.ndarray) -> np.ndarray:
     return as_keys((_cells(keys)[:, None] + 2 * CHILDREN - 1) >> 1).ravel()
 
 
-def _grid_edges(band: Band) -> tuple[np.ndarray, np.ndarray]:
+def _grid_edges(boxes: Boxes, fans: Triangles) -> tuple[np.ndarray, np.ndarray]:
     """Start and end (n, 2) of the edges around the macro-elements, counter-clockwise."""
-    a = band.triangles.points
-    b, boxes = np.roll(a, -1, axis=1), band.boxes[band.triangles.macro_element]
+    a = fans.points
+    b, boxes = np.roll(a, -1, axis=1), boxes[fans.macro_element]
     outer = ((a == b) & ((a == boxes.low[:, None]) | (a == boxes.high[:, None]))).any(axis=2)
     return a[outer], b[outer]
 

@@ -113,8 +113,11 @@ class UnfittedMesh:
 
     @property
     def smallest_delta(self) -> float:
-        """The least fraction that an interface cuts off a side of a macro-element; 0.5 if none."""
-        return float(self.induced.deltas.min(initial=0.5))
+        """The least fraction that an interface cuts off a side of a macro-element; 0.5 if none.
+
+        In a lean mesh it is the least distance, in cells, from an interface to an uncut cell.
+        """
+        return self.induced.band.smallest_delta
 
     @property
     def largest_deviation(self) -> float:
@@ -144,7 +147,7 @@ class UnfittedMesh:
             import matplotlib.pyplot as plt
 
             ax = plt.figure(layout="constrained").add_subplot()
-        draw(self.induced, ax)
+        draw(self.induced, ax, self.lean)
         return ax
 
     @cached_property

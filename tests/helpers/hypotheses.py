@@ -8,7 +8,7 @@ import shapely
 from scipy import sparse
 from scipy.spatial import distance
 
-LEAST_DELTA = 0.15
+LEAST_DELTA, LEAN_DELTA = 0.15, 0.01
 MOST_CELLS = 3
 MOST_CORNER_CELLS = 6
 LEVEL_JUMP = 2
@@ -39,6 +39,10 @@ def check(mesh, max_deviation=0.15):
     """Assert everything, and return the worst delta, deviation and constant of H3."""
     m = mesh.induced
     assert len(np.unique(m.vertices, axis=0)) == len(m.vertices), "a vertex is repeated"
+    if mesh.lean and len(m.triangles):
+        check_lean_tiling(m)
+        check_nested_edges(m)
+        return check_clearance(m), check_arcs(m, max_deviation), 0.0
     boxes = check_tiling(m)
     delta = check_large_elements(m, boxes)
     support = check_supports(m, check_nested_edges(m), boxes)
@@ -73,6 +77,32 @@ def check_tiling(m):
     overlap = (np.minimum(high[i], high[j]) > np.maximum(low[i], low[j])).all(axis=1)
     assert not np.any(overlap & (i != j)), "cells overlap"
     return low[len(m.levels) :], high[len(m.levels) :], (i, j)
+
+
+def check_lean_tiling(m):
+    """Triangles of about half a cell at most make up the area that the squares leave.
+
+    With every edge matched by `check_nested_edges`, they then tile it.
+    """
+    v = m.vertices[m.triangles]
+    areas = cross(v[:, 1] - v[:, 0], v[:, 2] - v[:, 0]) / 2
+    assert np.all(areas > 0), "a triangle is inverted"
+    assert abs(areas.sum() + np.sum(4.0**-m.levels) - m.grid.active.sum()) < 1e-9
+    assert areas.max() < 1 and np.linalg.norm(v - np.roll(v, 1, axis=1), axis=2).max() < 2
+    low, high = m.macro_boxes[m.macro_elements].transpose(1, 0, 2)[:, :, None]
+    assert np.all((low <= v) & (v <= high))
+    assert np.array_equal(*m.macro_elements[m.arcs.T])
+
+
+def check_clearance(m):
+    """In a lean mesh, interfaces keep away from the squares. Returns the least gap, in cells."""
+    points = m.grid.to_grid(m.arc_points(np.arange(len(m.arcs)), np.linspace(0, 1, 33)))
+    squares = shapely.box(*m.vertices[m.quadrilaterals[:, [0, 3]]].reshape(-1, 4).T)
+    tree = shapely.STRtree(shapely.linestrings(points))
+    (k, _), gaps = tree.query_nearest(squares, max_distance=0.5, return_distance=True)
+    delta = np.min(gaps * 2.0 ** m.levels[k], initial=0.5)
+    assert delta >= LEAN_DELTA * 0.999, f"delta = {delta}"
+    return delta
 
 
 def area_in_domain(m, low, high):

@@ -35,10 +35,14 @@ class Boxes(Table):
     ends: np.ndarray
 
     @staticmethod
+    def of_level(low: np.ndarray, high: np.ndarray, level: np.ndarray | int) -> "Boxes":
+        """Rectangles between corners (n, 2), with no word on the curves in them."""
+        return Boxes(low, high, np.full(len(low), level), np.full((len(low), 2, 2), np.nan))
+
+    @staticmethod
     def posts_at(points: np.ndarray) -> "Boxes":
         """Posts at some points, shape (n, 2)."""
-        count = len(points)
-        return Boxes(points, points, np.full(count, MAX_LEVEL), np.full((count, 2, 2), np.nan))
+        return Boxes.of_level(points, points, MAX_LEVEL)
 
     @property
     def size(self) -> np.ndarray:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dolfinx_unfitted.geometry.numerics import ranges
-from dolfinx_unfitted.mesh.merging.boxes import Boxes, intervals
+from dolfinx_unfitted.mesh.merging.boxes import LEAST_DELTA, Boxes, intervals
 from dolfinx_unfitted.mesh.merging.fans import curved_shape, fan, inradius
 from dolfinx_unfitted.mesh.merging.rules import Rules
 from dolfinx_unfitted.mesh.merging.trace import Crossings, Trace
@@ -102,7 +102,7 @@ def list_candidates(itinerary: Itinerary, visited: np.ndarray, rules: Rules) -> 
         visited: The `Itinerary.cells` of all curves, sorted.
         rules: The options.
     """
-    start, end, low, high = _large_rectangles(itinerary, rules)
+    start, end, low, high = _large_rectangles(itinerary)
     scale = itinerary.scales[start]
     keep = rules.admits(low / scale, high / scale)
     keep &= _count_visits(low, high, scale, visited) <= itinerary.visits(start, end)
@@ -130,7 +130,7 @@ def list_candidates(itinerary: Itinerary, visited: np.ndarray, rules: Rules) -> 
     return links[radius > 0]
 
 
-def _large_rectangles(itinerary: Itinerary, rules: Rules) -> tuple[np.ndarray, ...]:
+def _large_rectangles(itinerary: Itinerary) -> tuple[np.ndarray, ...]:
     """Rectangles with two stops on different sides, clear of the corners (H1).
 
     Returns:
@@ -142,13 +142,13 @@ def _large_rectangles(itinerary: Itinerary, rules: Rules) -> tuple[np.ndarray, .
     start, end = start[keep], end[keep]
     outward = np.array([(0, -1), (1, 0), (0, 1), (-1, 0)])[side]
     entered = np.floor(points + outward / 2)
-    largest = 2 ** (itinerary.levels - rules.level_beside(itinerary.trace.interface))
-    longest = np.minimum(largest, MOST_CELLS)[:, None, None]
+    # The first level has cells of half the largest size.
+    longest = np.where(itinerary.levels == itinerary.coarsest, 2, MOST_CELLS)[:, None, None]
 
     # The two axes are independent: arrays are indexed [stop or pair, axis, interval].
     def fits(offset: np.ndarray, normal: np.ndarray) -> np.ndarray:
         fraction = (offset[..., None] - _FIRST_CELLS) / _LENGTHS
-        clear = abs(fraction - 0.5) <= 0.5 - rules.min_delta
+        clear = abs(fraction - 0.5) <= 0.5 - LEAST_DELTA
         return np.where(normal[..., None] == 0, clear, fraction == (normal[..., None] > 0))
 
     possible = (fits(points - entered, -outward) & (longest >= _LENGTHS))[start]

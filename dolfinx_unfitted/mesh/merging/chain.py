@@ -22,7 +22,7 @@ _FINE_COST = 1.0
 _FREE = 1e-9
 
 
-def best_chain(links: Links, depths: np.ndarray, closed: bool, lean: bool) -> np.ndarray:
+def best_chain(links: Links, depths: np.ndarray, closed: bool) -> np.ndarray:
     """Choose few rectangles with fat triangles, each starting where the last one ends.
 
     The chain has gaps where it finds nothing good.
@@ -31,7 +31,6 @@ def best_chain(links: Links, depths: np.ndarray, closed: bool, lean: bool) -> np
         links: The candidates.
         depths: The finest level at each crossing of the curve.
         closed: Whether the first crossing follows the last.
-        lean: Whether thin triangles will do.
 
     Returns:
         Indices of the chosen links, in the curve's order.
@@ -41,8 +40,6 @@ def best_chain(links: Links, depths: np.ndarray, closed: bool, lean: bool) -> np
     # Costs are in units of the local depth, and a gap is dearer where that is finer.
     thinness = _FAIR_INRADIUS / (links.inradius * 2.0**depth)
     costs = thinness + thinness**_POWER + _FINE_COST * (links.level == depth)
-    if lean:
-        costs = (1 + 2 * links.level + thinness / 100) * 2.0**-depth
     useful = np.flatnonzero(costs < 3 * _GAP_COST)
     if len(useful) == 0:
         return useful

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from dolfinx_unfitted.mesh.band import Triangles
 from dolfinx_unfitted.mesh.grid import MAX_LEVEL
 from dolfinx_unfitted.mesh.merging.boxes import Boxes, clashes
-from dolfinx_unfitted.mesh.merging.fans import Triangles
 from dolfinx_unfitted.mesh.merging.hubs import Hubs, Site, best_merit
 from dolfinx_unfitted.mesh.merging.trace import Crossings
 from dolfinx_unfitted.mesh.tables import as_keys
@@ -23,7 +23,7 @@ class Corner:
 
     def __init__(self, site: Site) -> None:
         self.site, self.point, self.arms = site, site.point, site.arms
-        self._level = site.coarsest + (not site.rules.lean)
+        self._level = site.coarsest + 1
         self._pool = site.hubs(self._level)
         self._obstacles: list[Boxes] = []
 

@@ -1,35 +1,13 @@
 """The sub-triangles of macro-elements, and measures of their shape."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from dolfinx_unfitted.mesh.merging.trace import Bends
-from dolfinx_unfitted.mesh.tables import Table
 
-__all__ = ["Triangles", "curved_shape", "fan", "inradius"]
+__all__ = ["curved_shape", "fan", "inradius", "is_star_shaped"]
 
 # The share of a triangle's base angle by which its arc may turn towards the apex.
 _STAR_MARGIN = 0.8
-
-
-@dataclass(frozen=True, eq=False)
-class Triangles(Table):
-    """Counter-clockwise triangles, whose edge from vertex 1 to vertex 2 may be an arc.
-
-    Attributes:
-        points: Vertices in grid units, shape (n, 3, 2).
-        region: Region of each.
-        macro_element: Macro-element of each.
-        arc: Its arc, or -1.
-        on_left: Whether it lies to the left of that arc.
-    """
-
-    points: np.ndarray
-    region: np.ndarray
-    macro_element: np.ndarray
-    arc: np.ndarray
-    on_left: np.ndarray
 
 
 def fan(
@@ -61,20 +39,27 @@ def inradius(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
     return np.divide(area, perimeter, out=np.full(area.shape, np.inf), where=(area > 0) & (b != c))
 
 
+def is_star_shaped(tip: np.ndarray, bends: Bends) -> np.ndarray:
+    """Whether triangles are safely star-shaped about their apexes, with chords from 0 to 1.
+
+    One is if every tangent of its arc has the apex on its left, seen from both ends. The arc then
+    also stays between the two straight edges.
+    """
+    at_start, at_end = np.angle(tip), np.arctan2(tip.imag, 1 - tip.real)
+    return (bends.turn_left < _STAR_MARGIN * at_start) & (bends.turn_right < _STAR_MARGIN * at_end)
+
+
 def curved_shape(
     apex: np.ndarray, start: np.ndarray, end: np.ndarray, bends: Bends
 ) -> tuple[np.ndarray, np.ndarray]:
     """Inradius and interface deviation of triangles to the left of arcs; vertices are complex.
 
-    The inradius is zero unless the triangle is safely star-shaped about its apex. It is if every
-    tangent of the arc has the apex on its left, seen from both ends; the arc then also stays
-    between the two straight edges.
+    The inradius is zero unless the triangle is star-shaped.
     """
     length = abs(end - start)
     tip = (apex - start) * (end - start).conj() / length
-    starred = bends.turn_left < _STAR_MARGIN * np.angle(tip)
-    starred &= bends.turn_right < _STAR_MARGIN * np.arctan2(tip.imag, length - tip.real)
     area = length * (tip.imag - 4 / 3 * np.maximum(bends.left - bends.right, 0))
-    radius = np.where(starred, area / (length + abs(tip) + abs(tip - length)), 0)
+    perimeter = length + abs(tip) + abs(tip - length)
+    radius = np.where(is_star_shaped(tip / length, bends), area / perimeter, 0)
     distance = abs(tip - np.clip(tip.real, 0, length))
     return radius, np.maximum(bends.left, bends.right) / np.maximum(distance, 1e-30)

@@ -7,7 +7,7 @@ import numpy as np
 
 from dolfinx_unfitted.geometry import Interface
 from dolfinx_unfitted.mesh.grid import MAX_LEVEL
-from dolfinx_unfitted.mesh.merging.boxes import Boxes, intervals
+from dolfinx_unfitted.mesh.merging.boxes import LEAST_DELTA, Boxes, intervals
 from dolfinx_unfitted.mesh.merging.fans import curved_shape, inradius
 from dolfinx_unfitted.mesh.merging.rules import Rules
 from dolfinx_unfitted.mesh.merging.trace import Trace
@@ -115,7 +115,7 @@ class Site:
             first = (offsets >= 0.5).any(axis=2).argmax(axis=1)
             exits, across = crossings[first], 1 - crossings.side[first] % 2
             keep &= offsets[rows, first, across] == 0.5
-            keep &= offsets[rows, first, 1 - across] <= 0.5 - self.rules.min_delta
+            keep &= offsets[rows, first, 1 - across] <= 0.5 - LEAST_DELTA
             t[:, k], points[:, k], sides[:, k] = exits.t, exits.point, exits.side
         ends, levels = np.full((len(low), 2, 2), np.nan), np.full(len(low), level)
         walls = np.clip(self.point + self._walls, low[:, None], high[:, None])
@@ -147,7 +147,7 @@ class Site:
         for x in self.point:
             low = np.append(np.floor(x / cell) + _FIRST_CELLS, x / cell - lengths) * cell
             high = low + np.append(_LENGTHS, lengths) * cell
-            fits = abs((x - low) / (high - low) - 0.5) <= 0.5 - self.rules.min_delta
+            fits = abs((x - low) / (high - low) - 0.5) <= 0.5 - LEAST_DELTA
             fits |= on_side & ((x == low) | (x == high))
             fits &= (low % cell == 0) & (high - low <= 2.0**-self.coarsest)
             fits &= np.maximum(x - low, high - x) <= _REACH * self.room
@@ -204,8 +204,6 @@ class Site:
                 curved_shape(right, end, centre, bends.reversed()),
             ):
                 merit = np.minimum(merit, radius * (deviation <= self.rules.max_deviation))
-        if self.rules.lean:
-            merit = np.minimum(hubs.merit, 10 * merit)
         # Among equals, the larger rectangle leaves less to be covered by others.
         girth = (hubs.high - hubs.low).sum(axis=1) * 2.0**hubs.level
         return replace(hubs, merit=merit * (1 + 1e-3 * np.minimum(girth, 2 * _MOST_CELLS)))

@@ -1,35 +1,23 @@
 """Covering all interfaces with macro-elements that fit together."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.spatial import KDTree
 
-from dolfinx_unfitted.geometry import Arrangement, GeometryError
-from dolfinx_unfitted.mesh.arcs import ArcTable
+from dolfinx_unfitted.geometry import Arrangement, GeometryError, InterfaceTable
+from dolfinx_unfitted.mesh.band import ArcTable, Band, Triangles
 from dolfinx_unfitted.mesh.grid import MAX_LEVEL
 from dolfinx_unfitted.mesh.merging.boxes import LEVEL_JUMP, Boxes, clashes
 from dolfinx_unfitted.mesh.merging.corners import Corner
-from dolfinx_unfitted.mesh.merging.fans import Triangles
 from dolfinx_unfitted.mesh.merging.hubs import Arm, Site
 from dolfinx_unfitted.mesh.merging.rules import Rules
 from dolfinx_unfitted.mesh.merging.strand import Strand
 from dolfinx_unfitted.mesh.merging.trace import Crossings
 
-__all__ = ["Band", "Merger"]
+__all__ = ["Merger"]
 
 # An interface may pass through this many cells, plus a multiple of those it starts with.
 _SPARE_CELLS, _CELL_GROWTH = 50_000, 16
 _MOST_CORNER_TRIES = 100
-
-
-@dataclass(frozen=True, eq=False)
-class Band:
-    """The macro-elements, with their triangles and arcs."""
-
-    boxes: Boxes
-    triangles: Triangles
-    arcs: ArcTable
 
 
 class Merger:
@@ -180,9 +168,15 @@ class Merger:
                 curves.append(np.array([numbers[id(arm.interface)]]))
                 spans.append(np.array([(0, t) if arm.outgoing else (t, 1)]))
             first_arc += len(corner.arms)
-        fans = Triangles.join(triangles)
-        arcs = ArcTable(self._interfaces, np.concatenate(curves), np.concatenate(spans))
-        return Band(Boxes.join(boxes), fans[np.argsort(fans.macro_element, kind="stable")], arcs)
+        fans, merged = Triangles.join(triangles), Boxes.join(boxes)
+        return Band(
+            np.stack([merged.low, merged.high], axis=1),
+            merged.level,
+            fans[np.argsort(fans.macro_element, kind="stable")],
+            ArcTable(
+                InterfaceTable(self._interfaces), np.concatenate(curves), np.concatenate(spans)
+            ),
+        )
 
     def _error(self, regions: set[int], point: np.ndarray, problem: str) -> GeometryError:
         names = " and ".join(repr(self._names[r]) for r in sorted(regions, reverse=True))

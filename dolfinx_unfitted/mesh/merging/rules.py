@@ -8,7 +8,6 @@ from scipy.spatial import KDTree
 
 from dolfinx_unfitted.geometry import Interface
 from dolfinx_unfitted.mesh.grid import Grid
-from dolfinx_unfitted.mesh.merging.boxes import LEAST_DELTA
 from dolfinx_unfitted.mesh.tables import as_keys, find
 
 __all__ = ["Rules"]
@@ -24,7 +23,6 @@ class Rules:
         max_deviation: Bound on the interface deviation.
         corner_level: Least level at the graded points.
         graded_points: The corners that the mesh is graded towards, in grid units, shape (n, 2).
-        min_delta: The least fraction that a curve may cut off a side of a macro-element.
     """
 
     grid: Grid
@@ -32,12 +30,6 @@ class Rules:
     max_deviation: float
     corner_level: int
     graded_points: np.ndarray
-    min_delta: float = LEAST_DELTA
-
-    @property
-    def lean(self) -> bool:
-        """Whether few triangles are wanted rather than fat ones."""
-        return self.min_delta < LEAST_DELTA
 
     def level_beside(self, interface: Interface) -> int:
         """Level of the cells that no macro-element on an interface may be larger than.

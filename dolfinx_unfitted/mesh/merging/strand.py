@@ -3,10 +3,11 @@
 import numpy as np
 
 from dolfinx_unfitted.geometry import Interface
+from dolfinx_unfitted.mesh.band import Triangles
 from dolfinx_unfitted.mesh.merging.boxes import Boxes, clashes
 from dolfinx_unfitted.mesh.merging.candidates import Itinerary, Links, list_candidates
 from dolfinx_unfitted.mesh.merging.chain import best_chain
-from dolfinx_unfitted.mesh.merging.fans import Triangles, fan
+from dolfinx_unfitted.mesh.merging.fans import fan
 from dolfinx_unfitted.mesh.merging.rules import Rules
 from dolfinx_unfitted.mesh.merging.trace import Crossings, Trace
 
@@ -38,7 +39,7 @@ class Strand:
         hubs: tuple[Boxes, ...] = (),
     ) -> None:
         self.interface, self.hubs, self._rules, self._ends = interface, hubs, rules, ends
-        self._coarsest = rules.level_beside(interface) + (not rules.lean)
+        self._coarsest = rules.level_beside(interface) + 1
         span = None if ends is None else (ends.t[0], ends.t[1])
         self.trace = Trace(interface, rules.grid, self._coarsest + 1, span)
         self.first_length = len(self.trace.depths)
@@ -67,7 +68,7 @@ class Strand:
             self._avoided = len(self._obstacles)
 
         links, closed = self._candidates, self.trace.closed
-        self.chain = links[best_chain(links, self.itinerary.depths, closed, self._rules.lean)]
+        self.chain = links[best_chain(links, self.itinerary.depths, closed)]
         gaps = np.ones(len(self.trace.depths), dtype=bool)
         if len(self.chain):
             entry, leave = self.chain.crossings.T
