@@ -1,5 +1,6 @@
 """The command ``dolfinx-unfitted``. Under MPI every rank runs it, and rank 0 speaks."""
 
+import math
 import signal
 import sys
 import time
@@ -24,6 +25,7 @@ from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.case import resources
 from dolfinx_unfitted.case.folder import Folder
 from dolfinx_unfitted.case.run import Run, unfinished_notes
+from dolfinx_unfitted.case.stopping import Watch, seconds_in
 from dolfinx_unfitted.case.study import Study
 from dolfinx_unfitted.case.trial import seconds_to_step
 from dolfinx_unfitted.io.files import release
@@ -51,6 +53,13 @@ def _show_version(wanted: bool) -> None:
     if wanted:
         print(_PROGRAM, release())
         raise typer.Exit
+
+
+def _wall_time(text: str) -> float:
+    try:
+        return seconds_in(text)
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
 
 
 @app.callback()
@@ -104,6 +113,15 @@ def run(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace the results of an earlier run.")
     ] = False,
+    wall_time: Annotated[
+        float | None,
+        typer.Option(
+            metavar="TIME",
+            parser=_wall_time,
+            help="Stop with a checkpoint before this much time has passed, such as 1:30:00 or 90m.",
+            show_default=False,
+        ),
+    ] = None,
     progress: Annotated[
         bool | None,
         typer.Option(
@@ -111,7 +129,7 @@ def run(
         ),
     ] = None,
 ) -> None:
-    """Run a case. Ctrl-C or SIGTERM leaves a checkpoint and the results so far."""
+    """Run a case. Ctrl-C, SIGTERM or a file named STOP in its folder ends it with a checkpoint."""
     if resume and overwrite:
         raise ValueError("--resume and --overwrite exclude each other: choose one")
     began, study = time.monotonic(), Study(_world(), case)
@@ -135,10 +153,13 @@ def run(
         if resume:
             print(f"Resuming at t = {simulation.t:.6g} s, step {simulation.num_steps}.", flush=True)
         with _progress_bar(simulation, progress) as report:
-            stop = ready.complete(report)
+            stop = ready.complete(Watch(folder, began, wall_time or math.inf), report)
     if stop:
-        print(f"Stopped at t = {simulation.t:.6g} s, with a checkpoint: add --resume to go on.")
-        raise typer.Exit(128 + stop)
+        print(
+            f"Stopped at t = {simulation.t:.6g} s by {stop.reason}, with a checkpoint: "
+            "add --resume to go on."
+        )
+        raise typer.Exit(stop.status)
     spent = duration_text(time.monotonic() - began)
     print(f"Finished in {spent}. The results are in {folder.path}")
 

@@ -16,8 +16,11 @@ from dolfinx_unfitted.io.readers.text import FileFormatError
 __all__ = ["CHECKPOINT", "RECORD", "Folder"]
 
 RECORD, CHECKPOINT = "run.json", "checkpoint.h5"
-# All that a run writes. Nothing else in the folder is ever touched.
+_STOP_FILE = "STOP"
+# All that a run writes. Nothing else in the folder is touched, but for a stop file. The first two
+# vouch for the rest, and so are the first to be deleted.
 _RESULTS = (
+    RECORD,
     CHECKPOINT,
     "animation.gif",
     "energy.csv",
@@ -30,7 +33,6 @@ _RESULTS = (
     "traces.npz",
     "traces.png",
     "velocity.csv",
-    RECORD,
 )
 
 
@@ -91,9 +93,9 @@ class Folder:
         return self._comm.bcast((self / name).exists())
 
     def result_sizes(self) -> list[int]:
-        """The bytes in each result that is there."""
+        """The bytes on the disk of each result. Room that is only set aside takes none."""
         paths = self._results() if self._comm.rank == 0 else []
-        return self._comm.bcast([path.lstat().st_size for path in paths])
+        return self._comm.bcast([512 * path.lstat().st_blocks for path in paths])
 
     def clear(self) -> None:
         """Delete the results."""
@@ -104,12 +106,21 @@ class Folder:
                     with suppress(OSError):
                         path.parent.rmdir()
 
+    def drop_drafts(self) -> None:
+        """Delete the hidden files that a crash left half written."""
+        self._delete(*(str(draft_of(Path(pattern))) for pattern in _RESULTS))
+
     def drop_checkpoint(self) -> None:
-        """Delete the checkpoint, and any that a crash left half written."""
-        with collective(self._comm):
-            if self._comm.rank == 0:
-                (self / CHECKPOINT).unlink(missing_ok=True)
-                draft_of(self / CHECKPOINT).unlink(missing_ok=True)
+        """Delete the checkpoint."""
+        self._delete(CHECKPOINT)
+
+    def asks_to_stop(self) -> bool:
+        """On rank 0, whether there is a stop file. Not collective."""
+        return self._comm.rank == 0 and (self / _STOP_FILE).is_file()
+
+    def drop_stop_file(self) -> None:
+        """Delete the stop file, so that the next run goes on."""
+        self._delete(_STOP_FILE)
 
     def read_record(self) -> dict[str, Any]:
         """The record of the run that wrote here last."""
@@ -135,6 +146,12 @@ class Folder:
             if self._comm.rank == 0:
                 with replacing(self / RECORD) as draft:
                     draft.write_text(json.dumps(record, indent=2) + "\n")
+
+    def _delete(self, *patterns: str) -> None:
+        with collective(self._comm):
+            for pattern in patterns if self._comm.rank == 0 else ():
+                for path in filter(Path.is_file, list(self.path.glob(pattern))):
+                    path.unlink()
 
     def _results(self) -> list[Path]:
         return [path for pattern in _RESULTS for path in self.path.glob(pattern)]

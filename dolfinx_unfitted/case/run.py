@@ -1,14 +1,15 @@
 """Running a case to its folder of results, and taking it up again."""
 
-import signal
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from dolfinx_unfitted.case import resources
 from dolfinx_unfitted.case.folder import CHECKPOINT, Folder
 from dolfinx_unfitted.case.results import Results
+from dolfinx_unfitted.case.stopping import Stop, Watch
 from dolfinx_unfitted.case.study import Study
 from dolfinx_unfitted.io import checkpoint
 from dolfinx_unfitted.io.files import release
@@ -18,7 +19,7 @@ from dolfinx_unfitted.solver.simulation import Simulation
 __all__ = ["Run", "unfinished_notes"]
 
 _RECORD_VERSION = 1
-# Between two looks at the clock and the signals, which need all ranks.
+# Between two looks at the clock, the signals and the stop file, which need all ranks.
 _POLL_SECONDS = 0.1
 # The keys that a resumed run may change.
 _FREE_KEYS = {"output.animation", "output.checkpoint_minutes", "output.traces"}
@@ -68,56 +69,62 @@ class Run:
         else:
             self.simulation = study.start(callbacks)
 
-    def complete(self, report: Callable[[Simulation], None]) -> int:
-        """Step to the end, or until SIGINT or SIGTERM, and write the results.
+    def complete(self, watch: Watch, report: Callable[[Simulation], None]) -> Stop | None:
+        """Step to the end, or until there is a reason to stop, and write the results.
 
         Args:
+            watch: What finds such a reason.
             report: Called several times a second.
-
-        Returns:
-            The number of the signal that stopped the run, or zero.
         """
-        with _deferred_signals() as signals:
+        with watch:
+            self._folder.drop_drafts()
             if not self._resumes:
                 self._folder.clear()
             self._record("running")
-            self._results.draw_mesh()
             try:
-                stop = self._step(signals, report)
-            except FloatingPointError:
-                self.simulation.update_receivers()
-                self._results.write_traces()
-                self._record("failed")
+                self._results.draw_mesh()
+                stop = self._step(watch, report)
+                self._write_traces()
+                self._results.draw_histories()
+            except (FloatingPointError, OSError):
+                for salvage in (partial(self._record, "failed"), self._write_traces):
+                    with suppress(OSError):  # the disk may be full
+                        salvage()
                 raise
-            self.simulation.update_receivers()
-            self._results.write_traces()
-            self._results.draw_histories()
             self._record("interrupted" if stop else "finished")
+            self._folder.drop_stop_file()
             if not stop:
                 self._folder.drop_checkpoint()
         return stop
 
-    def _step(self, signals: list[int], report: Callable[[Simulation], None]) -> int:
+    def _step(self, watch: Watch, report: Callable[[Simulation], None]) -> Stop | None:
         simulation, comm = self.simulation, self._study.comm
         interval = 60 * self._study.case.output.checkpoint_minutes
-        saved, stride = time.monotonic(), 1
+        saved, stride, slowest, saving = time.monotonic(), 1, 0.0, 0.0
         while True:
             began = time.monotonic()
             for _ in range(stride):
                 simulation.step()
                 if simulation.finished:
-                    return 0
+                    return None
             now = time.monotonic()
-            looks = comm.allgather((max(signals, default=0), now - began, now - saved))
-            stop, spent, unsaved = map(max, zip(*looks, strict=True))
-            stride = max(1, min(2 * stride, int(stride * _POLL_SECONDS / max(spent, 1e-9))))
+            looks = comm.allgather((watch.look(slowest + 2 * saving), now - began, now - saved))
+            stops, spent, unsaved = zip(*looks, strict=True)
+            stop, pause = max(filter(None, stops), default=None), max(spent)
+            stride = max(1, min(2 * stride, int(stride * _POLL_SECONDS / max(pause, 1e-9))))
+            slowest = max(slowest, pause)
             report(simulation)
-            if stop or unsaved >= interval:
+            if stop or max(unsaved) >= interval:
                 notes = {"settings": self._settings, "history": self._results.history}
                 checkpoint.write_checkpoint(simulation, self._folder / CHECKPOINT, notes)
                 saved = time.monotonic()
+                saving = saved - now
             if stop:
                 return stop
+
+    def _write_traces(self) -> None:
+        self.simulation.update_receivers()
+        self._results.write_traces()
 
     def _record(self, status: str) -> None:
         study, simulation = self._study, self.simulation
@@ -144,21 +151,6 @@ class Run:
                 "settings": self._settings,
             }
         )
-
-
-@contextmanager
-def _deferred_signals() -> Iterator[list[int]]:
-    """Collect SIGINT and SIGTERM, to act on them between steps."""
-    received: list[int] = []
-    before = {
-        number: signal.signal(number, lambda number, frame: received.append(number))
-        for number in (signal.SIGINT, signal.SIGTERM)
-    }
-    try:
-        yield received
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
 
 def _leaves(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:

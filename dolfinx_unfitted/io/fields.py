@@ -3,10 +3,12 @@
 Every cell has points of its own, so the jumps at interfaces survive. Rank 0 writes, and takes the
 values from the others a bounded number of cells at a time. The cells are in the mesh's order, so
 any number of ranks can go on with a file. Room for all steps is set aside when the file is made:
-after that only numbers are overwritten, and a crash cannot damage its structure.
+after that only numbers are overwritten, and a crash cannot damage its structure. A step is counted
+once it is whole.
 """
 
 from collections.abc import Iterator
+from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
 from typing import Any, Literal
@@ -24,7 +26,8 @@ from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.fem import Function
 from dolfinx_unfitted.fem.cells import Cells, by_shape
 from dolfinx_unfitted.fem.elements import QUADRILATERAL, TRIANGLE, tabulate
-from dolfinx_unfitted.io.files import replacing
+from dolfinx_unfitted.io import series
+from dolfinx_unfitted.io.files import replacing, writing_hdf5
 from dolfinx_unfitted.solver.solution import Solution, discretisation_of
 
 __all__ = ["FieldWriter"]
@@ -82,11 +85,10 @@ class FieldWriter(Strict):
             functions["velocity"] = solution.velocity_function()
         comm, owner = self._comm, solution.mesh.owner
         batches, file = list(_batches(solution)), None
-        try:
+        with ExitStack() as stack:
             with collective(comm):
                 if comm.rank == 0:
-                    file = self._open(solution, batches)
-                    step = self._begin_step(file, solution.t)
+                    file, step = self._open(stack, solution, batches)
             for name, function in functions.items():
                 for cells, order, first in batches:
                     owners = owner[cells.indices]
@@ -97,42 +99,45 @@ class FieldWriter(Strict):
                             _store(file["VTKHDF/PointData"][name], offset + first, parts, owners)
             with collective(comm):
                 if file:
-                    file["VTKHDF/Steps/Values"][step:] = solution.t
-                    file.flush()
-                    file["VTKHDF/Steps"].attrs.modify("NSteps", step + 1)
-        finally:
-            if file:
-                file.close()
+                    series.count_step(file["VTKHDF/Steps"], step, solution.t)
+                stack.close()
+        self._keep = True
 
     def __repr__(self) -> str:
         return f"<FieldWriter of {len(self.times)} time(s) to {self.path}>"
 
-    def _open(self, solution: Solution, batches: list[tuple[Cells, int, int]]) -> Any:
+    def _open(
+        self, stack: ExitStack, solution: Solution, batches: list[tuple[Cells, int, int]]
+    ) -> tuple[Any, int]:
+        """The file and the place for a step. Readers no longer see the steps from there on."""
+        count = sum(len(cells) * len(_nodes(cells.shape, order)) for cells, order, _ in batches)
+        if self._keep and self.path.exists():
+            if step := self._place(solution.t, count):
+                file = stack.enter_context(writing_hdf5(self.path, "r+"))
+                series.keep_steps(file["VTKHDF/Steps"], step)
+                return file, step
+            self.path.unlink()
+        # A new file appears only with its first step.
+        file = stack.enter_context(writing_hdf5(stack.enter_context(replacing(self.path)), "w"))
+        root = file.create_group("VTKHDF")
+        _write_mesh(root, solution, batches, count)
+        series.reserve_steps(root, self._components, count, max(len(self.times), 1))
+        return file, 0
+
+    def _place(self, t: float, count: int) -> int:
+        """How many of the steps in the file come before a time."""
         import h5py
 
-        count = sum(len(cells) * len(_nodes(cells.shape, order)) for cells, order, _ in batches)
-        if not (self._keep and self.path.exists()):
-            with replacing(self.path) as draft, h5py.File(draft, "w", locking=False) as file:
-                root = file.create_group("VTKHDF")
-                _write_mesh(root, solution, batches, count)
-                _reserve_steps(root, self._components, count, len(self.times))
-            self._keep = True
-        # A lock would let a viewer that has the file open stop the run.
-        file = h5py.File(self.path, "r+", locking=False)
-        sizes = {name: len(data) for name, data in file.get("VTKHDF/PointData", {}).items()}
+        try:
+            with h5py.File(self.path, "r", locking=False) as file:
+                sizes = {name: len(data) for name, data in file["VTKHDF/PointData"].items()}
+                step = int(np.searchsorted(series.times(file["VTKHDF/Steps"]), t))
+        except (OSError, KeyError) as error:
+            raise ValueError(f"{self.path} is no series of fields: move it away.") from error
         if sizes != dict.fromkeys(self._components, count * len(self.times)):
-            file.close()
             raise ValueError(f"{self.path} holds the fields of another run: move it away.")
-        return file
-
-    def _begin_step(self, file: Any, t: float) -> int:
-        """The place for a time. Readers no longer see the steps from there on."""
-        steps = file["VTKHDF/Steps"]
-        step = int(np.searchsorted(steps["Values"][: steps.attrs["NSteps"]], t))
         if step == len(self.times):
             raise ValueError(f"{self.path} has room for {step} steps: add t = {t:g} to the times.")
-        steps.attrs.modify("NSteps", step)
-        file.flush()
         return step
 
 
@@ -223,18 +228,3 @@ def _write_mesh(
         offsets.append(numbers[:: x.shape[1]].copy())
         types.append(np.full(len(cells), _VTK_TYPES[cells.shape], np.uint8))
     root["Offsets"], root["Types"] = np.concatenate([*offsets, [count]]), np.concatenate(types)
-
-
-def _reserve_steps(root: Any, components: dict[str, int], count: int, num_steps: int) -> None:
-    steps, zeros = root.create_group("Steps"), np.zeros(num_steps, dtype=np.int64)
-    steps.attrs["NSteps"] = 0
-    steps["Values"], steps["NumberOfParts"] = zeros.astype(float), zeros + 1
-    steps["PartOffsets"] = steps["PointOffsets"] = zeros
-    steps["CellOffsets"] = steps["ConnectivityIdOffsets"] = zeros[:, None]
-    for name in root["CellData"]:
-        steps[f"CellDataOffsets/{name}"] = zeros
-    for name, size in components.items():
-        steps[f"PointDataOffsets/{name}"] = count * np.arange(num_steps)
-        shape = (count * num_steps, size) if size > 1 else (count * num_steps,)
-        # The first write claims all of the room, without filling it.
-        root.create_dataset(f"PointData/{name}", shape, float)[-1] = 0
