@@ -1,5 +1,8 @@
 """The equations as the paper has them: first order in (u, q), on assembled PETSc matrices."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 from petsc4py import PETSc
 
 import numpy as np
@@ -9,6 +12,7 @@ from scipy import sparse
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.acoustics.representation import flux_labels, select_columns
+from dolfinx_unfitted.acoustics.scaling import Scaling
 from dolfinx_unfitted.fem.assembly import block_matrix, distribute, local_matrix
 from dolfinx_unfitted.fem.forms.form import Form
 from dolfinx_unfitted.fem.probe import Probe
@@ -21,6 +25,9 @@ __all__ = ["AssembledSystem", "PressureAndFlux"]
 class AssembledSystem:
     """M y' = A y + F for y = (u, q), and with a PML (u, q, w), where w' = u. Collective.
 
+    A scaled mass adds a last field, whose derivative is its auxiliary unknown on b. Off b that is
+    -M_oo^-1 s K_ob times it, which makes W a Schur complement of sparse matrices.
+
     A rank's slots are its local unknowns of each field in turn, ghosts included. In the PETSc
     vectors it has its owned ones in turn. On a soft wall M keeps only its diagonal, and A nothing.
 
@@ -31,10 +38,12 @@ class AssembledSystem:
 
     order = 1
 
-    def __init__(self, discretisation: Discretisation) -> None:
+    def __init__(self, discretisation: Discretisation, scaling: Scaling | None = None) -> None:
         self.discretisation = d = discretisation
-        e = d.equations
+        e, self.scaling = d.equations, scaling
         spaces = [e.pressure, e.flux, e.pressure][: 3 if d.flux_rates else 2]
+        self.num_physical = sum(space.dofmap.num_local for space in spaces)
+        spaces += [e.pressure] if scaling else []
         dofmaps = [space.dofmap for space in spaces]
         self.starts = np.cumsum([0, *(dofmap.num_local for dofmap in dofmaps)])
         self.size = int(self.starts[-1])
@@ -51,13 +60,16 @@ class AssembledSystem:
         mass, operator = self._local_matrices()
         self._free = np.ones(self.size)
         self._free[d.boundary.fixed] = 0
+        if scaling:
+            self._free[self.num_physical + d.boundary.fixed] = 0
+            mass, operator = self._scaled(mass, operator, scaling)
         free = sparse.diags_array(self._free)
         mass = free @ mass @ free + sparse.diags_array((1 - self._free) * mass.diagonal())
         self.mass, self.operator = (
             distribute(e.comm, matrix, (where, where), (owned, owned))
             for matrix in (mass, free @ operator @ free)
         )
-        self._system = MatrixSystem(self.mass, self.operator)
+        self._system = MatrixSystem(self.mass, self.operator, _lu(self.mass) if scaling else None)
         self._global, self._local = self.mass.createVecRight(), PETSc.Vec().createSeq(self.size)
         wanted = PETSc.IS().createGeneral(where.astype(PETSc.IntType), comm=PETSc.COMM_SELF)
         self._scatter = PETSc.Scatter().create(self._global, wanted, self._local, None)
@@ -85,7 +97,7 @@ class AssembledSystem:
 
         masses = [matrix(e.pressure_product(e.u)), matrix(e.flux_product(e.q))]
         gradient, divergence = matrix(e.gradient()), matrix(e.divergence())
-        first, second = d.damping
+        first, second = d.damping()
         rows = [[-first, divergence], [gradient, sparse.csr_array(masses[1].shape)]]
         if d.flux_rates:
             own, other = map(matrix, d.flux_rates)
@@ -93,6 +105,35 @@ class AssembledSystem:
             rows = [[-first, divergence, -second], [gradient, -own, drive], [masses[0], None, None]]
             masses.append(masses[0])
         return sparse.block_diag(masses, format="csr"), sparse.block_array(rows, format="csr")
+
+    def _scaled(
+        self, mass: sparse.csr_array, operator: sparse.csr_array, scaling: Scaling
+    ) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """The same with the equation of the auxiliary unknown."""
+        flux, n = self.discretisation.flux, len(scaling.stiff)
+        with collective(self.discretisation.equations.comm):
+            stiffness = scaling.s * flux.stiffness(flux.space.cells)
+        rows = sparse.diags_array(1.0 * scaling.stiff) @ stiffness
+        across = rows @ sparse.diags_array(1.0 - scaling.stiff)
+        weight = mass[:n, :n] + scaling.wall_weight + across + across.T
+        rows.resize(n, mass.shape[1])
+        return (
+            sparse.block_array([[mass, rows.T], [-rows, weight]], format="csr"),
+            sparse.block_array(
+                [[operator, None], [scaling.gamma * rows, 0 * weight]], format="csr"
+            ),
+        )
+
+
+def _lu(matrix: PETSc.Mat) -> PETSc.KSP:
+    solver = PETSc.KSP().create(matrix.comm)
+    solver.setOperators(matrix)
+    solver.setType("preonly")
+    solver.pc.setType("lu")
+    solver.pc.setFactorSolverType("mumps")
+    solver.pc.setFactorSetUpSolverType()
+    solver.pc.getFactorMatrix().setMumpsIcntl(14, 300)  # room for pivots that are put off
+    return solver
 
 
 def _invert_blocks(mass: sparse.csr_array, d: Discretisation) -> sparse.csr_array:
@@ -111,7 +152,6 @@ class PressureAndFlux:
         self.system, self.discretisation, self._flux = system, system.discretisation, flux
         self._equations = system.discretisation.equations
         self._u, self._q = slice(*system.starts[:2]), slice(*system.starts[1:3])
-        self.loads: list[Load] = []
 
     def initial_state(self, pressure: np.ndarray | None) -> np.ndarray:
         """The state with some pressure unknowns and the run's initial flux."""
@@ -120,16 +160,23 @@ class PressureAndFlux:
         state[0, self._q] = 0 if self._flux is None else self._flux
         return state
 
-    def slots(self, unknowns: np.ndarray) -> np.ndarray:
-        """Where a force on some pressure unknowns goes."""
-        return unknowns.astype(np.uint32)
+    def place(self, loads: Sequence[Load]) -> list[Load]:
+        """All that the system is driven by, given the sources' loads at the pressure unknowns."""
+        placed, system = list(loads), self.system
+        if system.scaling:
+            # To the added mass, an initial flux is a force that is switched on.
+            flux = self.discretisation.flux
+            initial = [] if self._flux is None else [Load.constant(flux.force(self._flux))]
+            corrections = system.scaling.corrections(self._equations.comm, [*loads, *initial])
+            placed += [replace(f, slots=f.slots + system.num_physical) for f in corrections]
+        return [replace(load, slots=load.slots.astype(np.uint32)) for load in placed]
 
     def labels(self) -> tuple[np.ndarray, np.ndarray]:
         """The slots that hold unknowns, and a name for each that is the same in any partition."""
         e = self._equations
         pressure = 2 * e.pressure.dofmap.labels()
         labels = [pressure, flux_labels(e.flux, np.arange(e.flux.dofmap.num_local)), pressure + 1]
-        return np.arange(self.system.size), np.concatenate(labels)[: self.system.size]
+        return np.arange(n := self.system.num_physical), np.concatenate(labels)[:n]
 
     def pressure(self, state: np.ndarray) -> np.ndarray:
         """The pressure unknowns."""

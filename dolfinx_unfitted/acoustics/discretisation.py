@@ -82,11 +82,15 @@ class Discretisation:
         return local_matrix(prepared(e.pressure_product(e.u)), cells).tocoo()
 
     @cached_property
-    def damping(self) -> list[sparse.coo_array]:
-        """C and E of all terms. Collective when first used."""
-        zero = sparse.coo_array(2 * (self.equations.pressure.dofmap.num_local,))
+    def term_damping(self) -> dict[Term, tuple[sparse.sparray, sparse.sparray]]:
+        """C and E of each term. Collective when first used."""
         with collective(self.equations.comm):
-            parts = [term.damping() for term in self.terms]
+            return {term: term.damping() for term in self.terms}
+
+    def damping(self, terms: Sequence[Term] | None = None) -> list[sparse.coo_array]:
+        """The sums of C and E over some terms, or all. Collective."""
+        zero = sparse.coo_array(2 * (self.equations.pressure.dofmap.num_local,))
+        parts = [m for term, m in self.term_damping.items() if terms is None or term in terms]
         return [sum((part[k] for part in parts), zero).tocoo() for k in (0, 1)]
 
     @cached_property

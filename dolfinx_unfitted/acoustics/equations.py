@@ -11,6 +11,7 @@ denser side, and [u] is the pressure there less that on the other. There is no p
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -93,12 +94,17 @@ class Equations:
         with collective(self.comm):
             return local_vector(prepared(form))
 
-    def frequencies(self, cells: Cells) -> np.ndarray:
-        """The highest angular frequency of an endless grid of each of some lumped cells."""
-        p, mesh = self.degree, cells.mesh
+    @cached_property
+    def unit_frequency(self) -> float:
+        """The highest angular frequency of a lumped base cell in which c = 1."""
+        p = self.degree
         highest = linalg.eigvalsh(line_stiffness(p), np.diag(lobatto(p + 1)[1]))[-1]
-        per_size = np.sqrt(highest) * np.hypot(*1 / mesh.grid.spacing)
-        return per_size * self.medium.speed[cells.regions] * 2.0 ** mesh.levels[cells.indices]
+        return np.sqrt(highest) * np.hypot(*1 / self.mesh.induced.grid.spacing)
+
+    def frequencies(self, cells: Cells) -> np.ndarray:
+        """That of each of some lumped quadrilaterals, at the highest speed in its region."""
+        speeds = self.medium.speed[cells.regions]
+        return self.unit_frequency * speeds * 2.0 ** cells.mesh.levels[cells.indices]
 
     def _coupling(self, u: ufl.Argument, q: ufl.Argument) -> ufl.Form:
         n, fluids = ufl.FacetNormal(self.mesh), self.medium.by_density

@@ -1,5 +1,6 @@
 """How the pressure and the flux of one run sit in the state that is stepped."""
 
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -14,14 +15,9 @@ __all__ = ["Representation", "flux_labels", "select_columns"]
 
 
 class Representation(Protocol):
-    """A system, and the translation between its slots and this rank's unknowns.
-
-    Attributes:
-        loads: What the system needs besides the sources.
-    """
+    """A system, and the translation between its slots and this rank's unknowns."""
 
     discretisation: Discretisation
-    loads: list[Load]
 
     @property
     def system(self) -> System:
@@ -30,8 +26,8 @@ class Representation(Protocol):
     def initial_state(self, pressure: np.ndarray | None) -> np.ndarray:
         """The state with some pressure unknowns and the run's initial flux."""
 
-    def slots(self, unknowns: np.ndarray) -> np.ndarray:
-        """Where a force on some pressure unknowns goes."""
+    def place(self, loads: Sequence[Load]) -> list[Load]:
+        """All that the system is driven by, given the sources' loads at the pressure unknowns."""
 
     def labels(self) -> tuple[np.ndarray, np.ndarray]:
         """The slots that hold unknowns, and a name for each that is the same in any partition."""

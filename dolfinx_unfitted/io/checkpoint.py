@@ -9,6 +9,7 @@ import json
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,12 +22,14 @@ from dolfinx_unfitted.io.files import release, replacing
 from dolfinx_unfitted.io.fingerprint import difference, fingerprint, first_copies
 from dolfinx_unfitted.io.readers.text import FileFormatError
 from dolfinx_unfitted.solver.observers import Callback, Labelled
-from dolfinx_unfitted.solver.problem import AcousticProblem
+from dolfinx_unfitted.solver.options import Options
+from dolfinx_unfitted.solver.problem import AcousticProblem, start_again
+from dolfinx_unfitted.solver.receivers import Receivers
 from dolfinx_unfitted.solver.simulation import Simulation, run_of
 
 __all__ = ["load_checkpoint", "read_header", "save_checkpoint", "write_checkpoint"]
 
-_FORMAT, _VERSION = "dolfinx-unfitted checkpoint", 1
+_FORMAT, _VERSION = "dolfinx-unfitted checkpoint", 2
 _VALUES_AT_ONCE = 2**19
 
 
@@ -64,8 +67,12 @@ def load_checkpoint(
 
     if header["unknowns"] != problem.num_unknowns:
         raise refuse(f"unknowns ({header['unknowns']}, not {problem.num_unknowns})")
+    # Version 1 knew no mass scaling, and took a subclass of Receivers for a plain callback.
+    options = Options(**{"mass_scaling": False} | header["options"])
+    if header["version"] == 1 and isinstance(callbacks, Sequence):
+        callbacks = [c if type(c) is Receivers else _as_plain(c) for c in callbacks]
     try:
-        simulation = problem.start(float(header["t_end"]), **header["options"], callbacks=callbacks)
+        simulation = start_again(problem, float(header["t_end"]), options, callbacks)
     except ValueError as error:
         raise FileFormatError(
             f"{path} does not suit this problem or its callbacks. {error}"
@@ -138,12 +145,20 @@ def read_header(comm: MPI.Comm, path: Path) -> dict[str, Any]:
             with _reading(path), _open(path) as file:
                 header = json.loads(file["header"][:].tobytes())
                 kind, version, writer = header["format"], header["version"], header["release"]
-            if (kind, version) != (_FORMAT, _VERSION):
+            if kind != _FORMAT or version not in range(1, _VERSION + 1):
                 raise FileFormatError(
-                    f"{path} has version {version} of the format, and this release reads version "
+                    f"{path} has version {version} of the format, and this release reads up to "
                     f"{_VERSION}: resume with release {writer}."
                 )
     return comm.bcast(header)
+
+
+def _as_plain(callback: Any) -> Callback:
+    if not isinstance(callback, Receivers):
+        return callback
+    plain: Any = partial(callback)
+    plain.times = callback.times
+    return plain
 
 
 def _open(path: Path) -> Any:

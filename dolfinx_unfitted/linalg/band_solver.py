@@ -1,5 +1,7 @@
 """Solves with a matrix of the band, which is diagonal but for a ring along each curve."""
 
+from collections.abc import Callable, Sequence
+
 from mpi4py import MPI
 
 import numpy as np
@@ -12,65 +14,91 @@ from dolfinx_unfitted.linalg.schur import InterfaceSolver
 
 __all__ = ["BandSolver"]
 
-# Rings are factored in batches of about this many unknowns, whose factor the cache then holds
-# from the forward sweep to the backward one.
+# Rings are factored in batches of about this many doubles a vector, whose factor the cache then
+# holds from the forward sweep to the backward one.
 _BATCH = 16_000
 
 
 class BandSolver:
     """Solves in place, in two halves between which messages travel. Collective.
 
+    Each rank eliminates its own unknowns. What is left is the Schur complement on the interface
+    unknowns, those that several ranks hold.
+
     Args:
         comm: The communicator.
-        mass: This rank's contribution to the matrix of the first slots.
-        shared: Those of the slots that other ranks hold too.
-        labels: What all ranks call each of those.
+        slots: Where each unknown is, as for `Factor`.
+        is_shared: Whether other ranks hold it too.
+        labels: Maps some of the unknowns to what all ranks call them.
 
     Attributes:
-        scale: After `end`, the solution is this times what stands in the force.
+        scale: After `end`, each real unknown is this times what stands in the force.
     """
 
-    def __init__(
-        self, comm: MPI.Comm, mass: Symmetric, shared: np.ndarray, labels: np.ndarray
-    ) -> None:
-        self._comm, self._shared, self._labels = comm, shared, labels
-        self._factors: dict[bytes, Factor] = {}
-        self.update(mass, changed=np.zeros(0, dtype=int))
+    scale: np.ndarray
 
-    def update(self, mass: Symmetric, changed: np.ndarray) -> None:
-        """Take another matrix, which differs only in some rows. Collective."""
-        comm, shared, labels, known = self._comm, self._shared, self._labels, self._factors
-        _, rings = csgraph.connected_components(mass.upper, directed=False)
-        coupled = np.bincount(rings)[rings] > 1
-        is_shared = np.zeros(len(rings), dtype=bool)
-        is_shared[shared] = True
-        self.scale = 1 / np.where(coupled | is_shared, 1.0, mass.diagonal)
-        cut = coupled & np.isin(rings, rings[shared])
+    def __init__(
+        self,
+        comm: MPI.Comm,
+        slots: np.ndarray,
+        is_shared: np.ndarray,
+        labels: Callable[[np.ndarray], np.ndarray],
+    ) -> None:
+        self._comm, self._slots, self._is_shared, self._labels = comm, slots, is_shared, labels
+        self._factors: dict[bytes, Factor] = {}
+
+    def factor(
+        self, matrix: Symmetric, changed: np.ndarray, extra: Sequence[sparse.sparray] = ()
+    ) -> None:
+        """Take this rank's share of a matrix. Collective.
+
+        Args:
+            matrix: The matrix, real or complex.
+            changed: The rows in which it differs from the one before.
+            extra: For a complex matrix, what to add to the equation of the real part and to that
+                of the imaginary part. No complex matrix does that, so the few unknowns that it
+                concerns join the interface, whose system is real.
+        """
+        width, known, kept = self._slots.ndim, self._factors, self._is_shared.copy()
+        for part in extra:
+            kept[part.nonzero()[0]] = True
+        upper = matrix.upper
+        pattern = sparse.csr_array((np.ones(upper.nnz), upper.indices, upper.indptr), upper.shape)
+        _, rings = csgraph.connected_components(pattern, directed=False)
+        del pattern
+        coupled = (np.bincount(rings)[rings] > 1) | (width == 2)
+        self.scale = 1 / np.where(coupled | kept, 1.0, matrix.diagonal.real)
+        cut = coupled & np.isin(rings, rings[kept])
 
         whole = np.flatnonzero(coupled & ~cut)
-        batch = (np.cumsum(np.bincount(rings[whole])) // _BATCH)[rings[whole]]
+        batch = (np.cumsum(np.bincount(rings[whole])) * width**2 // _BATCH)[rings[whole]]
         self._factors = {}
-        for slots in (whole[batch == k].astype(np.int32) for k in np.unique(batch)):
-            key = slots.tobytes()
-            stale = key not in known or np.isin(slots, changed).any()
-            self._factors[key] = Factor(mass.among(slots).tocsr(), slots) if stale else known[key]
+        for rows in (whole[batch == k].astype(np.int32) for k in np.unique(batch)):
+            key = rows.tobytes()
+            if key not in known or np.isin(rows, changed).any():
+                known.pop(key, None)
+                known[key] = Factor(matrix.among(rows).tocsr(), self._slots[rows])
+            self._factors[key] = known[key]
 
         self._cut: Factor | None = None
         self._interface: InterfaceSolver | None = None
-        if comm.size == 1:
+        if not self._comm.allreduce(kept.any(), MPI.LOR):
             return
-        single, kept = ~cut[shared], cut[shared]
-        matrices = [sparse.diags_array(mass.diagonal[shared[single]])]
-        if kept.any():
-            slots = np.concatenate([np.flatnonzero(cut & ~is_shared), shared[kept]])
-            order = np.searchsorted(np.flatnonzero(cut), slots)
-            matrix = mass.among(np.flatnonzero(cut)).tocsr()[order][:, order]
-            self._cut = Factor(matrix, slots, kept.sum())
-            matrices.append(self._cut.schur)
-        order = np.argsort(kept, kind="stable")
-        self._interface = InterfaceSolver(
-            comm, shared[order], labels[order], sparse.block_diag(matrices)
-        )
+        single, ends = np.flatnonzero(kept & ~cut), np.flatnonzero(kept & cut)
+        parts = [sparse.diags_array(matrix.diagonal[single])]
+        if len(ends):
+            rows = np.append(np.flatnonzero(cut & ~kept), ends)
+            order = np.searchsorted(np.flatnonzero(cut), rows)
+            local = matrix.among(np.flatnonzero(cut)).tocsr()[order][:, order]
+            self._cut = Factor(local, self._slots[rows], len(ends))
+            parts.append(self._cut.schur)
+        rows = np.append(single, ends)
+        schur, labels = sparse.block_diag(parts, format="csr"), self._labels(rows)
+        if width == 2:
+            real, imaginary = (sparse.csr_array(part)[rows][:, rows] + schur.real for part in extra)
+            schur = sparse.block_array([[real, -schur.imag], [schur.imag, imaginary]])
+            labels = np.append(2 * labels, 2 * labels + 1)
+        self._interface = InterfaceSolver(self._comm, self._slots[rows].T.ravel(), labels, schur)
 
     def begin(self, force: np.ndarray) -> None:
         """Start the solve, and do what needs no other rank."""

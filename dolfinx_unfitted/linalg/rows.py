@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from dolfinx_unfitted.linalg.simd import kernel, prefetch
+from dolfinx_unfitted.linalg.jit import kernel
+from dolfinx_unfitted.linalg.simd import prefetch
 
 __all__ = ["INDICES_AHEAD", "Rows", "Symmetric", "add_product", "put", "take", "transfer"]
 
@@ -27,7 +28,7 @@ class Rows(NamedTuple):
         matrix = sparse.csr_array(matrix)
         rows = np.flatnonzero(np.diff(matrix.indptr))
         ends, columns = matrix.indptr[rows + 1], matrix.indices.astype(np.int32, copy=False)
-        values = matrix.data.astype(float, copy=False)
+        values = matrix.data.astype(np.result_type(matrix.data, float), copy=False)
         return cls(rows.astype(np.uint32), ends.astype(np.uint32), columns.view(np.uint32), values)
 
     def tocsr(self, size: int) -> sparse.csr_array:
@@ -55,6 +56,8 @@ class Symmetric:
 
     def among(self, indices: np.ndarray) -> "Symmetric":
         """The rows and columns with some ascending indices."""
+        if len(indices) == len(self.diagonal):
+            return self
         return Symmetric(self.diagonal[indices], self.upper[indices][:, indices])
 
     def plus(self, other: sparse.sparray) -> "Symmetric":

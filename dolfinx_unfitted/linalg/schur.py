@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from dolfinx_unfitted._communicators import private
 from dolfinx_unfitted.linalg.rows import Rows, add_product
 
 __all__ = ["InterfaceSolver"]
@@ -31,7 +32,7 @@ class InterfaceSolver:
     def __init__(
         self, comm: MPI.Comm, slots: np.ndarray, labels: np.ndarray, matrix: sparse.sparray
     ) -> None:
-        self._comm = comm
+        self._comm = private(comm)
         all_labels, matrices = zip(*comm.allgather((labels, sparse.coo_array(matrix))), strict=True)
         distinct = np.unique(np.concatenate(all_labels))
         numbers, n = [np.searchsorted(distinct, held) for held in all_labels], len(distinct)

@@ -22,6 +22,7 @@ from dolfinx_unfitted.linalg.jit import kernel
 __all__ = [
     "AHEAD",
     "LANES",
+    "add_totals",
     "dot",
     "fold",
     "folded_product",
@@ -33,6 +34,7 @@ __all__ = [
     "prefetch",
     "spread",
     "store",
+    "swap_pairs",
     "total",
 ]
 
@@ -70,7 +72,8 @@ def _load(builder: Any, address: Any) -> Any:
 
 
 def _shuffle(builder: Any, a: Any, b: Any, lanes: Any) -> Any:
-    return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), LANES)(list(lanes)))
+    lanes = list(lanes)
+    return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(lanes))(lanes))
 
 
 def _spread(builder: Any, value: Any) -> Any:
@@ -215,6 +218,34 @@ def total(_: Any, value: Any) -> Any:
         return builder.extract_element(x, ir.IntType(32)(0))
 
     return types.float64(_lanes), generate
+
+
+@intrinsic
+def swap_pairs(_: Any, value: Any) -> Any:
+    """Each even lane changed with the next: the real and imaginary parts of complex numbers."""
+    lanes = [k ^ 1 for k in range(LANES)]
+    return _lanes(value), lambda c, builder, s, x: _shuffle(builder, x[0], x[0], lanes)
+
+
+@intrinsic
+def add_totals(_: Any, array: Any, offset: Any, first: Any, second: Any) -> Any:
+    """Add the `total` of one vector to an entry, and that of another to the next, both at once."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        pairs = [[k + side, LANES + k + side] for side in (0, 1) for k in range(0, LANES, 2)]
+        x = builder.fadd(
+            *(
+                _shuffle(builder, args[2], args[3], part)
+                for part in np.reshape(pairs, (2, -1)).tolist()
+            )
+        )
+        while (half := x.type.count // 2) > 1:
+            x = builder.fadd(*(_shuffle(builder, x, x, range(k, k + half)) for k in (0, half)))
+        address = builder.bitcast(_address(context, builder, array, *args[:2]), x.type.as_pointer())
+        builder.store(builder.fadd(builder.load(address, align=8), x), address, align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, _lanes, _lanes), generate
 
 
 def _define(symbol: Callable[..., Any], instruction: str) -> None:

@@ -2,25 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numba
 import numpy as np
+from scipy import sparse
 
 from dolfinx_unfitted.acoustics.flux import FluxEquation
 from dolfinx_unfitted.fem.cells import Cells
-from dolfinx_unfitted.linalg.simd import (
-    AHEAD,
-    LANES,
-    kernel,
-    load,
-    load_line,
-    prefetch,
-    spread,
-    store,
-)
+from dolfinx_unfitted.fem.dofmap import DofMap
+from dolfinx_unfitted.linalg.jit import kernel
+from dolfinx_unfitted.linalg.rows import Symmetric
+from dolfinx_unfitted.linalg.simd import AHEAD, LANES, load, load_line, prefetch, spread, store
 from dolfinx_unfitted.linalg.storage import aligned_zeros, in_lanes
 
-__all__ = ["DenseBlocks", "Stiffness", "gather", "scatter", "stiffness_blocks"]
+__all__ = ["DenseBlocks", "Stiffness", "assembled", "gather", "scatter", "stiffness_blocks"]
 
 
 @dataclass(frozen=True)
@@ -46,6 +42,22 @@ class Stiffness:
         values = in_lanes(self.values[kept // LANES, :, kept % LANES])
         return Stiffness(self.cells[kept], self.nodes[kept], values)
 
+    def entries(self) -> tuple[np.ndarray, ...]:
+        """Values, rows and columns of each cell's K on and above its diagonal, shape (m, k)."""
+        n = self.nodes.shape[1]
+        i, j, weights = _strips(n)
+        (kept,) = np.nonzero((weights > 0) & (j <= i))
+        values = self.values[:, kept].mT.reshape(-1, len(kept))[: len(self.cells)] / weights[kept]
+        return values, self.nodes[:, j[kept]], self.nodes[:, i[kept]]
+
+
+@cache
+def _strips(n: int) -> tuple[np.ndarray, ...]:
+    """The row and column of each stored entry of an n x n matrix, and its share in A."""
+    strips, j = np.nonzero(np.arange(n + -n % 3) // 3 <= np.arange(-(-n // 3))[:, None])
+    i, j = (3 * strips[:, None] + np.arange(3)).ravel(), j.repeat(3)
+    return i % n, j % n, np.where(i // 3 == j // 3, 0.5, 1.0) * (np.maximum(i, j) < n)
+
 
 def stiffness_blocks(flux: FluxEquation, groups: Sequence[Cells]) -> list[Stiffness]:
     """Eliminate the flux from some cells.
@@ -59,12 +71,26 @@ def stiffness_blocks(flux: FluxEquation, groups: Sequence[Cells]) -> list[Stiffn
         if flux.gives_flux(blocks.cells).any():
             (across,) = flux.blocks([blocks.cells.across()])
             matrices[:, n // 2 :, n // 2 :] += across.stiffness()
-        strips, j = np.nonzero(np.arange(n + -n % 3) // 3 <= np.arange(-(-n // 3))[:, None])
-        i, j = (3 * strips[:, None] + np.arange(3)).ravel(), j.repeat(3)
-        weights = np.where(i // 3 == j // 3, 0.5, 1.0) * (np.maximum(i, j) < n)
-        values = weights * matrices[:, i % n, j % n]
+        i, j, weights = _strips(n)
+        values = weights * matrices[:, i, j]
         result.append(Stiffness(blocks.cells.indices, blocks.nodes, in_lanes(values[blocks.index])))
     return result
+
+
+def assembled(parts: Sequence[Stiffness], dofmap: DofMap, unknowns: np.ndarray) -> Symmetric:
+    """The sum of some cells' matrices, among some ascending local unknowns."""
+    n, nothing = dofmap.num_nodes, (np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int32))
+    arrays = zip(nothing, *(map(np.ravel, part.entries()) for part in parts), strict=True)
+    values, rows, columns = map(np.concatenate, arrays)
+    values[rows == columns] /= 2
+    half = sparse.csr_array((values, (rows, columns)), (n, n))
+    del values, rows, columns
+    nodes = sparse.vstack(
+        [sparse.eye_array(dofmap.num_local, format="csr"), dofmap.constraints], format="csr"
+    )[:, unknowns]
+    half = nodes.T.tocsr() @ (half @ nodes)
+    upper = sparse.triu(half, 1, format="csr") + sparse.tril(half, -1, format="csr").T
+    return Symmetric(2 * half.diagonal(), upper)
 
 
 class DenseBlocks:

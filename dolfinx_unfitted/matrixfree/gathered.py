@@ -12,7 +12,8 @@ import numpy as np
 from dolfinx_unfitted.acoustics.equations import Equations
 from dolfinx_unfitted.fem.cells import Cells
 from dolfinx_unfitted.fem.elements import line_stiffness, lobatto, tensor_order
-from dolfinx_unfitted.linalg.simd import LANES, fold, folded_product, kernel, load, load_line, store
+from dolfinx_unfitted.linalg.jit import kernel
+from dolfinx_unfitted.linalg.simd import LANES, fold, folded_product, load, load_line, store
 from dolfinx_unfitted.linalg.storage import aligned_zeros, in_lanes
 from dolfinx_unfitted.matrixfree.blocks import gather, scatter
 

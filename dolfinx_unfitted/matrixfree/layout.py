@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 
+from mpi4py import MPI
+
 import numpy as np
 from scipy import sparse
 
 from dolfinx_unfitted.fem.dofmap import DofMap
+from dolfinx_unfitted.linalg.band_solver import BandSolver
 from dolfinx_unfitted.linalg.panels import Panels
 from dolfinx_unfitted.linalg.simd import LANES
 from dolfinx_unfitted.matrixfree.tiles import Tiles
@@ -119,8 +122,14 @@ class Layout:
         shape = 2 * (self.num_unknowns,)
         return sparse.csr_array((matrix.data[kept], (rows[kept], columns[kept])), shape)
 
-    def shared(self) -> tuple[np.ndarray, np.ndarray]:
-        """The free slots that other ranks hold too, and what all ranks call them."""
-        slots = self.find(self._dofmap.shared)
-        free = (slots >= 0) & (slots < self.num_free)
-        return slots[free], self._dofmap.labels(self._dofmap.shared[free])
+    def is_shared(self, slots: np.ndarray) -> np.ndarray:
+        """Whether other ranks hold the unknown in each of some slots of the band."""
+        return np.isin(self.band[slots], self._dofmap.shared)
+
+    def solver(self, comm: MPI.Comm, slots: np.ndarray) -> BandSolver:
+        """One for the unknowns in some free slots, shape (n,), or (n, 2) with an imaginary part."""
+        own = slots if slots.ndim == 1 else slots[:, 0]
+        unknowns, dofmap = self.band[own], self._dofmap
+        return BandSolver(
+            comm, slots, self.is_shared(own), lambda rows: dofmap.labels(unknowns[rows])
+        )

@@ -9,19 +9,21 @@ with the damping C and E of absorbing walls and layers. Taking phi as the deriva
 unknown makes this one system of second order in z = (w, that unknown).
 
 The slots of a vector are, in order: the free unknowns of the band (all that are not regular in a
-tile), its fixed ones, its hanging nodes, phi, and the tiles. Hanging nodes and the tiles' halos are
-scratch space: every application overwrites them, in its input too.
+tile), its fixed ones, its hanging nodes, the auxiliary unknown of a scaled mass, phi, and the
+tiles. Hanging nodes and the tiles' halos are scratch space: every application overwrites them, in
+its input too.
 """
 
 import numpy as np
 
-from dolfinx_unfitted._garbage import return_memory
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.acoustics.equations import prepared
+from dolfinx_unfitted.acoustics.scaling import Scaling
 from dolfinx_unfitted.fem.cells import Cells
+from dolfinx_unfitted.linalg.jit import kernel
 from dolfinx_unfitted.linalg.rows import INDICES_AHEAD, Rows, add_product, transfer
-from dolfinx_unfitted.linalg.simd import LANES, kernel, prefetch
+from dolfinx_unfitted.linalg.simd import LANES, prefetch
 from dolfinx_unfitted.linalg.storage import aligned_zeros
 from dolfinx_unfitted.matrixfree.blocks import DenseBlocks, Stiffness, stiffness_blocks
 from dolfinx_unfitted.matrixfree.gathered import GatheredCells
@@ -29,6 +31,7 @@ from dolfinx_unfitted.matrixfree.layer import DenseLayer
 from dolfinx_unfitted.matrixfree.layout import Layout
 from dolfinx_unfitted.matrixfree.mass import BandMass, MassInverse
 from dolfinx_unfitted.matrixfree.quadrilaterals import Quadrilaterals, Update
+from dolfinx_unfitted.matrixfree.scaled_mass import ScaledMass
 from dolfinx_unfitted.matrixfree.tiles import Tiles
 from dolfinx_unfitted.timestepping.system import NO_FORCE, Force
 
@@ -43,6 +46,7 @@ class Operator:
         cells: A mask over the cells of the mesh; all by default.
         held: A mask of the local unknowns that get no acceleration, besides those on soft walls.
         stiffness: The dense matrices of at least these cells, if they are at hand.
+        scaling: The mass to add, if any.
 
     Attributes:
         layout: Where each unknown is.
@@ -57,9 +61,10 @@ class Operator:
         cells: np.ndarray | None = None,
         held: np.ndarray | None = None,
         stiffness: list[Stiffness] | None = None,
+        scaling: Scaling | None = None,
     ) -> None:
         self.discretisation = d = discretisation
-        e = d.equations
+        e, self.scaling = d.equations, scaling
         space, in_layer = e.pressure, d.layer.cells
         cells = np.ones(len(in_layer), dtype=bool) if cells is None else cells
         quadrilaterals, triangles = (group[cells[group.indices]] for group in space.cells)
@@ -67,6 +72,8 @@ class Operator:
         dense = [triangles] if e.lumped else [quadrilaterals, triangles]
         damped = in_layer[lumped.indices]
         tiled = ~damped & ~e.medium.varies[lumped.regions]
+        if scaling:
+            tiled &= ~scaling.cells[lumped.indices]
         self.tiles = tiles = Tiles(space, lumped[tiled], e.medium)
         tiled[tiled] = tiles.taken
 
@@ -82,13 +89,20 @@ class Operator:
             self.layout = layout = Layout(space.dofmap, tiles, gathered, np.flatnonzero(fixed))
             self._place_cells(lumped[~tiled & ~damped], lumped[damped], d.with_memory(dense))
 
-        self.damping = [layout.restrict(matrix) for matrix in d.damping]
+        self.damping = [layout.restrict(matrix) for matrix in d.damping()]
         self._on_rate, self._on_z = map(Rows.of, (-matrix for matrix in self.damping))
-        damped_slots = [self._on_rate.rows, *(part.flux_slots().ravel() for part in self._layers)]
-        self._damped = np.concatenate(damped_slots).astype(np.uint32)
+        self.mass: MassInverse = (
+            ScaledMass(d, scaling, self.stiffness, layout, layout.num_nodes)
+            if scaling
+            else BandMass(e.comm, d.mass, self.damping, layout)
+        )
+        damped_slots = [
+            self._on_rate.rows,
+            self.mass.slots_of_rate,
+            *(part.flux_slots().ravel() for part in self._layers),
+        ]
+        self._damped = np.unique(np.concatenate(damped_slots)).astype(np.uint32)
         self.force, self._rate = aligned_zeros(2, self._band)
-        self.mass: MassInverse = BandMass(e.comm, d.mass, self.damping, layout)
-        return_memory()
 
     def derive(self, state: np.ndarray, out: np.ndarray, force: Force = NO_FORCE) -> None:
         """Write z'' to `out`. Collective."""
@@ -109,17 +123,23 @@ class Operator:
     def multiply(self, x: np.ndarray, out: np.ndarray, a: float = 1.0, c: float = 0.0) -> None:
         """Set out = a M^-1 K x + c out. The slots of phi are set to zero. Collective."""
         self._apply(x, None, x, out, Update(-float(a), of_out=float(c)), NO_FORCE)
-        out[self.layout.num_nodes : self.layout.first_tile] = 0
+        out[self._first_memory : self.layout.first_tile] = 0
 
     def solve_mass(self, force: Force, out: np.ndarray) -> None:
         """Add M^-1 F to `out`. Collective."""
         self.mass.set_lag(0.0)
         self.force[:] = 0
         _add_to_band(*force, self.force)
-        self.mass.begin(self.force)
-        self.mass.end(self.force)
+        self.mass.begin(self.force, None)
+        self.mass.end(self.force, None)
         self._finish(out, out, 1.0, 0.0, 1.0)
         self.tiles.add_force(*force, self.layout.first_tile, 1.0, out)
+
+    def project(self, load: np.ndarray) -> np.ndarray:
+        """M^-1 times this rank's share of a load, at the local unknowns. Collective."""
+        slots, result = self.layout.pressure_slots, np.zeros(self.size)
+        self.solve_mass(Force(slots.astype(np.uint32), load), result)
+        return result[slots]
 
     def _apply(
         self,
@@ -161,11 +181,11 @@ class Operator:
         if len(load.slots):
             _add_to_band(*load, force)
 
-        self.mass.begin(force)
+        self.mass.begin(force, rate)
         if len(layout.late_tiles):
             tiles.apply(layout.late_tiles, z_tiles, out_tiles, *weights)
         tiles.add_force(*load, first, update.of_acceleration, out)
-        self.mass.end(force)
+        self.mass.end(force, rate)
         self._finish(z, out, *weights)
 
     def _finish(self, z: np.ndarray, out: np.ndarray, a: float, b: float, c: float) -> None:
@@ -176,6 +196,7 @@ class Operator:
         """Set up the cells outside the tiles, and give those in a PML their slots for phi."""
         d, e, layout = self.discretisation, self.discretisation.equations, self.layout
         slots, end = layout.band_slots(), layout.num_nodes
+        self._first_memory = end = end + (int(self.scaling.stiff.sum()) if self.scaling else 0)
         self._blocks: list[DenseBlocks | GatheredCells] = [
             DenseBlocks(s, slots) for s in self.stiffness
         ]

@@ -16,7 +16,8 @@ from dolfinx_unfitted.acoustics.equations import Equations
 from dolfinx_unfitted.acoustics.layer import Layer
 from dolfinx_unfitted.fem.cells import Cells
 from dolfinx_unfitted.fem.elements import gauss, lagrange_basis, lobatto, tensor_order, tensor_rule
-from dolfinx_unfitted.linalg.simd import AHEAD, LANES, dot, kernel, load, load_line, prefetch, store
+from dolfinx_unfitted.linalg.jit import kernel
+from dolfinx_unfitted.linalg.simd import AHEAD, LANES, dot, load, load_line, prefetch, store
 from dolfinx_unfitted.linalg.storage import aligned_zeros, in_lanes
 from dolfinx_unfitted.matrixfree.blocks import gather, scatter
 

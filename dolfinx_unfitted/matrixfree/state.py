@@ -1,6 +1,7 @@
 """How the pressure and the flux of a run sit in the state of the matrix-free operator."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +11,7 @@ from dolfinx_unfitted.acoustics.representation import flux_labels, select_column
 from dolfinx_unfitted.fem.assembly import block_matrix
 from dolfinx_unfitted.fem.probe import Probe
 from dolfinx_unfitted.matrixfree.operator import Operator
+from dolfinx_unfitted.matrixfree.scaled_mass import ScaledMass
 from dolfinx_unfitted.timestepping.system import Functional, Load
 
 __all__ = ["EliminatedFlux"]
@@ -25,14 +27,16 @@ class EliminatedFlux:
         self.system, self._layout = operator, operator.layout
         self.discretisation = d = operator.discretisation
         self._equation = d.flux
-        self.loads: list[Load] = []
+        self._loads: list[Load] = []
         self._flux, self._phi = flux, np.zeros(len(self._layout.flux_slots))
+        self._whole_flux: list[Load] = []
         if flux is not None:
+            if operator.scaling:  # to the added mass, all of it is a force that is switched on
+                self._whole_flux.append(Load.constant(d.flux.force(flux)))
             self._phi = flux[self._layout.flux_unknowns] / self._layout.flux_scale
             flux[self._layout.flux_unknowns] = 0
             force = d.flux.force(flux)
-            slots = self.slots(np.arange(len(force)))
-            self.loads.append(Load(slots, lambda t: np.ones((len(t), 1)), force[:, None]))
+            self._loads.append(Load.constant(force))
 
     def initial_state(self, pressure: np.ndarray | None) -> np.ndarray:
         """The state with some pressure unknowns and the run's initial flux."""
@@ -42,9 +46,19 @@ class EliminatedFlux:
             state[1, self._layout.pressure_slots] = pressure
         return state
 
-    def slots(self, unknowns: np.ndarray) -> np.ndarray:
-        """Where a force on some pressure unknowns goes."""
-        return self._layout.find(unknowns).astype(np.uint32)
+    def place(self, loads: Sequence[Load]) -> list[Load]:
+        """All that the system is driven by, given the sources' loads at the pressure unknowns."""
+        mass, scaling = self.system.mass, self.system.scaling
+        placed = [
+            replace(f, slots=self._layout.find(f.slots).astype(np.uint32))
+            for f in (*loads, *self._loads)
+        ]
+        if scaling and isinstance(mass, ScaledMass):
+            corrections = scaling.corrections(
+                self.discretisation.equations.comm, [*loads, *self._whole_flux]
+            )
+            placed += [replace(f, slots=mass.slots(f.slots)) for f in corrections]
+        return placed
 
     def labels(self) -> tuple[np.ndarray, np.ndarray]:
         """The slots that hold unknowns, and a name for each that is the same in any partition."""

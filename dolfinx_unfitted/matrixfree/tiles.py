@@ -19,6 +19,7 @@ from dolfinx_unfitted.acoustics.medium import Medium
 from dolfinx_unfitted.fem.cells import Cells
 from dolfinx_unfitted.fem.elements import line_stiffness, lobatto, tensor_order
 from dolfinx_unfitted.fem.space import FunctionSpace
+from dolfinx_unfitted.linalg.jit import kernel
 from dolfinx_unfitted.linalg.simd import (
     LANES,
     dot,
@@ -26,7 +27,6 @@ from dolfinx_unfitted.linalg.simd import (
     folded_product,
     from_next,
     from_previous,
-    kernel,
     load,
     load_line,
     prefetch,

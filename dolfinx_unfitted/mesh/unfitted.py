@@ -13,6 +13,7 @@ import numpy as np
 import ufl
 from numpy.typing import ArrayLike
 
+from dolfinx_unfitted._communicators import duplicate
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.geometry import arrange
 from dolfinx_unfitted.mesh.background import read_grid, to_dolfinx
@@ -86,7 +87,7 @@ class UnfittedMesh:
         max_deviation: float | None,
         min_delta: float | None,
     ) -> None:
-        self.comm = comm
+        self.comm = comm = duplicate(comm)
         with collective(comm):
             grading, deviation = corner_level(refine_corners), deviation_bound(max_deviation)
             delta = delta_bound(min_delta)

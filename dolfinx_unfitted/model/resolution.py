@@ -27,7 +27,7 @@ from dolfinx_unfitted.model.phased_arrays import representatives
 from dolfinx_unfitted.model.pml import PML
 from dolfinx_unfitted.model.wavelets import Wavelet, evaluate_wavelet, highest_frequency
 
-__all__ = ["Resolution", "choose_resolution"]
+__all__ = ["PowerSpectrum", "Resolution", "choose_resolution", "error_in_space"]
 
 # Measured errors over that of the shape, triangles included: see benchmarks/resolution.py.
 _SHAPE_FACTOR = 2.0
@@ -52,7 +52,7 @@ class Resolution:
     refine: dict[str, int]
 
 
-class _Spectrum(NamedTuple):
+class PowerSpectrum(NamedTuple):
     """Angular frequencies, and the share of a wave's energy at each."""
 
     omega: np.ndarray
@@ -120,17 +120,22 @@ def choose_resolution(
     return min(candidates, key=lambda candidate: candidate[0])[1]
 
 
-def _longest_transit(spectrum: _Spectrum, p: int, duration: float, accuracy: float) -> float:
-    """The largest h / c at which the error is within the accuracy."""
+def error_in_space(spectrum: PowerSpectrum, p: int, transit: float, duration: float) -> float:
+    """The relative error of a pulse after some time, on cells of degree p and a given h / c."""
     omega, n, factorial = spectrum.omega, p + 1, math.factorial
     shape = _SHAPE_FACTOR * factorial(n) / factorial(2 * n) / math.sqrt(2 * n + 1)
     phase = omega * duration * (factorial(p) / factorial(2 * p)) ** 2 / (2 * p * (2 * p + 1))
-    low, high = np.array([1e-12, 4 * n]) / (spectrum.shares @ omega)
+    errors = np.hypot(shape * (omega * transit) ** n, phase * (omega * transit) ** (2 * p))
+    # A wave that is lost, or has lost its phase, is wrong by about its own size.
+    return math.sqrt(spectrum.shares @ np.minimum(errors**2, 2))
+
+
+def _longest_transit(spectrum: PowerSpectrum, p: int, duration: float, accuracy: float) -> float:
+    """The largest h / c at which the error is within the accuracy."""
+    low, high = np.array([1e-12, 4 * (p + 1)]) / (spectrum.shares @ spectrum.omega)
     while high > 1.001 * low:
         transit = math.sqrt(low * high)
-        errors = np.hypot(shape * (omega * transit) ** n, phase * (omega * transit) ** (2 * p))
-        # A wave that is lost, or has lost its phase, is wrong by about its own size.
-        within = spectrum.shares @ np.minimum(errors**2, 2) <= accuracy**2
+        within = error_in_space(spectrum, p, transit, duration) <= accuracy
         low, high = (transit, high) if within else (low, transit)
     return low
 
@@ -164,10 +169,10 @@ def _checked_tone(frequency: Any) -> float:
     return float(frequency)
 
 
-def _spectrum(frequency: float | Wavelet, duration: float, accuracy: float) -> _Spectrum | None:
+def _spectrum(frequency: float | Wavelet, duration: float, accuracy: float) -> PowerSpectrum | None:
     """That of a tone, or of the pressure far from a point source; None for silence."""
     if not callable(frequency):
-        return _Spectrum(np.array([2 * np.pi * frequency]), np.ones(1))
+        return PowerSpectrum(np.array([2 * np.pi * frequency]), np.ones(1))
     if getattr(frequency, "delay", 0) > duration:
         return None
     highest = highest_frequency(frequency, duration, accuracy / 10)
@@ -184,7 +189,7 @@ def _spectrum(frequency: float | Wavelet, duration: float, accuracy: float) -> _
     values = values * (special.erfc(4 * (times / duration - 2)) / 2)
     omega = 2 * np.pi * np.fft.rfftfreq(len(times), step)
     energy = omega * abs(np.fft.rfft(values / abs(values).max())) ** 2
-    return _Spectrum(omega, energy / energy.sum())
+    return PowerSpectrum(omega, energy / energy.sum())
 
 
 def _slowest_speeds(

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.representation import Representation
 from dolfinx_unfitted.solver.solution import Solution
 from dolfinx_unfitted.timestepping.system import Recording
@@ -50,7 +51,8 @@ class Observer:
 
     def see(self, solution: Solution) -> None:
         """Look at the solution at one of the `times`. Collective."""
-        self.callback(solution)
+        with collective(solution.mesh.comm):
+            self.callback(solution)
 
     def deliver(self, reach: float) -> None:
         """Hand the callback what has been gathered up to a time. Collective."""

@@ -14,6 +14,7 @@ from dolfinx_unfitted.acoustics.representation import Representation
 from dolfinx_unfitted.matrixfree.operator import Operator
 from dolfinx_unfitted.solver import spectrum
 from dolfinx_unfitted.solver.levels import Hierarchy, Levels
+from dolfinx_unfitted.solver.options import Options
 from dolfinx_unfitted.timestepping.chebyshev import ChebyshevStepper, WithTaylorStart
 from dolfinx_unfitted.timestepping.local import expansion_with
 from dolfinx_unfitted.timestepping.scheme import TaylorScheme, checked_step, is_stable
@@ -21,35 +22,15 @@ from dolfinx_unfitted.timestepping.system import Load, Propagator
 from dolfinx_unfitted.timestepping.taylor import Expansion, TaylorStepper
 from dolfinx_unfitted.timestepping.warping import Warp
 
-__all__ = ["Options", "Plan", "Planner"]
+__all__ = ["Plan", "Planner"]
 
 _LOGGER = logging.getLogger("dolfinx_unfitted")
-_SCHEMES = ("auto", "taylor", "chebyshev")
 # Time for a Taylor derivative and for adding an iterate to a snapshot, in leapfrog steps.
 _DERIVATIVE_COST, _SNAPSHOT_COST = 1.4, 0.4
 # The Chebyshev scheme holds the snapshots that it is summing. More than this many would take more
 # memory than the Taylor scheme's derivatives.
 _MOST_SUMS = 5
 _OPENING = TaylorScheme(8)
-
-
-@dataclass(frozen=True)
-class Options:
-    """What the user asked for. `AcousticProblem.solve` explains each."""
-
-    scheme: str = "auto"
-    order: int | None = None
-    gamma: float | None = None
-    time_step: float | None = None
-    local_steps: bool = True
-
-    def __post_init__(self) -> None:
-        if self.scheme not in _SCHEMES:
-            raise ValueError(f"scheme is {self.scheme!r}: choose one of {_SCHEMES}.")
-        if self.time_step is not None:
-            checked_step(self.time_step, math.inf, self.scheme)
-        if self.scheme == "chebyshev" and (self.order, self.gamma) != (None, None):
-            raise ValueError("order and gamma belong to scheme='taylor': leave them out.")
 
 
 @dataclass(frozen=True)
@@ -109,17 +90,17 @@ class Planner:
             samples: The times of all recordings.
         """
         d, t_end = self.operator.discretisation, float(snapshots[-1])
-        order = (4 if d.equations.degree <= 2 else 8) if options.order is None else options.order
-        scheme = TaylorScheme(order, 0.1 if options.gamma is None else options.gamma)
+        scheme = options.taylor_scheme(d.equations.degree)
         obstacle = self._chebyshev_obstacle(representation, loads, t_end)
         if options.scheme == "chebyshev" and obstacle:
             raise ValueError(f"The Chebyshev scheme cannot serve {obstacle}: use scheme='taylor'.")
 
         # Its walls absorb with an error of second order in the step, so it must be asked for there.
-        free = options == Options(local_steps=options.local_steps) and not d.boundary.terms
+        free = options.is_free and not d.boundary.terms
         local = (
             options.local_steps and d.equations.lumped and representation.system is self.operator
         )
+        local &= not self.operator.scaling  # then no cell needs a smaller step
         if options.scheme == "chebyshev" or (free and not obstacle):
             step = checked_step(options.time_step, 2 / self.frequency, "the Chebyshev scheme")
             warp = Warp(step, t_end, spectrum.resolved_frequency(self.operator))
@@ -161,7 +142,7 @@ class Planner:
 
     def _beats_taylor(self, cost: float, scheme: TaylorScheme, local: bool) -> bool:
         """Whether a cost is below the Taylor scheme's. Levels are sought only if in doubt."""
-        if cost < scheme.degree / scheme.stable_step(self._typical):
+        if cost < scheme.degree / scheme.stable_step(min(self._typical, self.frequency)):
             return True
         return cost < self._levels(scheme, None, local).cost
 
@@ -237,6 +218,7 @@ class Planner:
     def _announce(self, plan: Plan) -> Plan:
         if self._comm.rank == 0:
             local = f", divided locally by {plan.substeps}" if plan.substeps else ""
+            local += ", and a scaled mass" if self.operator.scaling else ""
             _LOGGER.info(
                 "Scheme %r with steps of %g s%s.", plan.scheme, plan.stepper.time_step, local
             )

@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cache, cached_property, partial
+from dataclasses import replace
+from functools import cache, cached_property, lru_cache, partial
 from typing import Any, Literal
-
-import numpy as np
 
 from dolfinx_unfitted._advice import warn
 from dolfinx_unfitted._arguments import Strict
@@ -15,6 +14,7 @@ from dolfinx_unfitted.acoustics.assembled import AssembledSystem, PressureAndFlu
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.acoustics.matrices import Matrices
 from dolfinx_unfitted.acoustics.representation import Representation
+from dolfinx_unfitted.acoustics.scaling import Scaling
 from dolfinx_unfitted.fem.measures import checked_mesh
 from dolfinx_unfitted.matrixfree.operator import Operator
 from dolfinx_unfitted.matrixfree.shell import Shell
@@ -24,16 +24,18 @@ from dolfinx_unfitted.model.materials import Material, Obstacle
 from dolfinx_unfitted.model.sources import AnySource, checked_sources
 from dolfinx_unfitted.model.walls import BoundarySpec
 from dolfinx_unfitted.solver.advice import under_resolution
+from dolfinx_unfitted.solver.cutoff import choose_cutoff
 from dolfinx_unfitted.solver.observers import Callback
-from dolfinx_unfitted.solver.planner import Options, Planner
+from dolfinx_unfitted.solver.options import Options
+from dolfinx_unfitted.solver.planner import Planner
 from dolfinx_unfitted.solver.progress import run_to_end
 from dolfinx_unfitted.solver.run import Run, check_outputs
 from dolfinx_unfitted.solver.simulation import Simulation
 from dolfinx_unfitted.solver.solution import Solution
 from dolfinx_unfitted.sources import load_of
-from dolfinx_unfitted.timestepping.system import Force, Load
+from dolfinx_unfitted.timestepping.system import Load
 
-__all__ = ["AcousticProblem"]
+__all__ = ["AcousticProblem", "start_again"]
 
 _FIXED = ("mesh", "materials", "degree", "boundary", "mass", "operator")
 Scheme = Literal["auto", "taylor", "chebyshev"]
@@ -95,9 +97,14 @@ class AcousticProblem(Strict):
         collect_garbage(mesh.comm)
         self.mesh, self._matrix_free = mesh, operator == "matrix-free"
         self._discretisation = Discretisation(mesh, materials, degree, boundary, mass == "lumped")
-        self._operator = cache(partial(Operator, self._discretisation))
-        self.degree = self._discretisation.equations.degree
-        self.num_unknowns = self._discretisation.equations.pressure.dofmap.num_global
+        d = self._discretisation
+        self._operator = cache(partial(Operator, d))
+        self._scaled_planner = lru_cache(1)(
+            lambda cutoff: Planner(Operator(d, scaling=Scaling(d, cutoff)))
+        )
+        self._assembled = lru_cache(1)(partial(AssembledSystem, d))
+        self.degree = d.equations.degree
+        self.num_unknowns = d.equations.pressure.dofmap.num_global
         self.initial_pressure, self.initial_velocity = initial_pressure, initial_velocity
         self.sources = sources
 
@@ -118,7 +125,7 @@ class AcousticProblem(Strict):
 
     @property
     def spectral_radius(self) -> float:
-        """norm(D), the largest discrete angular frequency, in rad/s. Collective when first used."""
+        """The largest angular frequency of the unscaled method, in rad/s. Collective at first."""
         return self._planner.frequency
 
     @cached_property
@@ -136,6 +143,7 @@ class AcousticProblem(Strict):
         gamma: float | None = None,
         time_step: float | None = None,
         local_steps: bool = True,
+        mass_scaling: bool | None = None,
         callbacks: Sequence[Callback] = (),
     ) -> Solution:
         """Run from t = 0. Collective.
@@ -151,11 +159,15 @@ class AcousticProblem(Strict):
             gamma: Its stabilisation for orders 1, 2, 5 and 6, in (0, 1); by default 0.1.
             time_step: The step of the coarsest cells, in s. By default the largest stable one.
             local_steps: Whether the Taylor scheme may take smaller steps in small cells alone.
+            mass_scaling: Whether to add mass to the modes that small cells have beyond the grid's
+                own, so that they do not shorten the step. By default it is done where it is cheaper
+                and keeps the accuracy: on a mesh with a lean `min_delta`, and on any other if the
+                scheme, the order and the step are all left to the solver.
             callbacks: Objects with a list of `times`, each called with the solution at those.
         """
         if t_end == math.inf:
             raise ValueError("t_end is inf: give a finite time, or step by hand with `start`.")
-        options = Options(scheme, order, gamma, time_step, local_steps)
+        options = Options(scheme, order, gamma, time_step, local_steps, mass_scaling)
         simulation = self._start(t_end, options, callbacks)
         run_to_end(simulation, speaks=self.mesh.comm.rank == 0)
         return simulation.solution()
@@ -169,57 +181,65 @@ class AcousticProblem(Strict):
         gamma: float | None = None,
         time_step: float | None = None,
         local_steps: bool = True,
+        mass_scaling: bool | None = None,
         callbacks: Sequence[Callback] = (),
     ) -> Simulation:
         """A run at t = 0, to step by hand. The arguments are those of `solve`. Collective.
 
         Only the Taylor scheme gives the solution at any time and lets the sources change.
         """
-        return self._start(t_end, Options(scheme, order, gamma, time_step, local_steps), callbacks)
+        return self._start(
+            t_end, Options(scheme, order, gamma, time_step, local_steps, mass_scaling), callbacks
+        )
 
     @cached_property
     def _planner(self) -> Planner:
         return Planner(self._operator())
 
-    @cached_property
-    def _assembled(self) -> AssembledSystem:
-        return AssembledSystem(self._discretisation)
-
     def _start(self, t_end: float, options: Options, callbacks: Sequence[Callback]) -> Simulation:
-        e = self._discretisation.equations
+        d, e = self._discretisation, self._discretisation.equations
         check_outputs(e.comm, t_end, callbacks)
-        loads, flux = self._loads(self.sources), self._project_flux()
+        loads, wavelets = self._loads(self.sources), [source.wavelet for source in self.sources]
         with collective(e.comm):
-            wavelets = [source.wavelet for source in self.sources if source.wavelet]
-            warn(e.comm, under_resolution(e.mesh.induced, e.medium, e.degree, wavelets, t_end))
-        representation: Representation = (
-            EliminatedFlux(self._planner.operator, flux)
-            if self._matrix_free
-            else PressureAndFlux(self._assembled, flux)
+            warn(
+                e.comm,
+                under_resolution(
+                    e.mesh.induced, e.medium, e.degree, list(filter(None, wavelets)), t_end
+                ),
+            )
+        pressure, velocity = (
+            None if data is None else e.coefficient(data, name, shape)
+            for data, name, shape in (
+                (self.initial_pressure, "initial_pressure", ()),
+                (self.initial_velocity, "initial_velocity", (2,)),
+            )
         )
-        state = representation.initial_state(self._project_pressure())
-        run = Run(self._planner, representation, state, loads, float(t_end), options, callbacks)
+        fields = [field for field in (pressure, velocity) if field is not None]
+        options = replace(options, cutoff=choose_cutoff(d, options, t_end, wavelets, fields))
+        planner = self._scaled_planner(options.cutoff) if options.cutoff else self._planner
+
+        # Initial data are projections in the product of the mass.
+        operator = planner.operator
+        flux = None if velocity is None else d.flux.project(e.load(e.flux_product(-velocity)))
+        values = (
+            None if pressure is None else operator.project(e.load(e.pressure_product(pressure)))
+        )
+        representation: Representation = (
+            EliminatedFlux(operator, flux)
+            if self._matrix_free
+            else PressureAndFlux(self._assembled(operator.scaling), flux)
+        )
+        state = representation.initial_state(values)
+        run = Run(planner, representation, state, loads, float(t_end), options, callbacks)
         return Simulation(run, self._loads)
 
     def _loads(self, sources: Sequence[AnySource]) -> list[Load]:
         d = self._discretisation
         return [load_of(s, d.equations, d.flux, d.boundary) for s in checked_sources(sources)]
 
-    def _project_pressure(self) -> np.ndarray | None:
-        """The unknowns of the initial pressure's projection in the product of the mass."""
-        if self.initial_pressure is None:
-            return None
-        e = self._discretisation.equations
-        data = e.coefficient(self.initial_pressure, "initial_pressure")
-        load, operator = e.load(e.pressure_product(data)), self._planner.operator
-        slots, result = operator.layout.pressure_slots, np.zeros(operator.size)
-        operator.solve_mass(Force(slots.astype(np.uint32), load), result)
-        return result[slots]
 
-    def _project_flux(self) -> np.ndarray | None:
-        """The same for the flux."""
-        if self.initial_velocity is None:
-            return None
-        e = self._discretisation.equations
-        data = e.coefficient(self.initial_velocity, "initial_velocity", shape=(2,))
-        return self._discretisation.flux.project(e.load(e.flux_product(-data)))
+def start_again(
+    problem: AcousticProblem, t_end: float, options: Options, callbacks: Sequence[Callback]
+) -> Simulation:
+    """A run at t = 0 with the options that a stored one had. Collective, and not public."""
+    return problem._start(t_end, options, callbacks)

@@ -14,7 +14,8 @@ from dolfinx_unfitted._arguments import as_floats
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.representation import Representation
 from dolfinx_unfitted.solver.observers import Callback, Labelled, Observer, observer_for
-from dolfinx_unfitted.solver.planner import Options, Planner
+from dolfinx_unfitted.solver.options import Options
+from dolfinx_unfitted.solver.planner import Planner
 from dolfinx_unfitted.solver.solution import Solution
 from dolfinx_unfitted.timestepping.system import SAME_TIME, Load, is_due
 from dolfinx_unfitted.timestepping.taylor import TaylorStepper
@@ -70,14 +71,19 @@ class Run:
         self.output_times = [snapshots[:-1], *(recording.times for recording in recordings)]
         self.extremes, self.loads = (
             (state.max(initial=0), -state.min(initial=0)),
-            self._placed(loads),
+            representation.place(loads),
         )
 
         samples = np.concatenate([[], *self.output_times[1:]])
         self.plan = plan = planner.plan(
             options, representation, state, self.loads, snapshots, samples
         )
-        self.options = replace(options, scheme=plan.scheme, time_step=plan.stepper.time_step)
+        self.options = replace(
+            options,
+            scheme=plan.scheme,
+            time_step=plan.stepper.time_step,
+            mass_scaling=options.cutoff is not None,
+        )
         self.stepper, self.previous = plan.stepper, 0.0
         self.final: Solution | None = None
         for recording in recordings:
@@ -102,14 +108,20 @@ class Run:
         stepper, state = self.stepper, self.stepper.state_at(t)
         self._check(bool(np.isfinite(state.sum())), t)
         return Solution(
-            self.representation, state, t, stepper.time_step, stepper.num_steps, self.plan.scheme
+            self.representation,
+            state,
+            t,
+            stepper.time_step,
+            stepper.num_steps,
+            self.plan.scheme,
+            self.options.cutoff is not None,
         )
 
     def set_loads(self, loads: Sequence[Load]) -> None:
         """Replace the sources' loads from the next step on."""
         if not isinstance(self.stepper, TaylorStepper):
             raise ValueError("The Chebyshev scheme fixes its sources at the start: use 'taylor'.")
-        self.stepper.loads = self.loads = self._placed(loads)
+        self.stepper.loads = self.loads = self.representation.place(loads)
 
     def deliver(self) -> None:
         """Have the observers hand over what they have gathered so far."""
@@ -138,12 +150,6 @@ class Run:
         self.stepper.skip_to(num_steps)
         self.previous = reach = self.stepper.reach
         self.pending = [t for t in self.pending if t == self.t_end or not is_due(t, reach)]
-
-    def _placed(self, loads: Sequence[Load]) -> list[Load]:
-        slots = self.representation.slots
-        return [
-            replace(load, slots=slots(load.slots)) for load in loads
-        ] + self.representation.loads
 
     def _check(self, finite: bool, t: float) -> None:
         if not self.comm.allreduce(finite, MPI.LAND):

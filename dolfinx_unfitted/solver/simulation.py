@@ -17,6 +17,7 @@ class Simulation(Strict):
     Attributes:
         t_end: When it ends, in s.
         scheme: "taylor" or "chebyshev".
+        mass_scaling: Whether the mass is scaled.
         time_step: The step of the coarsest cells, in s.
         expected_steps: About how many steps it takes in all, as a float; infinite without an end.
         substeps: A tuple: for each level of local steps, its steps in one of the level before.
@@ -26,6 +27,7 @@ class Simulation(Strict):
         self._run, self._loads_of, plan = run, loads_of, run.plan
         self.t_end, self.scheme, self.time_step = run.t_end, plan.scheme, plan.stepper.time_step
         self.expected_steps, self.substeps = plan.num_steps, plan.substeps
+        self.mass_scaling = run.options.cutoff is not None
 
     @property
     def t(self) -> float:

@@ -23,6 +23,7 @@ class Solution(Strict):
         time_step: The step of the coarsest cells, in s.
         num_steps: The steps taken so far.
         scheme: "taylor" or "chebyshev".
+        mass_scaling: Whether the mass is scaled.
         mesh: The mesh.
     """
 
@@ -34,11 +35,13 @@ class Solution(Strict):
         time_step: float,
         num_steps: int,
         scheme: str,
+        mass_scaling: bool,
     ) -> None:
         self._representation, self._state = representation, state
         self._equations = representation.discretisation.equations
         self.mesh = self._equations.mesh
         self.t, self.time_step, self.num_steps, self.scheme = t, time_step, num_steps, scheme
+        self.mass_scaling = mass_scaling
 
     def pressure(self, points: npt.ArrayLike, *, region: str | None = None) -> np.ndarray:
         """The pressure in Pa, shape (n,), at the points that this rank passes. Collective.

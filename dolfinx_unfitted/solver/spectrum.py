@@ -4,9 +4,11 @@ from mpi4py import MPI
 
 import numpy as np
 
-from dolfinx_unfitted.linalg.simd import LANES, kernel, load, spread, total
+from dolfinx_unfitted.linalg.jit import kernel
+from dolfinx_unfitted.linalg.simd import LANES, load, spread, total
 from dolfinx_unfitted.linalg.storage import aligned_zeros
 from dolfinx_unfitted.matrixfree.operator import Operator
+from dolfinx_unfitted.matrixfree.scaled_mass import ScaledMass
 from dolfinx_unfitted.timestepping.lanczos import largest_eigenvalue, noise
 from dolfinx_unfitted.timestepping.system import Force
 
@@ -22,14 +24,19 @@ _CHUNK = 2**18
 
 def spectral_radius(operator: Operator) -> float:
     """norm(D) without damping: the square root of the largest eigenvalue of M^-1 K. Collective."""
-    return float(np.sqrt(largest_eigenvalue(operator.multiply, *_space(operator))))
+    scaling = operator.scaling
+    if scaling and scaling.is_bounded:
+        return scaling.cutoff
+    measured = float(np.sqrt(largest_eigenvalue(operator.multiply, *_space(operator))))
+    return max(measured, scaling.cutoff) if scaling else measured
 
 
 def damping_rate(operator: Operator) -> float:
     """A bound on how fast any mode decays, in 1/s. Collective."""
     d, damping = operator.discretisation, operator.damping[0].tocoo()
+    gamma = operator.scaling.gamma if operator.scaling else 0.0
     if not d.boundary.terms:
-        return sum(term.fastest_decay(0.0) for term in d.terms)
+        return max(gamma, sum(term.fastest_decay(0.0) for term in d.terms))
 
     def apply(x: np.ndarray, y: np.ndarray, a: float, c: float) -> None:
         y *= c
@@ -37,7 +44,7 @@ def damping_rate(operator: Operator) -> float:
             Force(damping.row.astype(np.uint32), a * damping.data * x[damping.col]), y
         )
 
-    return largest_eigenvalue(apply, *_space(operator))
+    return gamma + largest_eigenvalue(apply, *_space(operator))
 
 
 def resolved_frequency(operator: Operator) -> float:
@@ -73,13 +80,18 @@ def _space(operator: Operator) -> tuple:
     layout, d = operator.layout, operator.discretisation
     slots, upper = layout.pressure_slots.view(np.uint32), d.mass.upper_rows
     upper = upper._replace(rows=slots[upper.rows], columns=slots[upper.columns])
-    weights = aligned_zeros(operator.size)
+    weights, start, added = aligned_zeros(operator.size), random_field(operator), None
     weights[slots] = d.mass.diagonal
+    if isinstance(operator.mass, ScaledMass):
+        force, start[:] = Force(slots, (weights * start)[slots]), 0
+        operator.solve_mass(force, start)
+        added = operator.mass.added_product()
 
     def inner(x: np.ndarray, y: np.ndarray) -> float:
-        return d.equations.comm.allreduce(_inner(weights, *upper, x, y), MPI.SUM)
+        own = _inner(weights, *upper, x, y) + (added(x, y) if added else 0)
+        return d.equations.comm.allreduce(own, MPI.SUM)
 
-    return inner, random_field(operator), aligned_zeros(operator.size)
+    return inner, start, aligned_zeros(operator.size)
 
 
 @kernel

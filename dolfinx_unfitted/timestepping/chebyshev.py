@@ -6,8 +6,8 @@ from typing import Protocol
 import numpy as np
 from scipy import fft, sparse
 
+from dolfinx_unfitted.linalg.jit import kernel
 from dolfinx_unfitted.linalg.rows import Rows, add_product
-from dolfinx_unfitted.linalg.simd import kernel
 from dolfinx_unfitted.linalg.storage import aligned_zeros
 from dolfinx_unfitted.timestepping.system import (
     NO_FORCE,
@@ -57,7 +57,7 @@ class ChebyshevStepper:
     ) -> None:
         self._system, self._warp, self._rate, self._times = system, warp, rate, times
         self.time_step, self.num_steps = warp.step, 0
-        self._loads = [(load, warp.load(load.amplitudes)) for load in loads]
+        self._loads = [(load, _series(load, warp)) for load in loads]
         self._start = warp.last - warp.num_steps(bool(loads))
         self._iterates = aligned_zeros(2, system.size)
         self._period = fft.next_fast_len(warp.span(warp.last * warp.step) + _BATCH, real=True)
@@ -215,6 +215,17 @@ class WithTaylorStart:
             self._opening = None
             num_steps -= self._length
         (self._opening or self._main).skip_to(num_steps)
+
+
+def _series(load: Load, warp: Warp) -> np.ndarray:
+    """The amplitudes for each step. Derivatives are the central differences that the step takes."""
+    series = warp.load(load.amplitudes)
+    if load.differentiated is None:
+        return series
+    slopes = np.diff(series, axis=0, prepend=0) / warp.step
+    return (
+        np.diff(slopes, axis=0) / warp.step + load.differentiated * (slopes[1:] + slopes[:-1]) / 2
+    )
 
 
 @kernel

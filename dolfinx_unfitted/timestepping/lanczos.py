@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
-from dolfinx_unfitted.linalg.simd import kernel
+from dolfinx_unfitted.linalg.jit import kernel
 
 __all__ = ["largest_eigenvalue", "noise"]
 

@@ -77,11 +77,24 @@ class Load:
         slots: Shape (n,).
         amplitudes: Maps times, shape (T,), to an array of shape (T, k).
         shapes: Shape (n, k). None if the load does not separate, and the amplitudes are F itself.
+        differentiated: If this is a rate r, the right-hand side is F'' + r F' in place of F.
     """
 
     slots: np.ndarray
     amplitudes: Callable[[np.ndarray], np.ndarray]
     shapes: sparse.sparray | np.ndarray | None
+    differentiated: float | None = None
+
+    @classmethod
+    def constant(cls, force: np.ndarray) -> "Load":
+        """One value for each slot, from t = 0 on."""
+        return cls(np.arange(len(force)), lambda t: np.ones((len(t), 1)), force[:, None])
+
+    def part(self, mask: np.ndarray, factor: float) -> "Load":
+        """A multiple of it at some of its slots."""
+        if self.shapes is None:
+            return Load(self.slots[mask], lambda t: factor * self.amplitudes(t)[:, mask], None)
+        return Load(self.slots[mask], self.amplitudes, factor * self.shapes[mask])
 
     def force(self, amplitudes: np.ndarray) -> Force:
         """The force for given amplitudes, shape ([derivatives,] k)."""

@@ -6,8 +6,9 @@ from functools import cache
 import numpy as np
 from scipy import sparse, special
 
+from dolfinx_unfitted.linalg.jit import kernel
 from dolfinx_unfitted.linalg.rows import put, take
-from dolfinx_unfitted.linalg.simd import LANES, kernel, load, spread, store
+from dolfinx_unfitted.linalg.simd import LANES, load, spread, store
 from dolfinx_unfitted.linalg.storage import aligned_zeros
 from dolfinx_unfitted.timestepping.scheme import TaylorScheme
 from dolfinx_unfitted.timestepping.system import (
@@ -100,6 +101,7 @@ class TaylorStepper:
         self.expansion, self.loads = expansion, loads
         self.time_step, self.num_steps = expansion.step, 0
         expansion.state[:] = state
+        self._ends: list[Force] = []
         self._expanded = False
 
     @property
@@ -115,9 +117,8 @@ class TaylorStepper:
         """Take one step. Collective."""
         if self._expanded:
             self.expansion.advance()
-        start, degree = self.reach, self.expansion.scheme.degree
-        forces = [_differentiate(load, start, self.time_step, degree) for load in self.loads]
-        self.expansion.expand(stack_forces(forces, degree))
+        start = self.reach
+        self.expansion.expand(self._force())
         self.num_steps += 1
         self._expanded = True
         self.expansion.complete((start, self.reach))
@@ -138,18 +139,48 @@ class TaylorStepper:
     def memory(self) -> Memory:
         """What the coming steps depend on. Collective."""
         state = self.expansion.evaluate(self.time_step) if self._expanded else self.expansion.state
-        return Memory({"state": state}, [])
+        return Memory({"state": state + self._response(self._ends) if self._ends else state}, [])
 
     def skip_to(self, num_steps: int) -> None:
         """Go on from a later step, whose `memory` the caller then fills."""
         self.num_steps = num_steps
 
+    def _force(self) -> Force:
+        """The derivatives of the force in the coming step.
 
-def _differentiate(load: Load, start: float, step: float, count: int) -> Force:
+        A load is a polynomial P that is switched on for one step. If it is differentiated, that
+        gives P delta' + (P' + r P) delta at the start, and the opposite at the end. Those of
+        successive steps cancel, except where the load is rough. They are added to the state.
+        """
+        step, degree = self.time_step, self.expansion.scheme.degree
+        forces, jumps, self._ends = [], self._ends, []
+        for source in self.loads:
+            if (rate := source.differentiated) is None:
+                forces.append(source.force(_differentiate(source, self.reach, step, degree)))
+                continue
+            p, j = _differentiate(source, self.reach, step, degree + 2), np.arange(degree + 2)
+            forces.append(source.force(p[2:] + rate * p[1:-1]))
+            terms, impulses = step**j / special.factorial(j), np.array([[1, 0], [rate, 1]])
+            jumps.append(source.force(impulses @ p[:2]))
+            self._ends.append(source.force(-impulses @ [terms @ p, terms[:-1] @ p[1:]]))
+        if jumps:
+            self.expansion.state += self._response(jumps)
+        return stack_forces(forces, degree)
+
+    def _response(self, impulses: Sequence[Force]) -> np.ndarray:
+        """The jump of the state under forces whose rows multiply delta' and delta. Collective."""
+        system, force = self.expansion.system, stack_forces(impulses, 2)
+        rows = aligned_zeros(system.order + 2, system.size)
+        for j in range(2):
+            system.derive(rows[j : j + system.order], rows[j + system.order], force.derivative(j))
+        return rows[2:]
+
+
+def _differentiate(load: Load, start: float, step: float, count: int) -> np.ndarray:
     """Derivatives at the start of a step of the polynomial that interpolates a load within it."""
     points, matrix = _interpolation(count)
     derivatives = matrix @ load.amplitudes(start + step * points)
-    return load.force(derivatives / step ** np.arange(count)[:, None])
+    return derivatives / step ** np.arange(count)[:, None]
 
 
 @cache

@@ -6,9 +6,10 @@ import numpy as np
 
 import dolfinx_unfitted as du
 from dolfinx_unfitted.linalg.storage import aligned_zeros
+from dolfinx_unfitted.solver.simulation import run_of
 from dolfinx_unfitted.timestepping.local import expansion_with
 from dolfinx_unfitted.timestepping.scheme import TaylorScheme
-from dolfinx_unfitted.timestepping.system import stack_forces
+from dolfinx_unfitted.timestepping.system import NO_FORCE, stack_forces
 
 
 def strip(degree, material, refine=0):
@@ -62,3 +63,76 @@ def largest_growth(expansion):
         expansion.advance()
         columns.append((expansion.state[:, slots] / scale).ravel())
     return abs(np.linalg.eigvals(columns)).max() - 1
+
+
+SHAPES = {
+    "rod": {"rod": du.Circle((0.13, 0.08), 0.45)},
+    "gap": {"rod": du.Circle((-0.3, 0.03), 0.3), "other": du.Circle((0.3 + 0.004, 0.03), 0.3)},
+    "wedge": {"rod": du.Polygon([(-0.5, -0.3), (0.55, -0.25), (-0.1, 0.42)])},
+    "bed": {"rod": du.Below(-0.13)},
+    "thin bed": {"rod": du.Below(0.012), "other": du.Below(-0.03)},
+}
+CONTRASTS = {
+    "mild": du.Material(rho=2.5, c=0.7),
+    "steel": du.Material(rho=7.8, c=4),
+    "air": du.Material(rho=0.0012, c=0.23),
+    "hard": du.Obstacle("hard"),
+    "soft": du.Obstacle("soft"),
+}
+WALLS = {
+    "closed": {"left": "hard", "top": "hard"},
+    "pml": {"left": du.PML(2), "right": du.PML(3)},
+    "pml corner": {"left": du.PML(2), "bottom": du.PML(3), "right": "hard"},
+    "absorbing": "absorbing",
+    "impedance": {"left": du.Impedance(0.2), "right": du.Impedance(5)},
+}
+
+
+def scaled_problem(shape, contrast, walls, degree, min_delta=0.01):
+    """A problem that is small enough for all eigenvalues of its step."""
+    cells = (6, 4) if "bed" in shape else (5, 5)
+    mesh = du.create_mesh(
+        MPI.COMM_SELF, [(-1, -1), (1, 1)], cells, SHAPES[shape], min_delta=min_delta
+    )
+    air = du.Material(rho=1, c=1)
+    materials = dict.fromkeys(mesh.induced.names, air) | {"rod": CONTRASTS[contrast]}
+    return du.AcousticProblem(mesh, materials, degree=degree, boundary=WALLS[walls])
+
+
+def scaled_stepping(problem, scheme):
+    """The scaled run's step as a function of its state, and a mask of the state's true unknowns."""
+    run = run_of(problem.start(1.0, scheme=scheme, mass_scaling=True))
+    operator, tau = run.representation.system, run.stepper.time_step
+    used = np.zeros((2, operator.size), dtype=bool)
+    used[:, free_slots(operator)] = used[1, operator.layout.flux_slots] = True
+    flux = operator.layout.flux_slots
+
+    def step(state):
+        """The state is (z / tau, z'). Of the PML's memory, z itself is only a running sum."""
+        z, rate = aligned_zeros(2, operator.size)
+        z[:], rate[:] = tau * state[0], state[1]
+        if scheme == "chebyshev":
+            following = z - tau * rate
+            operator.leap(z, following, tau, NO_FORCE)
+            result = np.array([following / tau, (following - z) / tau])
+        else:
+            expansion = run.stepper.expansion
+            expansion.state[:] = z, rate
+            expansion.expand(stack_forces([], expansion.scheme.degree))
+            result = expansion.evaluate(tau) / [[tau], [1]]
+        result[0, flux] = 0
+        return result * used
+
+    return step, used
+
+
+def scaled_growth(problem, scheme):
+    """The spectral radius of a scaled step less one, but for states at rest."""
+    step, used = scaled_stepping(problem, scheme)
+    state, columns = np.zeros(used.shape), []
+    for start in np.eye(used.sum()):
+        state[used] = start
+        columns.append(step(state)[used])
+    values = np.linalg.eigvals(columns)
+    # A constant pressure makes 1 a defective eigenvalue, which round-off splits by its square root.
+    return abs(values[abs(values - 1) > 1e-5]).max() - 1

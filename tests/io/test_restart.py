@@ -223,9 +223,9 @@ def test_damage_is_refused_or_harmless(stored, tmp_path):
 
 def test_a_later_format_is_refused_with_the_release_that_reads_it(stored, tmp_path):
     with h5py.File(shutil.copy(stored, tmp_path / "later.h5"), "r+") as file:
-        header = json.loads(file.pop("header")[:].tobytes()) | {"version": 2, "release": "9.1"}
+        header = json.loads(file.pop("header")[:].tobytes()) | {"version": 9, "release": "9.1"}
         file["header"] = np.frombuffer(json.dumps(header).encode(), "u1")
-    with pytest.raises(ValueError, match=r"version 2 of the format.*release 9\.1"):
+    with pytest.raises(ValueError, match=r"version 9 of the format.*release 9\.1"):
         load_checkpoint(small(), tmp_path / "later.h5")
 
 

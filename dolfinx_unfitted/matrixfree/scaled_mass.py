@@ -1,0 +1,206 @@
+"""The inverse of the scaled mass, by one complex symmetric solve.
+
+With z = a_b + i y, the two equations of `acoustics.scaling` for the acceleration a are
+
+    (M_bb - i s K_bb) z = f_b + i s K_bo M_oo^-1 f_o,        a_o = M_oo^-1 (f_o - s K_ob y).
+
+The unknowns of o that K couples to b are its *fringe*. Damping the added mass at the rate g is the
+same solve for a + g u, with f + g M u for f.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from dolfinx_unfitted._garbage import return_memory
+from dolfinx_unfitted._parallel import collective
+from dolfinx_unfitted.acoustics.discretisation import Discretisation
+from dolfinx_unfitted.acoustics.scaling import Scaling
+from dolfinx_unfitted.linalg.jit import kernel
+from dolfinx_unfitted.linalg.panels import Panels
+from dolfinx_unfitted.linalg.rows import Rows, Symmetric, add_product, take
+from dolfinx_unfitted.linalg.simd import LANES
+from dolfinx_unfitted.linalg.storage import aligned_zeros
+from dolfinx_unfitted.matrixfree.blocks import Stiffness, assembled
+from dolfinx_unfitted.matrixfree.layout import Layout
+
+__all__ = ["ScaledMass"]
+
+
+class ScaledMass:
+    """A `MassInverse` for M~. Collective.
+
+    Args:
+        discretisation: The problem.
+        scaling: What to add. All of its cells must be in the band.
+        stiffness: The dense matrices of the cells that are not lumped.
+        layout: Where each unknown is.
+        first: The first of the slots for y, where the force holds the loads of its equation.
+    """
+
+    scale: np.ndarray
+
+    def __init__(
+        self,
+        discretisation: Discretisation,
+        scaling: Scaling,
+        stiffness: Sequence[Stiffness],
+        layout: Layout,
+        first: int,
+    ) -> None:
+        self._d, self._scaling, self._dense, self._layout = (
+            discretisation,
+            scaling,
+            stiffness,
+            layout,
+        )
+        space, self._comm = discretisation.equations.pressure, discretisation.equations.comm
+        free = layout.band[: layout.num_free]
+        stiff, is_fringe = scaling.stiff[free], space.node_maxima(scaling.cells)[free]
+        slots = np.arange(len(free), dtype=np.uint32)
+        self._b, self._unknowns = slots[stiff], free[stiff]
+        self._y = slice(first, first + len(self._b))
+        self.slots_of_rate = slots[is_fringe] if scaling.gamma else slots[:0]
+
+        # The fringe's force is needed before the solve, so the ranks that share it sum it first.
+        early = is_fringe & ~stiff & layout.is_shared(slots)
+        self._shared, self._others = slots[early], slots[~stiff & ~early]
+        self._fringe, self._rest = (
+            layout.solver(self._comm, s) for s in (self._shared, self._others)
+        )
+        self._band = layout.solver(self._comm, np.column_stack([self._b, np.r_[self._y]]))
+        self._saved, self._lag = np.zeros(len(self._shared)), -1.0
+
+    def slots(self, unknowns: np.ndarray) -> np.ndarray:
+        """The slots of y for some local unknowns of b."""
+        return (self._y.start + np.searchsorted(self._unknowns, unknowns)).astype(np.uint32)
+
+    def set_lag(self, lag: float) -> None:
+        """From now on invert M~ + lag C + lag^2 E."""
+        if lag == self._lag:
+            return
+        d, layout, b, scaling = self._d, self._layout, self._unknowns, self._scaling
+        self._lag, self._rate = lag, scaling.gamma / (1 + lag * scaling.gamma)
+        volumes = [term for term in d.terms if term not in d.boundary.terms]
+        inside, on_walls = (
+            sparse.csr_array(lag * c + lag**2 * e)
+            for c, e in (d.damping(volumes), d.damping(d.boundary.terms))
+        )
+        self.scale, diagonal = (
+            np.ones(layout.num_free),
+            d.mass.diagonal + (inside + on_walls).diagonal(),
+        )
+        for solver, slots in ((self._fringe, self._shared), (self._rest, self._others)):
+            nothing = sparse.csr_array(2 * slots.shape)
+            solver.factor(Symmetric(diagonal[layout.band[slots]], nothing), slots[:0])
+            self.scale[slots] = solver.scale
+
+        stiffness, coupling = self._stiffness()
+        inside, on_walls, weight = (m[b][:, b] for m in (inside, on_walls, scaling.wall_weight))
+        mass = d.mass.among(b).plus(inside)
+        if scaling.gamma:
+            self._momentum = _Product(self._rate * (mass.tocsr() + on_walls), self._b)
+        changed = d.damping(volumes)[0].tocsr()[b][:, b].nonzero()[0]
+        stiffness = Symmetric(
+            mass.diagonal - 1j * stiffness.diagonal, mass.upper - 1j * stiffness.upper
+        )
+        del mass
+        self._band.factor(stiffness, changed, (on_walls, weight))
+
+        shape = 2 * (self._y.stop,)
+        rows, columns = self._y.start + coupling.row, layout.find(coupling.col)
+        self._gather, self._gather_rate, self._spread = (
+            Rows.of(sparse.csr_array((factor * coupling.data, where), shape))
+            for factor, where in (
+                (self.scale[columns], (rows, columns)),
+                (self._rate, (rows, columns)),
+                (-1, (columns, rows)),
+            )
+        )
+        return_memory()
+
+    def begin(self, force: np.ndarray, rate: np.ndarray | None) -> None:
+        """Start a solve in place, and do what needs only the ranks that share the fringe."""
+        self._fringe.begin(force)
+        if self._rate and rate is not None:
+            force[self._y] *= 1 - self._lag * self._rate
+            self._momentum.add(rate, force)
+            add_product(*self._gather_rate, rate, force, 1.0)
+        self._fringe.end(force)
+        add_product(*self._gather, force, force, 1.0)
+        self._rest.begin(force)
+        self._band.begin(force)
+
+    def end(self, force: np.ndarray, rate: np.ndarray | None) -> None:
+        """Finish it."""
+        self._rest.end(force)
+        self._band.end(force)
+        self._correct_fringe(force)
+        if self._rate and rate is not None:
+            _subtract(self._rate, rate, self._b, force)
+
+    def added_product(self) -> Callable[[np.ndarray, np.ndarray], float]:
+        """This rank's share of x^T (M~ - M) z = y_x^T W y_z, for vectors that hold their y."""
+        b, work = self._unknowns, np.zeros(self._y.stop)
+        weight = self._d.mass.among(b).plus(self._scaling.wall_weight[b][:, b]).tocsr()
+
+        def product(x: np.ndarray, z: np.ndarray) -> float:
+            work[:], work[self._y] = 0, z[self._y]
+            self._correct_fringe(work)
+            work[self._y] = weight @ z[self._y]
+            add_product(*self._gather, work, work, 1.0)
+            return x[self._y] @ work[self._y]
+
+        return product
+
+    def _correct_fringe(self, force: np.ndarray) -> None:
+        """Subtract s K_ob y, where the shared unknowns already hold their acceleration."""
+        if len(self._shared):
+            self._saved[:], force[self._shared] = force[self._shared], 0
+        add_product(*self._spread, force, force, 1.0)
+        if len(self._shared):
+            self._fringe.begin(force)
+            self._fringe.end(force)
+            force[self._shared] += self._saved
+
+    def _stiffness(self) -> tuple[Symmetric, sparse.coo_array]:
+        """S K_bb, and s K_bo with the local unknowns as its columns."""
+        e, scaling, b = self._d.equations, self._scaling, self._unknowns
+        lumped = e.pressure.cells[0] if e.lumped else e.pressure.cells[0][:0]
+        with collective(self._comm):
+            rows = scaling.s * self._d.flux.stiffness([lumped[scaling.cells[lumped.indices]]])[b]
+        outer = ~scaling.stiff
+        outer[self._d.boundary.fixed] = False
+        coupling = sparse.coo_array(rows * outer)
+        coupling.eliminate_zeros()
+        dense = assembled(self._dense, e.pressure.dofmap, b)
+        return Symmetric(scaling.s * dense.diagonal, scaling.s * dense.upper).plus(
+            rows[:, b]
+        ), coupling
+
+
+class _Product:
+    """A square matrix of the unknowns in some slots."""
+
+    def __init__(self, matrix: sparse.csr_array, slots: np.ndarray) -> None:
+        self._slots, n, rows = slots, len(slots), len(slots) + -len(slots) % LANES
+        matrix.resize(rows, n)
+        self._panels, self._work = Panels(matrix, n), aligned_zeros(n + rows)
+
+    def add(self, x: np.ndarray, out: np.ndarray) -> None:
+        take(x, self._slots, self._work)
+        self._panels.pull(self._work)
+        _add(self._work[len(self._slots) :], self._slots, out)
+
+
+@kernel
+def _add(values: np.ndarray, slots: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(slots)):
+        out[slots[i]] += values[i]
+
+
+@kernel
+def _subtract(a: float, x: np.ndarray, slots: np.ndarray, out: np.ndarray) -> None:
+    for i in slots:
+        out[i] -= a * x[i]
