@@ -145,6 +145,8 @@ def run(
         if notes is None:
             print(f"The run in {folder.path} has finished already.")
             return
+        if resume and (edition := notes.get("version", 1)) != study.edition:
+            study = Study(study.comm, case, edition)
         needs = resources.needs_of_mesh(study)
         resources.require_disk(study.comm, folder.path, needs.disk - sum(present))
         ready = Run(study, folder, notes.get("history"))
@@ -206,6 +208,7 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
 
 def _describe(study: Study, simulation: Simulation, needs: resources.Needs) -> None:
     grid = f"{study.cells[0]} x {study.cells[1]} cells of degree {study.degree}"
+    mass = "a scaled mass" if simulation.mass_scaling else "the unscaled mass"
     steps = f"about {round(simulation.expected_steps):,} of {simulation.time_step:g} s"
     print(
         f"grid       {grid}",
@@ -213,7 +216,7 @@ def _describe(study: Study, simulation: Simulation, needs: resources.Needs) -> N
         sep=", ",
     )
     print(f"unknowns   {study.problem.num_unknowns:,}")
-    print(f"steps      {steps}, by the {simulation.scheme.capitalize()} scheme")
+    print(f"steps      {steps}, by the {simulation.scheme.capitalize()} scheme, with {mass}")
     print(f"memory     about {resources.bytes_text(needs.memory)}")
     print(f"disk       about {resources.bytes_text(needs.disk)}", flush=True)
 

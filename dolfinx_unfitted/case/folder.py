@@ -129,7 +129,11 @@ class Folder:
             if self._comm.rank == 0:
                 try:
                     data = json.loads((self / RECORD).read_bytes())
-                    record = {"status": data["status"], "settings": dict(data["settings"])}
+                    record = {
+                        "status": data["status"],
+                        "settings": dict(data["settings"]),
+                        "version": int(data["version"]),
+                    }
                 except FileNotFoundError:
                     raise FileFormatError(
                         f"there is no run to resume in {self.path}: leave out --resume"

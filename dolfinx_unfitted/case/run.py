@@ -18,7 +18,6 @@ from dolfinx_unfitted.solver.simulation import Simulation
 
 __all__ = ["Run", "unfinished_notes"]
 
-_RECORD_VERSION = 1
 # Between two looks at the clock, the signals and the stop file, which need all ranks.
 _POLL_SECONDS = 0.1
 # The keys that a resumed run may change.
@@ -115,7 +114,11 @@ class Run:
             slowest = max(slowest, pause)
             report(simulation)
             if stop or max(unsaved) >= interval:
-                notes = {"settings": self._settings, "history": self._results.history}
+                notes = {
+                    "settings": self._settings,
+                    "history": self._results.history,
+                    "version": self._study.edition,
+                }
                 checkpoint.write_checkpoint(simulation, self._folder / CHECKPOINT, notes)
                 saved = time.monotonic()
                 saving = saved - now
@@ -130,7 +133,7 @@ class Run:
         study, simulation = self._study, self.simulation
         self._folder.write_record(
             {
-                "version": _RECORD_VERSION,
+                "version": study.edition,
                 "release": release(),
                 "case": study.path.name,
                 "status": status,
@@ -145,6 +148,7 @@ class Run:
                     "refine": {name: int(level) for name, level in study.refine.items()},
                     "unknowns": study.problem.num_unknowns,
                     "scheme": simulation.scheme,
+                    "mass_scaling": simulation.mass_scaling,
                     "time_step": simulation.time_step,
                     "sample_interval": study.sample_interval,
                 },

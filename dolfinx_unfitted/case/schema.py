@@ -90,6 +90,7 @@ class _Time(Section):
     scheme: Annotated[Literal["auto", "taylor", "chebyshev"], Keyword] = "auto"
     order: Annotated[Count, Field(le=MAX_ORDER)] | None = None
     step: Positive | None = None
+    mass_scaling: Flag | None = None
 
     @model_validator(mode="after")
     def _suits_its_scheme(self) -> Self:
@@ -105,6 +106,7 @@ class _Mesh(Section):
     cells: tuple[Count, Count] | None = None
     refine_corners: Level = 0
     max_deviation: Positive | None = None
+    min_delta: Positive | None = None
 
     @model_validator(mode="after")
     def _is_chosen_or_given(self) -> Self:

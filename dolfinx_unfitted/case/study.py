@@ -29,7 +29,10 @@ from dolfinx_unfitted.solver.problem import AcousticProblem
 from dolfinx_unfitted.solver.receivers import Receivers
 from dolfinx_unfitted.solver.simulation import Simulation
 
-__all__ = ["Study"]
+__all__ = ["EDITION", "Study"]
+
+EDITION = 2
+"""The version of `run.json`. A stored run is resumed with the defaults of its own."""
 
 
 class Study:
@@ -47,8 +50,8 @@ class Study:
         sample_interval: The time between the samples of a trace, in s.
     """
 
-    def __init__(self, comm: MPI.Comm, path: Path) -> None:
-        self.comm, self.path = comm, path
+    def __init__(self, comm: MPI.Comm, path: Path, edition: int = EDITION) -> None:
+        self.comm, self.path, self.edition = comm, path, edition
         with collective(comm):
             self.case, self.inputs = read_case(path)
             self.sources = []
@@ -99,6 +102,7 @@ class Study:
             refine=self.refine,
             refine_corners=self.case.mesh.refine_corners,
             max_deviation=self.case.mesh.max_deviation,
+            min_delta=self.case.mesh.min_delta or (0.01 if self.edition > 1 else None),
         )
         induced, points = mesh.induced, np.clip(self._points, *self.frame.box)
         fluid = np.array([isinstance(self.materials[name], Material) for name in induced.names])
@@ -127,7 +131,12 @@ class Study:
         """A run at t = 0."""
         time = self.case.time
         return self.problem.start(
-            time.end, scheme=time.scheme, order=time.order, time_step=time.step, callbacks=callbacks
+            time.end,
+            scheme=time.scheme,
+            order=time.order,
+            time_step=time.step,
+            mass_scaling=self.edition > 1 and time.mass_scaling,
+            callbacks=callbacks,
         )
 
     @contextmanager
@@ -174,7 +183,7 @@ class Study:
         sides = [side for side, condition in domain.boundary if condition == "pml"]
         with self._blaming("mesh", " Is everything in SI units?"):
             padded, self.cells = PML(domain.pml_cells or PML.cells).pad(box, cells, sides=sides)
-        self.frame = Frame(box, np.array(padded))
+        self.frame = Frame(box, np.array(padded), self.edition)
         self.cell_size = float(np.min(np.ptp(box, axis=0) / cells))
         self.top_speed = max(filling.c or 0.0 for filling in fillings.values())
 
