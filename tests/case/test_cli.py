@@ -164,6 +164,7 @@ def test_results_are_replaced_only_when_asked_and_only_by_a_sound_case(command):
     assert "no run to resume" in refusal(command("run case.toml --resume", ROD))
     assert command("run case.toml")[0] == 0
     Path("case_results/notes.txt").write_text("mine")
+    Path("case_results/energy.csv").write_text("0, 0\n1, 1\n2, 0\n3, 0\n")
     before = contents()
     assert "--overwrite" in refusal(command("run case.toml"))
     assert "finished already" in command("run case.toml --resume")[1]
