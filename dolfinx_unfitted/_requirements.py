@@ -25,3 +25,11 @@ for _name in ("mpi4py.MPI", "dolfinx", "petsc4py"):
 _version = import_module("dolfinx").__version__
 if tuple(int(part) for part in _version.split(".")[:2]) < (0, 11):
     raise ImportError(f"dolfinx_unfitted needs DOLFINx 0.11, but found {_version}.\n{_REMEDY}")
+
+_scalar = import_module("petsc4py.PETSc").ScalarType.__name__
+if _scalar != "float64":
+    raise ImportError(
+        f"dolfinx_unfitted needs DOLFINx and PETSc built for real numbers in double precision, but "
+        f"these are for {_scalar}. In DOLFINx's Docker image, run `source dolfinx-real-mode`.\n"
+        f"{_REMEDY}"
+    )

@@ -12,14 +12,15 @@ from conftest import ROOT
 
 
 @pytest.mark.parametrize(
-    ("stand_in", "cause"),
+    ("module", "stand_in", "cause"),
     [
-        ("None", "dolfinx does not import"),
-        ("types.SimpleNamespace(__version__='0.9.0')", "found 0.9.0"),
+        ("dolfinx", "None", "dolfinx does not import"),
+        ("dolfinx", "types.SimpleNamespace(__version__='0.9.0')", "found 0.9.0"),
+        ("petsc4py.PETSc", "types.SimpleNamespace(ScalarType=numpy.complex128)", "for complex128"),
     ],
 )
-def test_the_error_names_the_cause_and_the_remedy(stand_in, cause):
-    code = f"import sys, types; sys.modules['dolfinx'] = {stand_in}\n"
+def test_the_error_names_the_cause_and_the_remedy(module, stand_in, cause):
+    code = f"import sys, types, mpi4py.MPI, dolfinx, numpy; sys.modules[{module!r}] = {stand_in}\n"
     code += "import dolfinx_unfitted._requirements"
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=60)
     message = run.stderr.rpartition("ImportError: ")[2]

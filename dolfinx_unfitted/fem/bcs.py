@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from dolfinx_unfitted._arguments import Strict
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.fem.cells import edge_rule
 from dolfinx_unfitted.fem.elements import lobatto
@@ -18,7 +19,7 @@ from dolfinx_unfitted.fem.space import FunctionSpace
 __all__ = ["DirichletBC", "dirichletbc", "prescribed"]
 
 
-class DirichletBC:
+class DirichletBC(Strict):
     """Values on a part of the outer boundary. Make one with `dirichletbc`.
 
     Attributes:

@@ -11,6 +11,7 @@ import numpy as np
 import numpy.typing as npt
 import ufl
 
+from dolfinx_unfitted._arguments import Strict
 from dolfinx_unfitted._garbage import collect_garbage
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.fem.cells import Cells, cell_rule
@@ -26,7 +27,7 @@ from dolfinx_unfitted.fem.transfer import interpolate_into
 __all__ = ["Function", "Vector"]
 
 
-class Vector:
+class Vector(Strict):
     """The unknowns of a function, like a `dolfinx.la.Vector`.
 
     Attributes:
@@ -50,7 +51,7 @@ class Vector:
         self.petsc_vec.ghostUpdate()
 
 
-class Function(Piecewise):
+class Function(Strict, Piecewise):
     """A function of an unfitted space, zero at first. It can stand in a form. Not collective.
 
     Args:
@@ -65,6 +66,8 @@ class Function(Piecewise):
     def __init__(self, space: FunctionSpace, *, array: np.ndarray | None = None) -> None:
         if not isinstance(space, FunctionSpace):
             raise ValueError(f"The space is {space!r:.80}: make one with fem.functionspace.")
+        if array is not None and np.iscomplexobj(array):
+            raise ValueError("The array is complex: use a real Function for each part.")
         size = space.dofmap.num_local
         array = np.zeros(size) if array is None else np.ascontiguousarray(array, dtype=float)
         if array.shape != (size,):

@@ -4,7 +4,8 @@ A vector or a matrix has one entry for each unknown: hanging nodes are eliminate
 assembled, so the calls that DOLFINx needs afterwards are harmless but not needed.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from petsc4py import PETSc
@@ -13,6 +14,7 @@ import numpy as np
 import ufl
 from scipy import sparse
 
+from dolfinx_unfitted._arguments import Strict
 from dolfinx_unfitted._garbage import collect_garbage
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.fem.assembly import distribute, local_matrix, local_vector
@@ -116,7 +118,7 @@ def set_bc(
         b.array[dofs] = alpha * (values - (0 if x0 is None else x0.array_r[dofs]))
 
 
-class LinearProblem:
+class LinearProblem(Strict):
     """Find u with a(u, v) = L(v) for all v. Collective.
 
     Args:
@@ -129,7 +131,8 @@ class LinearProblem:
         petsc_options_prefix: The prefix of the solver in PETSc's options database.
 
     Attributes:
-        solver: The `PETSc.KSP`.
+        solver: The `PETSc.KSP`. What is set on it holds over the options, as does a matrix
+            that it is given for its preconditioner.
         A: The matrix of the last solve; there is none before the first.
         b: Its right-hand side.
         u: The solution.
@@ -153,8 +156,13 @@ class LinearProblem:
         collect_garbage(self.a.mesh.comm)
         self.solver = PETSc.KSP().create(self.a.mesh.comm)
         self.solver.setOptionsPrefix(petsc_options_prefix)
-        direct = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
-        self._options = dict(petsc_options or direct)
+        self._options = dict(petsc_options or {})
+        if not self._options:
+            self.solver.setType("preonly")
+            self.solver.pc.setType("lu")
+            self.solver.pc.setFactorSolverType("mumps")
+        with self._options_in_database():
+            self.solver.setFromOptions()
 
     def solve(self) -> Function:
         """Assemble, with the present coefficients, and solve. Collective.
@@ -162,23 +170,19 @@ class LinearProblem:
         Raises:
             RuntimeError: If the solver fails.
         """
+        previous = getattr(self, "A", None)
         self.A, self.b = assemble_matrix(self.a, self.bcs), assemble_vector(self.L)
         if self.bcs:
             apply_lifting(self.b, [self.a], [self.bcs])
             set_bc(self.b, self.bcs)
-        self.solver.setOperators(self.A)
+        _, preconditioner = self.solver.getOperators()
+        is_users = preconditioner.getType() and preconditioner != previous
+        self.solver.setOperators(self.A, preconditioner if is_users else None)
         # The solver keeps its vectors, so it gets none that ranks may drop at different times.
         x = self.u.x.petsc_vec.copy()
         # Preconditioners read some of their options only when they are set up.
-        database = PETSc.Options(self.solver.getOptionsPrefix())
-        try:
-            for key, value in self._options.items():
-                database[key] = value
-            self.solver.setFromOptions()
+        with self._options_in_database():
             self.solver.solve(self.b, x)
-        finally:
-            for key in self._options:
-                del database[key]
         if (reason := self.solver.getConvergedReason()) < 0:
             name = next(k for k, v in vars(PETSc.KSP.ConvergedReason).items() if v == reason)
             raise RuntimeError(
@@ -188,6 +192,20 @@ class LinearProblem:
         x.copy(self.u.x.petsc_vec)
         self.u.x.scatter_forward()
         return self.u
+
+    @contextmanager
+    def _options_in_database(self) -> Iterator[None]:
+        database = PETSc.Options(self.solver.getOptionsPrefix())
+        earlier = {key: database[key] for key in self._options if key in database}
+        try:
+            for key, value in self._options.items():
+                database[key] = value
+            yield
+        finally:
+            for key in self._options:
+                del database[key]
+            for key, value in earlier.items():
+                database[key] = value
 
 
 def _summed(space: FunctionSpace, local: np.ndarray) -> PETSc.Vec:

@@ -8,7 +8,7 @@ import basix
 import numpy as np
 import ufl
 
-from dolfinx_unfitted._arguments import is_integer
+from dolfinx_unfitted._arguments import Strict, is_integer
 from dolfinx_unfitted.fem import elements
 from dolfinx_unfitted.fem.cells import Cells, by_shape
 from dolfinx_unfitted.fem.dofmap import DofMap, conforming_dofmap, discontinuous_dofmap
@@ -29,7 +29,7 @@ def checked_degree(degree: int) -> int:
     return int(degree)
 
 
-class FunctionSpace(ufl.FunctionSpace):
+class FunctionSpace(Strict, ufl.FunctionSpace):
     """The pressure space X_p or the flux space W_p.
 
     Functions of X_p are continuous within each region, hanging nodes included, and may jump

@@ -22,6 +22,7 @@ __all__ = ["DolfinxSampler", "UnfittedSampler", "check_dolfinx", "interpolate_in
 # How far outside a cell, in cell sizes, a point still counts as inside. DOLFINx measures from the
 # hull of a cell's nodes, which a curved cell bulges out of.
 _SLACK_STRAIGHT, _SLACK_CURVED = 1e-6, 0.05
+_NEWTON_TOLERANCE = 1e-6
 
 
 class UnfittedSampler:
@@ -57,9 +58,13 @@ class DolfinxSampler:
 
     def __init__(self, mesh: dolfinx.mesh.Mesh, points: np.ndarray) -> None:
         nodes, cmap = mesh.geometry.x, mesh.geometry.cmaps[0]
-        sizes = np.ptp(nodes[mesh.geometry.dofmaps[0]], axis=1).max(axis=1)
+        extents = np.ptp(nodes[mesh.geometry.dofmaps[0], :2], axis=1)
+        sizes, eps = extents.max(axis=1), float(np.finfo(nodes.dtype).eps)
+        # Newton's method cannot place a point in its cell more finely than round-off.
+        noise = eps * abs(nodes).max(initial=0) / extents.min(initial=np.inf)
+        self._tolerance = max(_NEWTON_TOLERANCE, 32 * float(noise))
         slack = _SLACK_STRAIGHT if cmap.degree == 1 else _SLACK_CURVED
-        slack = max(slack, 1e4 * float(np.finfo(nodes.dtype).eps))
+        slack = max(slack, 1e4 * eps)
         # DOLFINx's tolerances are absolute, so it searches in units of the smallest cell. Scaling
         # by a power of two can be undone exactly.
         scale = 2.0 ** -round(np.log2(mesh.comm.allreduce(sizes.min(initial=np.inf), MPI.MIN)))
@@ -82,7 +87,7 @@ class DolfinxSampler:
         """Values of shape (n, components). Collective."""
         components = function.function_space.value_size
         served = np.zeros((len(self._cells), components), dtype=function.dtype)
-        function.eval(self._points, self._cells, served)
+        function.eval(self._points, self._cells, served, tol=self._tolerance)
         values = np.zeros((len(self.found), components))
         values[self._near] = self._route.reply(served)
         return values

@@ -105,6 +105,70 @@ def test_a_quadratic_solves_poisson_exactly(case):
     assert_allclose(problem.u.eval([(0.5, 0.5)]), -6, rtol=1e-10)
 
 
+@pytest.mark.parametrize("options", [None, {"ksp_type": "gmres", "ksp_rtol": 0.1}])
+def test_what_is_set_on_a_solver_holds(case, options):
+    mass = case.u * case.v * case.dx
+    problem = fem.LinearProblem(mass, case.x[0] * case.v * case.dx, petsc_options=options)
+    solver = problem.solver
+    assert solver.getType() == ("gmres" if options else "preonly")
+    solver.setType("cg")
+    solver.pc.setType("jacobi")
+    solver.setTolerances(rtol=1e-12)
+    for _ in range(2):
+        assert case.distance(problem.solve(), case.x[0]) < 1e-9
+        assert (solver.getType(), solver.pc.getType()) == ("cg", "jacobi")
+        assert solver.getIterationNumber() > 5 and solver.getOperators()[1] == problem.A
+    solver.setOperators(problem.A, own := fem.assemble_matrix(2 * mass))
+    assert case.distance(problem.solve(), case.x[0]) < 1e-9
+    assert solver.getOperators() == (problem.A, own)
+
+
+def test_options_reach_inner_solvers_and_leave_the_database_as_it_was(case):
+    database = PETSc.Options("mine_")
+    database["ksp_type"] = "bcgs"
+    options = {"ksp_type": "cg", "pc_type": "bjacobi", "sub_pc_type": "lu"}
+    forms = case.u * case.v * case.dx, case.v * case.dx
+    problem = fem.LinearProblem(*forms, petsc_options=options, petsc_options_prefix="mine_")
+    assert case.distance(problem.solve(), 1) < 1e-10
+    assert (problem.solver.getType(), problem.solver.getIterationNumber()) == ("cg", 1)
+    assert database.getAll() == {"ksp_type": "bcgs"}
+    assert fem.LinearProblem(*forms, petsc_options_prefix="mine_").solver.getType() == "bcgs"
+    del database["ksp_type"]
+
+
+def test_a_misspelt_attribute_is_refused(case, tmp_path):
+    problem = fem.LinearProblem(case.u * case.v * case.dx, case.v * case.dx)
+    problem.solve()
+    for thing, wrong, right in [
+        (problem, "bc", "bcs"),
+        (problem.u, "functionspace", "function_space"),
+        (problem.u.x, "arrray", "array"),
+        (case.V, "degre", "degree"),
+        (fem.dirichletbc(0, case.V), "dof", "dofs"),
+        (du.Stepper(problem.A, 0 * problem.A, time_step=1.0), "timestep", "time_step"),
+        (du.io.FieldWriter(case.mesh.comm, tmp_path / "a.vtkhdf", [0]), "time", "times"),
+    ]:
+        with pytest.raises(AttributeError, match=f"did you mean '{right}'"):
+            setattr(thing, wrong, 1)
+    with pytest.warns(UserWarning, match="changes no result"):
+        fem.Measure("dx", case.mesh).degree = 3
+
+
+def test_a_mesh_in_single_precision_gives_the_run_of_one_in_double():
+    pressures = []
+    for dtype in (np.float32, np.float64):
+        box, kind = [(0.1, -0.3), (2.3, 0.9)], dolfinx.mesh.CellType.quadrilateral
+        grid = dolfinx.mesh.create_rectangle(MPI.COMM_SELF, box, (11, 7), kind, dtype=dtype)
+        f = dolfinx.fem.Function(dolfinx.fem.functionspace(grid, ("P", 2)), dtype=dtype)
+        f.interpolate(lambda x: np.cos(x[0]) * x[1])
+        mesh = du.UnfittedMesh(grid, {"rod": du.Below(lambda x: 0.11 + 0.1 * x)})
+        materials = {"background": problems.AIR, "rod": problems.ROD}
+        problem = du.AcousticProblem(mesh, materials, degree=3, initial_pressure=f, boundary="hard")
+        problem.solve(0.3).interpolate_into(f)
+        pressures.append(f.x.array)
+    assert_allclose(*pressures, atol=1e-5)
+
+
 def test_newtons_method_in_dolfinxs_idiom(case):
     exact = 1 + case.x[0] * case.x[1]
     u, step = fem.Function(case.V), fem.Function(case.V)
@@ -161,6 +225,10 @@ REFUSED = {
     "Jacobian": lambda c: fem.form(ufl.Jacobian(c.mesh)[0, 0] * c.dx),
     "CellAvg": lambda c: fem.form(ufl.cell_avg(c.v) * c.dx),
     "complex value": lambda c: fem.form(1j * c.v * c.dx),
+    "Constant 2j is complex": lambda c: fem.form(abs(fem.Constant(c.mesh, 2j)) * c.v * c.dx),
+    "Constant 3j is complex": lambda c: fem.dirichletbc(fem.Constant(c.mesh, 3j), c.V),
+    "Constant 4j is complex": lambda c: fem.Function(c.V).interpolate(fem.Constant(c.mesh, 4j)),
+    "array is complex": lambda c: fem.Function(c.V, array=1j + fem.Function(c.V).x.array),
     "Coefficient": lambda c: fem.form(ufl.Coefficient(c.V) * c.dx),
     "Grad of FacetNormal": lambda c: fem.form(ufl.div(c.n)("+") * c.dS),
     "interior_facet": lambda c: fem.form(c.v("+") * ufl.dS),

@@ -92,6 +92,8 @@ def check_supported(integrand: uc.Expr) -> None:
         name = type(derivative.ufl_operands[0]).__name__
         raise ValueError(f"Grad of {name} is not supported in a form on an unfitted mesh.")
     for node in unique_pre_traversal(integrand):
+        if isinstance(node, uc.Constant) and np.iscomplexobj(getattr(node, "value", 0.0)):
+            raise ValueError(f"The Constant {node.value} is complex: use a real one for each part.")
         if not isinstance(node, _SUPPORTED):
             kind = type(node)
             raise ValueError(

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import ufl
 
+from dolfinx_unfitted._arguments import Strict
 from dolfinx_unfitted.fem.elements import Rule
 from dolfinx_unfitted.fem.measures import (
     Boundary,
@@ -23,7 +24,7 @@ from dolfinx_unfitted.mesh import UnfittedMesh
 __all__ = ["Measure"]
 
 
-class Measure(ufl.Measure):
+class Measure(Strict, ufl.Measure):
     """Integration over the regions ("dx"), interfaces ("dS") or outer boundary ("ds") of a mesh.
 
     As it is made, a measure covers all of them. Calling it gives a part::
