@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from abc import abstractmethod
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
@@ -24,13 +25,15 @@ from dolfinx_unfitted.case.section import (
     Positive,
     Section,
 )
+from dolfinx_unfitted.geometry.shapes.images import STRETCHED
 from dolfinx_unfitted.geometry.shapes.smooth import Shape
-from dolfinx_unfitted.io.readers import shape_files, specfem, tables
+from dolfinx_unfitted.io.readers import shape_files, specfem
+from dolfinx_unfitted.io.readers.image_files import read_picture
+from dolfinx_unfitted.io.readers.outlines import profiles
 from dolfinx_unfitted.model.materials import Material, Obstacle
 
 __all__ = ["AnyRegion", "Filling", "Layers"]
 
-_WKT_OR_JSON = (".wkt", ".geojson", ".json")
 # Room above topography, as a fraction of the model's height.
 _HEADROOM = 0.05
 
@@ -95,15 +98,28 @@ class _Rectangle(_Region):
         return frame.polygon(turned, corner_degrees=0)
 
 
+def _unit(unit: Any) -> Any:
+    shape_files.unit_length(unit)
+    return unit
+
+
 class _Through(_Region):
-    """A shape with points that are listed, or in a table."""
+    """A shape with points that are listed, or in a file."""
 
     points: list[Point] | None = None
     file: File | None = None
+    unit: Annotated[str | float, BeforeValidator(_unit)] | None = None
+
+    @property
+    def _length(self) -> float | None:
+        return shape_files.unit_length(self.unit)
 
     def _points(self, least: int) -> np.ndarray:
         self.need("points", "file")
-        points = tables.read_points(self.file) if self.file else np.array(self.points)
+        if self.file:
+            points = profiles.read_scaled_points(self.file, self._length)
+        else:
+            points = np.array(self.points) * (self._length or 1)
         if len(points) < least:
             raise ValueError(f"there are {len(points)} points: give at least {least}")
         return points
@@ -124,8 +140,11 @@ class _Below(_Through):
     def build(self, frame: Frame) -> Shape:
         self.need("height", "points", "file")
         if self.height is not None:
-            self.forbid("for a level height", "smooth")
+            self.forbid("for a level height", "smooth", "unit")
             return frame.continued(geometry.Below(self.height))
+        if self.file and shape_files.is_bathymetry(self.file) and frame.edition > 1:
+            bed = profiles.read_bathymetry(self.file, self._length, smooth=bool(self.smooth))
+            return frame.continued(bed)
         points = np.unique(self._points(2), axis=0)
         for x in points[1:, 0][np.diff(points[:, 0]) == 0][:1]:
             raise ValueError(f"there are two heights at x = {x:g}: for a step, use a polygon")
@@ -141,15 +160,24 @@ class _Polygon(_Through):
 
     def build(self, frame: Frame) -> Shape:
         self.need("points", "file", "wkt")
-        if self.file and self.file.suffix.lower() in _WKT_OR_JSON:
-            polygon = shape_files.read_polygon(self.file, self.where)
+        # The first release took any coordinates in these formats for metres.
+        is_gis = not self.file or self.file.suffix.lower() in (".wkt", ".geojson", ".json")
+        length = self._length or (1.0 if frame.edition == 1 and is_gis else None)
+        if self.file:
+            shape = shape_files.read_shape(self.file, self.where, length)
         else:
-            self.forbid("without a GeoJSON file", "where")
+            self.forbid("without a file", "where")
             wkt = self.wkt
-            polygon = (
-                shapely.Polygon(self._points(3)) if wkt is None else shape_files.parse_wkt(wkt)
+            shape = (
+                shapely.Polygon(self._points(3))
+                if wkt is None
+                else shape_files.parse_wkt(wkt, length)
             )
-        return frame.polygon(polygon, self.corner_degrees)
+        if isinstance(shape, shapely.Geometry):
+            return frame.polygon(shape, self.corner_degrees)
+        if self.corner_degrees is None and frame.edition > 1:
+            return frame.continued(shape)
+        return frame.polygon(shapely.geometry.shape(shape), self.corner_degrees)
 
 
 class _Piece(Section):
@@ -185,19 +213,30 @@ class _Image(_Region):
     file: File
     corners: Corners | None = None
     label: Annotated[int | str, BeforeValidator(_label)] | None = None
+    threshold: Number | None = None
+    invert: Flag | None = None
     smoothing: Positive = 3.0
 
     def build(self, frame: Frame) -> Shape:
-        pixels = shape_files.read_labels(self.file, colours=isinstance(self.label, str))
-        label = int(self.label[1:], 16) if isinstance(self.label, str) else self.label
-        if isinstance(self.label, str) and label not in pixels:
-            found = ", ".join(f"#{colour:06x}" for colour in np.unique(pixels[pixels >= 0])[:8])
-            raise ValueError(f"no pixel has the colour {self.label}: the image holds {found}")
+        released = frame.edition == 1 and self.threshold is None and self.invert is None
+        colours = isinstance(self.label, str)
+        picture = read_picture(self.file, colours=colours, as_stored=not released)
         corners = frame.box if self.corners is None else np.array(self.corners)
-        if frame.edition == 1:
-            pixels, corners = frame.padded_image(pixels, corners)
-        image = geometry.LabelImage(pixels, corners, label=label, smoothing=self.smoothing)
-        return image if frame.edition == 1 else frame.continued(image)
+        if released:
+            pixels, corners = frame.padded_image(picture.labels(self.label), corners)
+        elif self.label is not None:
+            self.forbid("beside a label", "threshold", "invert")
+            pixels = picture.crisp_labels(self.label)
+        elif self.threshold is not None:
+            pixels = picture.above(self.threshold, bool(self.invert))
+        else:
+            pixels = picture.figure(self.invert)
+        label = int(self.label[1:], 16) if isinstance(self.label, str) else self.label
+        with warnings.catch_warnings():
+            if self.corners:  # These say that it is meant.
+                warnings.filterwarnings("ignore", STRETCHED)
+            image = geometry.LabelImage(pixels, corners, label=label, smoothing=self.smoothing)
+        return image if released else frame.continued(image)
 
 
 def _lower_shape(table: Any) -> Any:

@@ -6,9 +6,13 @@ from typing import Any
 import numpy as np
 import shapely
 
+from dolfinx_unfitted.geometry.numerics import as_complex
 from dolfinx_unfitted.geometry.shapes.polygons import Polygon
 
-__all__ = ["Drawing"]
+__all__ = ["Drawing", "sampled_drawing", "turns"]
+
+# Two curves may cross at a sample of each. Along one, the turn is far less than this.
+_CROSSING = np.radians(12)
 
 
 class Drawing(Polygon):
@@ -32,3 +36,15 @@ class Drawing(Polygon):
 
     def _find_corners(self, z: np.ndarray) -> np.ndarray:
         return self._rule(z)
+
+
+def sampled_drawing(geometry: shapely.Geometry, samples: np.ndarray) -> Drawing:
+    """A polygon whose vertices are corners, but for some points x + iy within its curves."""
+    points = as_complex(shapely.get_coordinates(geometry))
+    own = np.unique(np.append(points[np.isin(points, samples)], np.inf))
+    return Drawing(geometry, lambda z: (own[np.searchsorted(own, z)] != z) | (turns(z) > _CROSSING))
+
+
+def turns(z: np.ndarray) -> np.ndarray:
+    """The angle by which a ring turns at each vertex, to either side."""
+    return abs(np.angle((np.roll(z, -1) - z) * (z - np.roll(z, 1)).conj()))

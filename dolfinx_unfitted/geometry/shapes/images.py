@@ -20,6 +20,7 @@ from dolfinx_unfitted.geometry.numerics import as_real
 from dolfinx_unfitted.geometry.segments import Segments
 from dolfinx_unfitted.geometry.shapes.arguments import numbers
 from dolfinx_unfitted.geometry.shapes.pixels import (
+    at_least,
     flat_values,
     is_shaded,
     numbered,
@@ -37,9 +38,7 @@ STRETCHED = "The image is stretched"
 
 _MOST_SMOOTHING, _MOST_STRETCH = 100, 1.02
 _MOST_STEPS = 10**6
-# More values than this are taken for shades, however wide the band that each fills.
-_MANY_VALUES = 128
-# Each takes a pass over the whole image.
+# The vote takes a pass over the whole image for each shade.
 _MOST_SHADES = 256
 
 
@@ -84,7 +83,8 @@ class LabelImage(Shape):
         if threshold is None:
             labels, self._label = _by_label(array, label)
         elif label is None:
-            labels, self._label = _by_threshold(array, threshold)
+            level = float(numbers(threshold, (), "The threshold must be a finite number"))
+            labels, self._label = np.uint8(1) + at_least(array, level), 2
         else:
             raise GeometryError("A LabelImage takes a label or a threshold, not both.")
         # Indexed [x, y] and counted from 1, which leaves 0 for what is beyond the image.
@@ -144,19 +144,6 @@ class LabelImage(Shape):
         return cubic_spline(z, periodic=closed)
 
 
-def _by_threshold(pixels: np.ndarray, threshold: float) -> tuple[np.ndarray, int]:
-    """Labels from 1, and the one that is inside."""
-    level = float(numbers(threshold, (), "The threshold must be a finite number"))
-    if np.isnan(pixels.max()):
-        raise GeometryError("Some pixels are NaN. Replace them, as with np.nan_to_num.")
-    if not pixels.min() < level <= pixels.max():
-        raise GeometryError(
-            f"The threshold {level:g} parts nothing: the pixels range from "
-            f"{pixels.min():g} to {pixels.max():g}."
-        )
-    return np.uint8(1) + (pixels >= level), 2
-
-
 def _by_label(pixels: np.ndarray, label: int | None) -> tuple[np.ndarray, int]:
     """Labels from 1, and the one that is inside."""
     if pixels.dtype.kind == "f" and not np.all(pixels == np.round(pixels)):
@@ -170,7 +157,7 @@ def _by_label(pixels: np.ndarray, label: int | None) -> tuple[np.ndarray, int]:
             f"No pixel is {'other than 0' if label is None else repr(label)}. The image holds "
             f"{reprlib.repr(values.tolist())}."
         )
-    if is_shaded(flat) or (label is None and len(values) > _MANY_VALUES):
+    if is_shaded(flat, labelled=label is not None):
         advice = (
             f"The image has {len(values)} values that look like shades of grey, not like labels. "
             f"Give a threshold, such as {(float(values[0]) + float(values[-1])) / 2:g}."

@@ -6,10 +6,18 @@ import numpy as np
 
 from dolfinx_unfitted.geometry.errors import GeometryError
 
-__all__ = ["MOST_PIXELS", "flat_values", "is_shaded", "numbered", "require_modest", "vote"]
+__all__ = [
+    "MOST_PIXELS",
+    "at_least",
+    "flat_values",
+    "is_shaded",
+    "numbered",
+    "require_modest",
+    "vote",
+]
 
 MOST_PIXELS = 10**8
-_TILE = 512
+_TILE, _MANY_VALUES = 512, 128
 # A value fills areas if this share of its pixels begin a uniform block of 2 x 2.
 _FLAT_SHARE = 0.25
 
@@ -21,6 +29,19 @@ def require_modest(shape: tuple[int, ...]) -> None:
             f"The image has {' x '.join(map(str, shape))} pixels, and the limit is "
             f"{MOST_PIXELS:,}. Scale it down, or crop it."
         )
+
+
+def at_least(pixels: np.ndarray, threshold: float) -> np.ndarray:
+    """Mask of the pixels that reach a threshold, which must part them."""
+    least, most = pixels.min(), pixels.max()
+    if np.isnan(most):
+        raise GeometryError("Some pixels are NaN. Replace them, as with np.nan_to_num.")
+    if not float(least) < threshold <= float(most):
+        raise GeometryError(
+            f"The threshold {threshold:g} parts nothing: the pixels range from {least:g} to "
+            f"{most:g}."
+        )
+    return pixels >= threshold
 
 
 def flat_values(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -35,9 +56,13 @@ def flat_values(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return values, flat
 
 
-def is_shaded(flat: np.ndarray) -> bool:
-    """Whether values with this mask of `flat_values` are shades of grey rather than labels."""
-    return int(np.count_nonzero(~flat)) > max(len(flat) / 2, 3)
+def is_shaded(flat: np.ndarray, *, labelled: bool) -> bool:
+    """Whether values with this mask of `flat_values` are shades of grey rather than labels.
+
+    Very many are, however wide the band that each fills, unless the user has named a label.
+    """
+    many = not labelled and len(flat) > _MANY_VALUES
+    return many or int(np.count_nonzero(~flat)) > max(len(flat) / 2, 3)
 
 
 def numbered(pixels: np.ndarray, values: np.ndarray) -> np.ndarray:

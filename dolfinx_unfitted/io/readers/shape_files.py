@@ -1,139 +1,156 @@
-"""Polygons from WKT and GeoJSON, and labels from images. Nothing here is collective."""
+"""Shapes from any file of outlines. Nothing here is collective."""
 
-import json
+import os
 import re
-import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-from unicodedata import normalize
+
+from mpi4py import MPI
 
 import numpy as np
 import shapely
-from shapely.errors import ShapelyError
 
-from dolfinx_unfitted.io.readers.text import UNDECODED, FileFormatError, read_lines
+from dolfinx_unfitted._advice import warn
+from dolfinx_unfitted._arguments import is_positive
+from dolfinx_unfitted.io.readers.outlines import dxf, gis, profiles, svg
+from dolfinx_unfitted.io.readers.outlines.features import (
+    Feature,
+    by_name,
+    picked,
+    polygons_in,
+    united,
+)
+from dolfinx_unfitted.io.readers.text import FileFormatError, read_text
+from dolfinx_unfitted.io.readers.units import si_factor
 
-__all__ = ["parse_wkt", "read_labels", "read_polygon", "read_text"]
+__all__ = ["is_bathymetry", "parse_wkt", "read_shape", "read_shapes", "unit_length"]
 
-# Lossless formats that Pillow decodes by itself.
-_IMAGE_FORMATS = ("PNG", "TIFF", "BMP", "GIF", "PPM")
-_GEOMETRY = re.compile(r"\b(?=(?:MULTI)?POLYGON\b|GEOMETRYCOLLECTION\b)", re.IGNORECASE)
-
-
-def read_text(path: Path) -> str:
-    """A file's text in any encoding that `read_lines` knows, with each line where it was."""
-    lines = dict(read_lines(path))
-    return "".join(lines.get(k + 1, "") + "\n" for k in range(max(lines, default=0)))
-
-
-def read_polygon(path: Path, where: Mapping[str, Any]) -> shapely.Geometry:
-    """The union of the polygons in a WKT or GeoJSON file. Coordinates are taken as they stand.
-
-    Args:
-        path: The file, whose content tells its format.
-        where: The properties that a GeoJSON feature must have to be taken.
-    """
-    text = read_text(path)
-    try:
-        if "{" in text:
-            return _union(_features(json.loads(text), where))
-        if where:
-            raise ValueError("'where' picks features of GeoJSON, but this is WKT: remove it")
-        return parse_wkt(text)
-    except json.JSONDecodeError as error:
-        raise FileFormatError.at(path, error.lineno, f"not valid JSON: {error.msg}") from None
-    except (ValueError, RecursionError) as error:
-        raise FileFormatError(f"{path}: {error}") from None
+_MEGABYTES = 128
+_CONVERT = {".shp": "GeoJSON", ".gpkg": "GeoJSON", ".kml": "GeoJSON", ".kmz": "GeoJSON"}
+_CONVERT |= {".dwg": "DXF", ".step": "DXF", ".stp": "DXF", ".stl": "DXF"}
+_CONVERT |= {".svgz": "plain SVG", ".pdf": "SVG", ".eps": "SVG", ".ai": "SVG"}
 
 
-def parse_wkt(text: str) -> shapely.Geometry:
-    """The union of one or more geometries in well-known text."""
-    text = re.sub(r"(?im)^\s*#.*|SRID=\d+;|\"", "", text).replace("\u00a0", " ").strip()
-    pieces = [""]
-    for piece in _GEOMETRY.split(text):
-        whole = pieces[-1].count("(") == pieces[-1].count(")") > 0
-        pieces += [piece] if whole else [pieces.pop() + piece]
-    try:
-        with np.errstate(invalid="ignore"):
-            return _union([shapely.from_wkt(piece.strip().rstrip(",;")) for piece in pieces])
-    except (ShapelyError, NotImplementedError) as error:
-        raise ValueError(f"not a polygon in WKT ({str(error).strip()})") from None
+def read_shapes(path: str | os.PathLike, *, unit: str | float | None = None) -> dict[str, Any]:
+    """The shapes in a file by name, in the order of painting: fit for ``regions``.
 
-
-def _features(data: Any, where: Mapping[str, Any]) -> list[shapely.Geometry]:
-    try:
-        features = data.get("features", [data]) if isinstance(data, dict) else data
-        properties = [_composed(feature.get("properties") or {}) for feature in features]
-        taken = [
-            feature.get("geometry", feature)
-            for feature, own in zip(features, properties, strict=True)
-            if _composed(where).items() <= own.items()
-        ]
-        geometries = [shapely.geometry.shape(geometry) for geometry in taken if geometry]
-    except (AttributeError, LookupError, ShapelyError, TypeError, ValueError) as error:
-        raise ValueError(f"not valid GeoJSON ({error})") from None
-    found = [{key: own.get(key) for key in where} for own in properties]
-    if UNDECODED in str(found) and not str(where).isascii():
-        raise ValueError("its properties are in an unknown encoding: save it as UTF-8")
-    if where and not geometries:
-        raise ValueError(f"no feature has the properties {dict(where)}; the first have {found[:8]}")
-    return geometries
-
-
-def _composed(properties: Mapping[str, Any]) -> dict[str, Any]:
-    """Some systems store an accent apart from its letter."""
-    return {k: normalize("NFC", v) if isinstance(v, str) else v for k, v in properties.items()}
-
-
-def _union(geometries: list[shapely.Geometry]) -> shapely.Geometry:
-    parts = shapely.get_parts(shapely.get_parts(shapely.force_2d(geometries or [None])))
-    polygons = parts[(shapely.get_dimensions(parts) == 2) & ~shapely.is_empty(parts)]
-    if not len(polygons):
-        raise ValueError("there is no polygon in it: close each line into one")
-    # An invalid one is passed on for the mesher to say where its fault is.
-    invalid = polygons[~shapely.is_valid(polygons)]
-    return invalid[0] if len(invalid) else shapely.union_all(polygons)
-
-
-def read_labels(path: Path, *, colours: bool = False) -> np.ndarray:
-    """The labels in a lossless image or a NumPy ``.npy`` file, with the first row at the top.
-
-    They are the grey values or, in an image with a palette of other colours, the indices.
+    The file is WKT, GeoJSON, SVG, DXF, a table of points, a wing section (``.dat``) or a Bellhop
+    sea bed (``.bty``). Every rank that calls this reads it.
 
     Args:
         path: The file.
-        colours: Whether to take each pixel's colour 0xRRGGBB instead.
+        unit: What its coordinates count, whatever it says itself: a name such as ``"mm"``, or a
+            length in m, such as the chord of a wing.
+
+    Returns:
+        Shapely geometries for WKT, GeoJSON and tables. For a drawing or a wing, each is a `Polygon`
+        that keeps the curves, and that ``shapely.geometry.shape`` converts. A sea bed is a `Below`.
     """
-    from PIL import Image
+    path, length = Path(path), unit_length(unit)
+    if is_bathymetry(path):
+        with np.errstate(all="ignore"):
+            shapes = {path.stem: profiles.read_bathymetry(path, length)}
+    else:
+        with _blaming(path):
+            features = _features(path, length)
+            shapes = (
+                by_name(features) if features else {path.stem: profiles.read_ring(path, length)}
+            )
+    # That name is taken by what no shape covers.
+    spare = "background"
+    while spare in shapes:
+        spare += "_"
+    return {spare if name == "background" else name: shape for name, shape in shapes.items()}
 
+
+def read_shape(path: Path, where: Mapping[str, Any], unit: float | None) -> Any:
+    """One shape of all in a file that has some properties, for a `unit_length`."""
+    with _blaming(path):
+        if is_bathymetry(path):
+            raise ValueError('a sea bed is no polygon: write shape = "below"')
+        if not (features := _features(path, unit)):
+            if where:
+                raise ValueError("'where' picks among outlines, but this is a table: remove it")
+            return profiles.read_ring(path, unit)
+        fills = {f.properties["fill"] for f in features if f.filled and f.samples is not None}
+        if len(fills) > 1 and not where:
+            raise ValueError(
+                f"it is painted in {', '.join(sorted(fills)[:8])}: pick a part, as in "
+                f'where = {{fill = "{min(fills)}"}}'
+            )
+        return _one(features, picked(features, where))
+
+
+def parse_wkt(text: str, unit: float | None) -> shapely.Geometry:
+    """The union of the polygons in well-known text."""
+    with np.errstate(all="ignore"):
+        features = _some(gis.wkt_features(text, "", unit))
+        return _one(features, list(range(len(features))))
+
+
+def is_bathymetry(path: Path) -> bool:
+    """Whether a file is one of Bellhop's sea beds."""
+    return path.suffix.lower() == ".bty"
+
+
+def unit_length(unit: str | float | None) -> float | None:
+    """A unit's name or length, as a length in m."""
+    if isinstance(unit, str):
+        return si_factor(unit.strip(), "length")
+    if not (unit is None or is_positive(unit, below=1e30)):
+        raise ValueError(f'the unit is {unit!r:.60}: give a name such as "mm", or a length in m')
+    return unit and float(unit)
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
     try:
-        with path.open("rb") as file:
-            if file.read(6) == b"\x93NUMPY":
-                return np.load(path, allow_pickle=False)
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", Image.DecompressionBombWarning)
-            with Image.open(path, formats=_IMAGE_FORMATS) as image:
-                frames, values = getattr(image, "n_frames", 1), np.asarray(image)
-                palette, rgba = image.mode == "P", np.asarray(image.convert("RGBA"))
-    except (Image.DecompressionBombError, Image.DecompressionBombWarning):
-        raise FileFormatError(f"{path} has too many pixels: scale it down") from None
-    except (OSError, ValueError, EOFError, SyntaxError) as error:
-        raise FileFormatError(
-            f"cannot read {path} as an array of numbers (.npy) or a lossless image "
-            f"({', '.join(_IMAGE_FORMATS)}): save it as one of these"
-        ) from error
-    if frames > 1:
-        raise FileFormatError(f"{path} is a stack of {frames} images: save one slice")
+        with np.errstate(all="ignore"):
+            yield
+    except FileFormatError:
+        raise
+    except (ValueError, shapely.errors.ShapelyError) as error:
+        raise FileFormatError(f"{path}: {error}") from None
 
-    red, green, blue, opacity = np.moveaxis(rgba, 2, 0)
-    grey, visible = np.array_equal(red, green) and np.array_equal(red, blue), opacity > 127
-    if colours:
-        return np.where(visible, rgba[..., :3] @ np.array([2**16, 2**8, 1], np.int32), -1)
-    if values.ndim == 2 and not (palette and grey):
-        return values
-    if not (grey and visible.all()):
-        raise FileFormatError(
-            f'{path} has colours or transparency: name the region\'s, as in label = "#ff0000"'
-        )
-    return red
+
+def _features(path: Path, unit: float | None) -> list[Feature]:
+    """What a file holds, by its suffix or else by its content. A table of points gives none."""
+    suffix = path.suffix.lower()
+    if suffix in _CONVERT:
+        raise ValueError(f"this format is not read: export it as {_CONVERT[suffix]}")
+    if path.is_file() and path.stat().st_size <= _MEGABYTES * 10**6:
+        with path.open("rb") as file:
+            if file.read(len(dxf.BINARY_DXF)) == dxf.BINARY_DXF:
+                return _some(dxf.dxf_features(path, "", unit))
+    text = read_text(path, _MEGABYTES)
+    if suffix == ".dxf" or re.match(r"\s*+0\s++SECTION\s", text):
+        return _some(dxf.dxf_features(path, text, unit))
+    if suffix == ".svg" or re.match(r"\s*+<(?:\?xml|svg)", text):
+        return _some(svg.svg_features(path, text, unit))
+    is_json = re.match(r"[\s\[]*+\{", text)
+    if is_json or (suffix in (".geojson", ".json") and not gis.WKT_POLYGON.search(text)):
+        features = _some(gis.geojson_features(text, path.stem, unit))
+    elif suffix == ".wkt" or gis.WKT_POLYGON.search(text):
+        features = _some(gis.wkt_features(text, path.stem, unit))
+    else:
+        return []
+    if unit is None and (advice := gis.degrees_advice(features)):
+        warn(MPI.COMM_SELF, f"{path}: {advice}.")
+    return features
+
+
+def _some(features: list[Feature]) -> list[Feature]:
+    if not features:
+        raise ValueError("there is no polygon in it: close each line into one")
+    return features
+
+
+def _one(features: list[Feature], places: list[int]) -> Any:
+    """Several polygons can only be united if each is valid. The mesher judges a single one."""
+    parts = polygons_in([features[k].geometry for k in places])
+    faults = shapely.is_valid_reason(parts[~shapely.is_valid(parts)])
+    if len(faults) and len(parts) > 1:
+        raise ValueError(f"{len(faults)} of its polygons are not valid: {', '.join(faults[:20])}")
+    return united(features, places)

@@ -1,0 +1,146 @@
+"""The named areas in a file, and how several of them make one shape."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+from unicodedata import normalize
+
+import numpy as np
+import shapely
+
+from dolfinx_unfitted.geometry.shapes.drawings import sampled_drawing
+from dolfinx_unfitted.io.readers.text import UNDECODED
+
+__all__ = ["Feature", "by_name", "picked", "polygons_in", "united"]
+
+# An outline lies within another if this share of its area does. The chords of two curves that
+# touch cross a little.
+_WITHIN = 0.999
+
+
+@dataclass(frozen=True, eq=False)
+class Feature:
+    """An area in a file.
+
+    Attributes:
+        name: What the file calls it. Several may share one.
+        properties: What else the file says of it.
+        geometry: A Shapely polygon or multipolygon, in m.
+        samples: The vertices x + iy that lie within curves, or None if the format has no curves.
+        filled: False for a bare outline, which is a hole if it lies within another.
+    """
+
+    name: str
+    properties: Mapping[str, Any]
+    geometry: shapely.Geometry
+    samples: np.ndarray | None = None
+    filled: bool = True
+
+
+def polygons_in(geometry: Any) -> np.ndarray:
+    """The polygons in some Shapely geometries, without the lines and points."""
+    parts = shapely.get_parts(geometry)
+    while (shapely.get_type_id(parts) > shapely.GeometryType.POLYGON).any():
+        parts = shapely.get_parts(parts)
+    return parts[(shapely.get_dimensions(parts) == 2) & ~shapely.is_empty(parts)]
+
+
+def by_name(features: Sequence[Feature]) -> dict[str, Any]:
+    """A shape for each name, in the order of painting."""
+    features = _in_painting_order(features)
+    places: dict[str, list[int]] = {}
+    for k, feature in enumerate(features):
+        places.setdefault(feature.name, []).append(k)
+    # Paint is ordered by its last stroke, and outlines by the outermost.
+    order = sorted(places.items(), key=lambda item: item[1][-features[item[1][0]].filled])
+    return {name: united(features[: own[-1] + 1], own) for name, own in order}
+
+
+def picked(features: Sequence[Feature], where: Mapping[str, Any]) -> list[int]:
+    """The places of the features that have some properties: exactly, or else in any letter case."""
+    found = [{"name": feature.name, **feature.properties} for feature in features]
+    if UNDECODED in str([[own.get(key) for key in where] for own in found]) and not (
+        str(where).isascii()
+    ):
+        raise ValueError("its properties are in an unknown encoding: save it as UTF-8")
+    for spelling in _composed, _folded:
+        wanted = spelling(where).items()
+        if places := [k for k, own in enumerate(found) if wanted <= spelling(own).items()]:
+            return places
+    seen = list(dict.fromkeys(str({k: own[k] for k in where if k in own} or own) for own in found))
+    raise ValueError(f"nothing in it has the properties {dict(where)}: there are {seen[:8]!s:.400}")
+
+
+def united(features: Sequence[Feature], places: Sequence[int]) -> Any:
+    """The shape that some of the features make. In a drawing, what others paint over is left out.
+
+    It is a Shapely geometry if the format has no curves.
+    """
+    own = [features[k] for k in places]
+    if own[0].samples is None:
+        parts = polygons_in([feature.geometry for feature in own])
+        return shapely.union_all(parts) if shapely.is_valid(parts).all() else _as_one(parts)
+    painted: list[shapely.Geometry] = []
+    taken, later = set(places), features[places[0] :]
+    for k, feature in enumerate(later, places[0]):
+        if feature.filled and k in taken:
+            painted.append(feature.geometry)
+        elif feature.filled and painted:
+            painted = [shapely.union_all(painted) - feature.geometry]
+    bare = _alternating(np.array([f.geometry for f in own if not f.filled], dtype=object))
+    parts = polygons_in(shapely.union_all([*painted, bare]))
+    # The loops of one layer share their samples.
+    samples = {id(f.samples): f.samples for f in later if f.samples is not None}
+    return sampled_drawing(_as_one(parts), np.concatenate(list(samples.values())))
+
+
+def _as_one(parts: np.ndarray) -> shapely.Geometry:
+    return parts[0] if len(parts) == 1 else shapely.MultiPolygon(list(parts))
+
+
+def _containments(outer: np.ndarray, inner: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The pairs (i, j) for which inner[j] lies within outer[i]."""
+    i, j = shapely.STRtree(inner).query(outer, "intersects")
+    large = (shapely.area(outer[i]) >= _WITHIN * shapely.area(inner[j])) & (outer[i] != inner[j])
+    i, j = i[large], j[large]
+    shared = shapely.area(shapely.intersection(outer[i], inner[j]))
+    within = shared >= _WITHIN * shapely.area(inner[j])
+    return i[within], j[within]
+
+
+def _alternating(outlines: np.ndarray) -> shapely.Geometry:
+    """The area in which an outline within another is a hole, and one within that an island."""
+    outlines = np.array(list(dict.fromkeys(shapely.normalize(outlines))), dtype=object)
+    outer, inner = _containments(outlines, outlines)
+    areas = shapely.area(outlines)
+    # What is drawn twice counts once.
+    twins = areas[outer] < areas[inner] * (1 + 1e-5)
+    spare = np.isin(np.arange(len(outlines)), np.maximum(outer, inner)[twins])
+    depths = np.bincount(inner[~spare[outer]], minlength=len(outlines))
+    result = shapely.Polygon()
+    for depth in np.unique(depths[~spare]):
+        level = shapely.union_all(outlines[~spare & (depths == depth)])
+        result = result - level if depth % 2 else result | level
+    return result
+
+
+def _in_painting_order(features: Sequence[Feature]) -> list[Feature]:
+    """A bare outline hides nothing in the picture, so it comes before all that it surrounds."""
+    filled, bare = ([f for f in features if f.filled == kind] for kind in (True, False))
+    outer, inner = _containments(
+        *(np.array([f.geometry for f in group], dtype=object) for group in (bare, filled))
+    )
+    before = np.full(len(bare), len(filled))
+    np.minimum.at(before, outer, inner)
+    keys = {f: (k, 0.0) for k, f in enumerate(filled)}
+    keys |= {f: (k, -f.geometry.area) for k, f in zip(before, bare, strict=True)}
+    return sorted(features, key=keys.__getitem__)
+
+
+def _composed(properties: Mapping[str, Any]) -> dict[str, Any]:
+    """Some systems store an accent apart from its letter."""
+    return {k: normalize("NFC", v) if isinstance(v, str) else v for k, v in properties.items()}
+
+
+def _folded(properties: Mapping[str, Any]) -> dict[str, str]:
+    return {k.casefold(): str(v).strip().casefold() for k, v in _composed(properties).items()}
