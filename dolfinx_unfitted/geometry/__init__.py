@@ -9,6 +9,7 @@ from dolfinx_unfitted.geometry.shapes.level_sets import LevelSet
 from dolfinx_unfitted.geometry.shapes.outlines import Arc, Outline
 from dolfinx_unfitted.geometry.shapes.polygons import Polygon
 from dolfinx_unfitted.geometry.shapes.smooth import Circle, Curve, Ellipse, Shape, Spline
+from dolfinx_unfitted.geometry.tidying import Tolerance
 
 __all__ = [
     "Arc",
@@ -26,5 +27,6 @@ __all__ = [
     "Polygon",
     "Shape",
     "Spline",
+    "Tolerance",
     "arrange",
 ]

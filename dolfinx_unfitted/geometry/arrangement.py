@@ -1,23 +1,31 @@
 """Regions painted over one another, within a domain."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
+from dolfinx_unfitted.geometry.crossings import self_crossings
 from dolfinx_unfitted.geometry.curves import polyline
-from dolfinx_unfitted.geometry.errors import Flaw, GeometryError
+from dolfinx_unfitted.geometry.errors import Faults, Flaw, GeometryError
+from dolfinx_unfitted.geometry.graph import Graph
 from dolfinx_unfitted.geometry.interface import Interface
 from dolfinx_unfitted.geometry.loops import SNAP, Loops
 from dolfinx_unfitted.geometry.numerics import as_complex
-from dolfinx_unfitted.geometry.overlay import Overlay
+from dolfinx_unfitted.geometry.overlay import CROSSES_ITSELF, Overlay
 from dolfinx_unfitted.geometry.segments import Segments
-from dolfinx_unfitted.geometry.shapes.polygons import Polygon, rings_of, without_collinear
+from dolfinx_unfitted.geometry.shapes.images import LabelImage
+from dolfinx_unfitted.geometry.shapes.polygons import (
+    Polygon,
+    partings,
+    rings_of,
+    without_collinear,
+)
 from dolfinx_unfitted.geometry.shapes.smooth import Setting, Shape
+from dolfinx_unfitted.geometry.tidying import Report, Tolerance, Tolerances, tidy
 
 __all__ = ["Arrangement", "arrange"]
 
@@ -30,54 +38,73 @@ class Arrangement:
         names: The regions in the order of painting, starting with "background".
         interfaces: The smooth curves between regions, inside the domain, each once.
         nodes: Their corners, junctions and ends on the outer boundary, shape (n, 2).
+        tidied: What a tolerance has changed, if there was one.
     """
 
     names: tuple[str, ...]
     interfaces: list[Interface]
     nodes: np.ndarray
-    _loops: Loops
+    _graph: Graph
+    tidied: Report | None = None
 
     def region_at(self, points: ArrayLike) -> np.ndarray:
         """The region of points (n, 2) in the domain; for one on an interface, either side."""
-        z = as_complex(np.asarray(points, dtype=float))
-        regions = np.zeros(len(z), dtype=int)
-        for shape, inside in self._loops.enclosed(z):
-            if shape < len(self.names):
-                regions[inside] = shape
-        return regions
+        regions = self._graph.region_at(as_complex(np.asarray(points, dtype=float)))
+        return np.where(regions < len(self.names), regions, 0)
 
 
-def arrange(regions: Mapping[str, Any], domain: shapely.Geometry, cell_size: float) -> Arrangement:
+def arrange(
+    regions: Mapping[str, Any],
+    domain: shapely.Geometry,
+    cell_size: float,
+    tolerance: Tolerance | None = None,
+) -> Arrangement:
     """Paint shapes over one another, and clip them to a domain.
 
     Args:
         regions: Shapes or Shapely polygons by name. Later ones cover earlier ones.
         domain: A Shapely polygon or multipolygon.
-        cell_size: The length that all tolerances are relative to.
+        cell_size: The length that round-off is relative to.
+        tolerance: How far outlines may move to be rid of a detail. With None they stay as they
+            are, and cusps and very sharp angles are refused.
 
     Raises:
-        GeometryError: With the name of the region and the coordinates of the fault.
+        GeometryError: With the name of the region and the coordinates of each fault.
     """
     shapes = _shapes(regions)
-    corners = [np.empty(0, dtype=complex)]
-    for name, shape in shapes.items():
+    names, (left, bottom, right, top) = ("background", *shapes), domain.bounds
+    setting = Setting(complex(left, bottom), complex(right, top), cell_size, np.empty(0))
+    tolerances = None if tolerance is None else Tolerances(tolerance, names, setting)
+
+    faults, rings = Faults(cell_size), []
+    for number, (name, shape) in enumerate(shapes.items(), 1):
         if isinstance(shape, Polygon):
-            with _blaming(name, cell_size):
-                corners.append(shape._corners())
-    left, bottom, right, top = domain.bounds
-    setting = Setting(
-        complex(left, bottom), complex(right, top), cell_size, np.concatenate(corners)
-    )
+            with faults.of_region(name):
+                shapes[name] = polygon = (
+                    shape._mended(tolerances.own(number)) if tolerances else shape
+                )
+                rings += polygon._marked_rings()
+    corners = np.concatenate([np.empty(0, dtype=complex), *(z[sharp] for z, sharp in rings)])
+    shared = np.setdiff1d(partings([z for z, _ in rings]), corners)
+    parted = replace(setting, corners=np.append(corners, shared))
 
-    outlines: list[list[Segments]] = [[]]
-    for name, shape in shapes.items():
-        with _blaming(name, cell_size):
-            outlines.append([loop for loop in shape._loops(setting) if _matters(loop, setting)])
-    rings = map(without_collinear, rings_of(domain))
-    outlines.append([polyline(np.append(z, z[0])[::-1]) for z in rings])
+    if tolerances:
+        graph, report = tidy(_loops(shapes, domain, parted, faults, tolerances), parted, tolerances)
+        return Arrangement(
+            names, *graph.interfaces(np.unique([graph.start, graph.end])), graph, report
+        )
 
-    names, loops = ("background", *shapes), Loops.gather(outlines)
-    return Arrangement(names, *Overlay(loops, names, setting).interfaces(), loops)
+    def overlay(setting: Setting) -> Arrangement:
+        found = Overlay(_loops(shapes, domain, setting, faults), names, setting)
+        return Arrangement(names, *found.graph.interfaces(found.vertices), found.graph)
+
+    # Splines that run on through a parting cross each other. If they happen not to, they stay.
+    try:
+        return overlay(replace(setting, corners=corners))
+    except GeometryError:
+        if faults or not len(shared):
+            raise
+    return overlay(parted)
 
 
 def _shapes(regions: Mapping[str, Any]) -> dict[str, Shape]:
@@ -100,29 +127,62 @@ def _shapes(regions: Mapping[str, Any]) -> dict[str, Shape]:
     return {name: s if isinstance(s, Shape) else Polygon(s) for name, s in regions.items()}
 
 
-@contextmanager
-def _blaming(name: str, cell_size: float) -> Iterator[None]:
-    """Put the name of a region into the errors that its shape raises."""
-    try:
-        yield
-    except Flaw as flaw:
-        raise flaw.named(f"region {name!r}", cell_size) from None
-    except GeometryError as error:
-        raise GeometryError(f"Region {name!r}: {error}") from None
+def _loops(
+    shapes: Mapping[str, Shape],
+    domain: shapely.Geometry,
+    setting: Setting,
+    faults: Faults,
+    tolerances: Tolerances | None = None,
+) -> Loops:
+    """The outlines of all shapes, and then that of the outside. Raises the faults of all."""
+    outlines: list[list[Segments]] = [[]]
+    for number, (name, shape) in enumerate(shapes.items(), 1):
+        if name in faults:
+            continue
+        with faults.of_region(name):
+            outlines.append([loop for loop in shape._loops(setting) if _reaches(loop, setting)])
+            if not tolerances:
+                _refuse_specks(outlines[-1], setting)
+            elif not isinstance(shape, Polygon | LabelImage):
+                # Those two are valid as given, even if smoothing has made a small loop in them.
+                _refuse_crossings(outlines[-1], tolerances.own(number))
+    faults.raise_any()
+    rings = map(without_collinear, rings_of(domain))
+    return Loops.gather([*outlines, [polyline(np.append(z, z[0])[::-1]) for z in rings]])
 
 
-def _matters(loop: Segments, setting: Setting) -> bool:
-    """Whether a loop reaches the box around the domain. One that is too small there is refused."""
+def _box(loop: Segments) -> tuple[complex, complex]:
     left, bottom, right, top = loop.bounds(0)
-    low, high = complex(left.min(), bottom.min()), complex(right.max(), top.max())
-    clearances = setting.high - low, high - setting.low
-    if any(min(z.real, z.imag) < 0 for z in clearances):
-        return False
+    return complex(left.min(), bottom.min()), complex(right.max(), top.max())
+
+
+def _reaches(loop: Segments, setting: Setting) -> bool:
+    """Whether a loop reaches the box around the domain."""
+    low, high = _box(loop)
+    return all(min(z.real, z.imag) >= 0 for z in (setting.high - low, high - setting.low))
+
+
+def _refuse_specks(loops: list[Segments], setting: Setting) -> None:
     least = max(setting.smallest_feature, 100 * SNAP * setting.tolerance)
-    if abs(high - low) < least:
-        raise Flaw(
+    flaws = [
+        Flaw(
             (low + high) / 2,
             f"has a part or a hole only {abs(high - low):.2g} across, below the limit of "
-            f"{least:.2g}. Remove it, or use smaller cells.",
+            f"{least:.2g}. Remove it, give a tolerance, or use smaller cells.",
         )
-    return True
+        for low, high in map(_box, loops)
+        if abs(high - low) < least
+    ]
+    if flaws:
+        raise ExceptionGroup("specks", flaws)
+
+
+def _refuse_crossings(loops: list[Segments], tolerance: float) -> None:
+    # Chords of flat segments may cross where their curves only come close.
+    rings = [
+        (loop.point(np.linspace(-1, 1, 8, endpoint=False)[:, None]).T.ravel(), loop.reach.max())
+        for loop in loops
+    ]
+    spots = [w for z, reach in rings for w in self_crossings(z, max(tolerance, reach / 500))]
+    if spots:
+        raise ExceptionGroup("crossings", [Flaw(spot, CROSSES_ITSELF) for spot in spots])

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from dolfinx_unfitted.geometry.segments import Segments
+from dolfinx_unfitted.geometry.segments import DEGREE, Segments
 
-__all__ = ["cubic_spline", "elliptic_arc", "polyline"]
+__all__ = ["cubic_spline", "elliptic_arc", "lines", "polyline"]
 
 _ARC_STEP = np.radians(4.5)
 # On such a step the next term of Taylor's series is 1e-18 of the radius.
@@ -15,10 +15,16 @@ _ARC_TERMS = np.array([1j**k / math.factorial(k) for k in range(9)])
 _NEGLIGIBLE_KNOT = 1e-10
 
 
+def lines(start: np.ndarray, end: np.ndarray) -> Segments:
+    """Straight lines between pairs of points."""
+    coefficients = np.zeros((len(start), DEGREE + 1), dtype=complex)
+    coefficients[:, 0], coefficients[:, 1] = (end + start) / 2, (end - start) / 2
+    return Segments(coefficients, abs(end - start), np.ones(len(start), dtype=bool))
+
+
 def polyline(z: np.ndarray) -> Segments:
     """Straight lines through some points."""
-    coefficients = np.column_stack([z[1:] + z[:-1], np.diff(z)]) / 2
-    return Segments.from_polynomials(coefficients, abs(np.diff(z)), np.ones(len(z) - 1, dtype=bool))
+    return lines(z[:-1], z[1:])
 
 
 def elliptic_arc(centre: complex, a: complex, b: complex, sweep: float = 2 * np.pi) -> Segments:

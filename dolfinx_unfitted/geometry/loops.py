@@ -10,7 +10,7 @@ from dolfinx_unfitted.geometry.contacts import find_contacts, neighbours
 from dolfinx_unfitted.geometry.numerics import cross, ranges
 from dolfinx_unfitted.geometry.segments import Segments
 
-__all__ = ["SNAP", "Loops"]
+__all__ = ["SNAP", "Loops", "ray_crossings"]
 
 SNAP = 64
 """Vertices within this many tolerances are one. At a crossing of 1 degree, 57 are in doubt."""
@@ -108,14 +108,16 @@ class Loops:
             near = order[first:last][(x[first:last] >= left) & (x[first:last] <= right)]
             if on is not None:
                 near = near[on[near] != shape]
-            yield shape, near[self._odd_crossings(rows, z[near])] if len(near) else near
+            if len(near):
+                edges = self.segments[rows], self.starts[rows], self.starts[self.following[rows]]
+                point = ray_crossings(*edges, self._bounds[:, rows], z[near])[0]
+                near = near[np.bincount(point, minlength=len(near)) % 2 == 1]
+            yield shape, near
 
     @cached_property
     def _bounds(self) -> np.ndarray:
         """Boxes of the segments, shape (4, n), each reaching the start of the next."""
-        gaps = abs(self.starts[self.following] - self.segments.point(1.0))
-        margins = gaps + 1e-14 * (abs(self.starts) + self.segments.reach)
-        return np.array(self.segments.bounds(0)) + np.outer([-1, -1, 1, 1], margins)
+        return self.segments.bounds_reaching(self.starts, self.starts[self.following])
 
     @cached_property
     def _shapes(self) -> list[tuple[int, np.ndarray, np.ndarray]]:
@@ -126,26 +128,43 @@ class Loops:
         rows = np.split(np.arange(len(self.owner)), first[1:])
         return list(zip(shapes.tolist(), rows, np.vstack([low, high]).T, strict=True))
 
-    def _odd_crossings(self, rows: np.ndarray, z: np.ndarray) -> np.ndarray:
-        """Whether rays to the right, from points sorted by y, cross an odd number of segments.
 
-        A segment counts as its chord, except for a point in its box. Then it counts as two chords
-        that meet at the foot of the point, which is on the same side of them as of the curve.
-        """
-        first, last = np.searchsorted(z.imag, self._bounds[1::2, rows])
-        k, point = ranges(first, last - first)
-        k, origin = rows[k], z[point]
-        a, b = self.starts[k] - origin, self.starts[self.following[k]] - origin
-        close = (self._bounds[0, k] <= origin.real) & (origin.real <= self._bounds[2, k])
-        via = a.copy()
-        if close.any():
-            segments = self.segments[k[close]]
-            via[close] = segments.point(segments.nearest(origin[close])) - origin[close]
-        crossed = _crosses_ray(a, via) != _crosses_ray(via, b)
-        return np.bincount(point[crossed], minlength=len(z)) % 2 == 1
+def ray_crossings(
+    segments: Segments, start: np.ndarray, end: np.ndarray, bounds: np.ndarray, z: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Where rays to the right, from points sorted by y, cross flat segments.
+
+    A segment counts as its chord, except for a point in its box. Then it counts as two chords
+    that meet at the foot of the point, which is on the same side of them as of the curve.
+
+    Args:
+        segments: The curves.
+        start: The first vertex of each.
+        end: The last vertex.
+        bounds: Boxes that hold both, shape (4, n).
+        z: The points.
+
+    Returns:
+        The point and the segment of each crossing, and 1 if that rises there or else -1.
+    """
+    first, last = np.searchsorted(z.imag, bounds[1::2])
+    k, point = ranges(first, last - first)
+    ahead = z.real[point] <= bounds[2, k]
+    k, point = k[ahead], point[ahead]
+    origin = z[point]
+    a, b, close = start[k] - origin, end[k] - origin, bounds[0, k] <= origin.real
+    via = a.copy()
+    if close.any():
+        near = segments[k[close]]
+        via[close] = near.point(near.nearest(origin[close])) - origin[close]
+    signs = _crossing(a, via) + _crossing(via, b)
+    return point[signs != 0], k[signs != 0], signs[signs != 0]
 
 
-def _crosses_ray(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Whether lines from a to b cross the positive real axis, taken to lie just above it."""
+def _crossing(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """1 where a line from a to b rises through the positive real axis, -1 where it falls, or 0.
+
+    The axis is taken to lie just above itself.
+    """
     rising = b.imag > 0
-    return ((a.imag > 0) != rising) & ((cross(a, b) > 0) == rising)
+    return (((a.imag > 0) != rising) & ((cross(a, b) > 0) == rising)) * (2 * rising - 1)

@@ -4,8 +4,20 @@ from collections.abc import Callable
 
 import numpy as np
 import shapely
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
-__all__ = ["EPSILON", "as_complex", "as_real", "cross", "find_roots", "lines_between", "ranges"]
+__all__ = [
+    "EPSILON",
+    "as_complex",
+    "as_real",
+    "components",
+    "cross",
+    "find_roots",
+    "lines_between",
+    "nearest_on",
+    "ranges",
+]
 
 EPSILON = float(np.finfo(float).eps)
 
@@ -28,6 +40,17 @@ def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 def lines_between(start: np.ndarray, end: np.ndarray) -> np.ndarray:
     """Straight Shapely lines."""
     return shapely.linestrings(as_real(np.column_stack([start, end])))
+
+
+def nearest_on(start: np.ndarray, end: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """The points of straight lines that are nearest to some others."""
+    return start + (end - start) * np.clip(((z - start) / (end - start)).real, 0, 1)
+
+
+def components(count: int, i: np.ndarray, j: np.ndarray) -> np.ndarray:
+    """The connected component of each of so many items, of which some pairs are linked."""
+    graph = coo_array((np.ones(len(i)), (i, j)), shape=(count, count))
+    return connected_components(graph, directed=False)[1].astype(int)
 
 
 def ranges(starts: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -3,23 +3,23 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from dolfinx_unfitted.geometry.errors import Flaw, GeometryError
-from dolfinx_unfitted.geometry.interface import Interface
+from dolfinx_unfitted.geometry.errors import Faults, Flaw
+from dolfinx_unfitted.geometry.graph import Graph
 from dolfinx_unfitted.geometry.loops import SNAP, Loops
-from dolfinx_unfitted.geometry.numerics import as_real
+from dolfinx_unfitted.geometry.numerics import as_real, components
 from dolfinx_unfitted.geometry.shapes.smooth import Setting
 
-__all__ = ["LEAST_DEGREES", "Overlay"]
+__all__ = ["CROSSES_ITSELF", "LEAST_DEGREES", "Overlay"]
 
 LEAST_DEGREES = 2.0
 """The smallest angle at a corner, at a junction or with the outer boundary."""
 
-# A turn of fewer radians is no corner for the mesh. Quadrature still follows it exactly.
-_LEAST_TURN = 1e-3
+CROSSES_ITSELF = (
+    "crosses or touches itself. Make it go around once, clear of itself. If it was smoothed, "
+    "change the smoothing."
+)
 
 
 class Overlay:
@@ -33,14 +33,19 @@ class Overlay:
         names: The names of the regions.
         setting: The scales.
 
+    Attributes:
+        vertices: The distinct vertices, as x + iy.
+        graph: The edges that are visible.
+
     Raises:
         GeometryError: If an outline crosses itself, or an angle is too small.
     """
 
     def __init__(self, loops: Loops, names: Sequence[str], setting: Setting) -> None:
         self._names, self._setting, self._outside = names, setting, len(names)
+        self._faults = Faults(setting.cell_size)
         loops = loops.cut_at_contacts(setting.tolerance)
-        self._points, start = self._vertices(loops)
+        self.vertices, start = self._vertices(loops)
         proper = start != start[loops.following]
         # A knot at the start of a segment that has shrunk to a vertex passes to the next.
         loops.segments.knots[loops.following[~proper]] = True
@@ -49,36 +54,19 @@ class Overlay:
         self._check_simple()
         self._edges, self._left, self._right = self._paint()
         self._check_vertices()
-
-    def interfaces(self) -> tuple[list[Interface], np.ndarray]:
-        """The edges inside the domain, chained through smooth vertices, and the nodes (n, 2)."""
-        count, segments = len(self._points), self._loops.segments
-        degree = np.bincount(
-            np.append(self._start[self._edges], self._end[self._edges]), None, count
+        self._faults.raise_any()
+        edges, segments = self._edges, self._loops.segments[self._edges]
+        start, end = self._start[edges], self._end[edges]
+        # Where the visible outline passes from one loop to another, it has a knot.
+        inner, leaving = (
+            np.flatnonzero(self._left != self._outside),
+            np.zeros(len(self.vertices), int),
         )
-        inner = self._left != self._outside
-        edges, left, right = self._edges[inner], self._left[inner], self._right[inner]
-        start, end, segments = self._start[edges], self._end[edges], segments[edges]
-
-        leaving = np.zeros(count, dtype=int)
-        leaving[start] = np.arange(len(edges))
-        following = leaving[end]
-        turns = np.angle(segments.velocity(-1.0)[following] / segments.velocity(1.0))
-        smooth = (degree[end] == 2) & (abs(turns) < _LEAST_TURN)
-        spliced = edges[following] != self._loops.following[edges]
-        segments.knots[following[spliced]] = True
-        nodes = np.setdiff1d(np.append(start, end), end[smooth])
-        number = np.full(count, -1)
-        number[nodes] = np.arange(len(nodes))
-
-        chains = _chains(np.where(smooth, following, -1), np.flatnonzero(number[start] >= 0))
-        return [
-            Interface(
-                segments[c],
-                *map(int, (left[c[0]], right[c[0]], number[start[c[0]]], number[end[c[-1]]])),
-            )
-            for c in chains
-        ], as_real(self._points[nodes])
+        leaving[start[inner]] = np.arange(len(inner))
+        following = inner[leaving[end[inner]]]
+        segments.knots[following[edges[following] != self._loops.following[edges[inner]]]] = True
+        ends = self.vertices[start], self.vertices[end]
+        self.graph = Graph(segments, *ends, self._left, self._right, self._outside)
 
     def _vertices(self, loops: Loops) -> tuple[np.ndarray, np.ndarray]:
         """The distinct vertices, and the one at the start of each segment."""
@@ -86,8 +74,7 @@ class Overlay:
         i, j = KDTree(as_real(z)).query_pairs(radius, output_type="ndarray").T
         if not len(i):
             return z, np.arange(len(z))
-        graph = coo_array((np.ones(len(i)), (i, j)), shape=(len(z), len(z)))
-        vertex = connected_components(graph, directed=False)[1].astype(int)
+        vertex = components(len(z), i, j)
         # The outer boundary has the last word on where a vertex is, and then any corner.
         order = np.lexsort([loops.segments.knots, loops.owner == self._outside, vertex])
         return z[order[np.diff(vertex[order], append=-1) != 0]], vertex
@@ -95,16 +82,15 @@ class Overlay:
     def _check_simple(self) -> None:
         """Refuse a loop that visits a vertex twice, or is only a line there and back."""
         loops = self._loops
-        visits = loops.loop * len(self._points) + self._start
+        visits = loops.loop * len(self.vertices) + self._start
         order = np.argsort(visits, kind="stable")
         again = order[1:][np.diff(visits[order]) == 0]
-        if len(again):
-            raise self._error(
-                self._start[again[0]],
-                loops.owner[again[:1]],
-                "crosses or touches itself. Make it go around once, clear of itself. If it was "
-                "smoothed, change the smoothing.",
-            )
+        # A loop that goes twice around has one fault, not one at each vertex.
+        twice = np.isin(self._start, self._start[again])
+        alone = again[~twice[loops.following[again]]]
+        for k in alone if len(alone) else again[:1]:
+            self._note(self._start[k], loops.owner[[k]], CROSSES_ITSELF)
+        self._faults.raise_any()
 
     def _paint(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The visible edges, as rows of the loops, and the regions on their left and right.
@@ -113,7 +99,7 @@ class Overlay:
         """
         loops, start, end = self._loops, self._start, self._end
         middles = loops.segments.coefficients[:, 0]
-        keys = np.minimum(start, end) * len(self._points) + np.maximum(start, end)
+        keys = np.minimum(start, end) * len(self.vertices) + np.maximum(start, end)
         _, last, group = np.unique(keys[::-1], return_index=True, return_inverse=True)
         twin = (len(keys) - 1 - last)[group[::-1]]
         # Segments with the same ends may yet enclose a thin lens.
@@ -126,9 +112,9 @@ class Overlay:
         edges, edge = np.unique(twin, return_inverse=True)
         side = (start != start[twin]).astype(int)
         folded = np.flatnonzero((loops.loop == loops.loop[twin]) & (side == 1))
-        if len(folded):
-            problem = "has no width. Make it enclose an area."
-            raise self._error(start[folded[0]], loops.owner[folded[:1]], problem)
+        for k in folded[np.unique(loops.loop[folded], return_index=True)[1]]:
+            self._note(start[k], loops.owner[[k]], "has no width. Make it enclose an area.")
+        self._faults.raise_any()
         regions = np.zeros((2, len(edges)), dtype=int)
         first = np.searchsorted(loops.owner, np.arange(self._outside + 2))
         for shape, inside in loops.enclosed(middles[edges], loops.owner[edges]):
@@ -155,43 +141,27 @@ class Overlay:
         following = np.where(last, np.searchsorted(vertex, vertex), np.arange(len(vertex)) + 1)
         degrees = np.degrees(heading[following] - heading) + 360 * last
         narrow = degrees < LEAST_DEGREES - 1e-6
-        if narrow.any():
-            k = narrow.argmax()
+        for k in np.flatnonzero(narrow):
             fault = "a cusp or a tangential contact" if degrees[k] < 0.05 else "too sharp an angle"
-            raise self._error(
+            self._note(
                 vertex[k],
                 owner[[k, following[k]]],
                 f"has {fault}: {degrees[k]:.2f} degrees, where the least is {LEAST_DEGREES:g}. "
-                "Blunt the tip, leave a gap, or overlap further.",
+                "Give a tolerance, blunt the tip, leave a gap, or overlap further.",
             )
-        torn = after != before[following]
-        if torn.any():
-            k = torn.argmax()
+        torn = (after != before[following]) & ~np.isin(vertex, vertex[narrow])
+        for k in np.flatnonzero(torn):
             shapes = np.concatenate([[owner[k]], after[[k]], before[following[[k]]]])
-            raise self._error(
+            self._note(
                 vertex[k],
                 shapes[shapes > 0],
                 "crosses another, or runs too close to one to tell the sides apart. Make them "
-                "coincide exactly, or part them.",
+                "coincide exactly, part them, or give a tolerance.",
             )
 
-    def _error(self, vertex: int, shapes: np.ndarray, problem: str) -> GeometryError:
+    def _note(self, vertex: int, shapes: np.ndarray, problem: str) -> None:
         names = [repr(self._names[s]) for s in np.unique(shapes) if s != self._outside]
         subject = f"the outline of {' and '.join(names) or 'the domain'}"
         if names and self._outside in shapes:
             subject += ", with the outer boundary,"
-        return Flaw(self._points[vertex], problem).named(subject, self._setting.cell_size)
-
-
-def _chains(following: np.ndarray, heads: np.ndarray) -> list[np.ndarray]:
-    """Follow links from each head until -1, and then around the cycles that are left."""
-    links, seen, chains = following.tolist(), [False] * len(following), []
-    for k in [*heads.tolist(), *range(len(links))]:
-        chain = []
-        while k >= 0 and not seen[k]:
-            seen[k] = True
-            chain.append(k)
-            k = links[k]
-        if chain:
-            chains.append(np.array(chain))
-    return chains
+        self._faults.add(subject, Flaw(self.vertices[vertex], problem))

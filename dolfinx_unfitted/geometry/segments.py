@@ -4,13 +4,13 @@ A circle, a spline and a user's function all become such a table, exact to round
 done to curves is then written once, for all segments of all shapes at a time.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from dolfinx_unfitted.geometry.errors import Flaw
 from dolfinx_unfitted.geometry.numerics import cross
+from dolfinx_unfitted.geometry.tables import Table
 
 __all__ = ["DEGREE", "MOST_TURNING", "Segments", "horner"]
 
@@ -31,7 +31,7 @@ def horner(coefficients: np.ndarray, u: np.ndarray | float) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Segments:
+class Segments(Table):
     """Curves z(u) = sum of c_k u^k, for u from -1 to 1.
 
     Attributes:
@@ -53,18 +53,6 @@ class Segments:
         padded[:, : coefficients.shape[1]] = coefficients
         return Segments(padded, widths * (2 * abs(padded[:, 1]).sum() / widths.sum()), knots)
 
-    @staticmethod
-    def join(parts: Iterable["Segments"]) -> "Segments":
-        """Several tables, one after another."""
-        columns = zip(*((p.coefficients, p.widths, p.knots) for p in parts), strict=True)
-        return Segments(*map(np.concatenate, columns))
-
-    def __len__(self) -> int:
-        return len(self.widths)
-
-    def __getitem__(self, rows: np.ndarray | slice) -> "Segments":
-        return Segments(self.coefficients[rows], self.widths[rows], self.knots[rows])
-
     def point(self, u: np.ndarray | float) -> np.ndarray:
         """A point z(u) of each segment; u has shape (..., n) or is a number."""
         return horner(self.coefficients, u)
@@ -83,6 +71,12 @@ class Segments:
         centres, rest = self.coefficients[:, 0], self.coefficients[:, 1:]
         dx, dy = abs(rest.real).sum(axis=1) + margin, abs(rest.imag).sum(axis=1) + margin
         return centres.real - dx, centres.imag - dy, centres.real + dx, centres.imag + dy
+
+    def bounds_reaching(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """`bounds`, shape (4, n), that also hold the vertices, which may be just off the ends."""
+        gaps = np.maximum(abs(start - self.point(-1.0)), abs(end - self.point(1.0)))
+        margins = gaps + 1e-14 * (abs(start) + self.reach)
+        return np.array(self.bounds(0)) + np.outer([-1, -1, 1, 1], margins)
 
     def nearest(self, z: np.ndarray) -> np.ndarray:
         """The u at which each flat segment is nearest to a point; exact for points close to it."""

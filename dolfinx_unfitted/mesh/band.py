@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from dolfinx_unfitted.geometry import InterfaceTable
-from dolfinx_unfitted.mesh.tables import Table
+from dolfinx_unfitted.geometry.tables import Table
 
 __all__ = ["ArcTable", "Band", "Triangles"]
 

@@ -20,7 +20,7 @@ _MOST_REGION_LEVELS = 10
 _MOST_CORNER_LEVELS = MAX_LEVEL - 4
 # The least bound already puts some 2000 macro-elements around a circle. H4 sets the most.
 _LEAST_DEVIATION, _DEFAULT_DEVIATION, _MOST_DEVIATION = 0.001, 0.15, 0.5
-_LEANEST_DELTA = 0.001
+_LEANEST_DELTA, _LEAN_DELTA = 0.001, 0.01
 
 
 def box_grid(corners: ArrayLike, cells: Sequence[int]) -> Grid:
@@ -83,10 +83,10 @@ def deviation_bound(max_deviation: float | None) -> float:
     )
 
 
-def delta_bound(min_delta: float | None) -> float:
-    """The least fraction that an interface may cut off a side."""
+def delta_bound(min_delta: float | None, lean: bool = False) -> float:
+    """The least fraction that an interface may cut off a side, by default lean or not."""
     if min_delta is None:
-        return LEAST_DELTA
+        return _LEAN_DELTA if lean else LEAST_DELTA
     if isinstance(min_delta, Real) and _LEANEST_DELTA <= min_delta <= LEAST_DELTA:
         return float(min_delta)
     raise ValueError(

@@ -1,30 +1,8 @@
-"""Records stored by column, and points as keys to sort and search by."""
-
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import Self
+"""Points as keys to sort and search by."""
 
 import numpy as np
 
-__all__ = ["Table", "as_keys", "find"]
-
-
-@dataclass(frozen=True, eq=False)
-class Table:
-    """A dataclass whose fields are arrays with one row per record."""
-
-    def __len__(self) -> int:
-        return len(getattr(self, fields(self)[0].name))
-
-    def __getitem__(self, rows: np.ndarray | slice) -> Self:
-        if isinstance(rows, np.ndarray) and rows.dtype == bool:
-            rows = np.flatnonzero(rows)
-        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
-
-    @classmethod
-    def join(cls, parts: Sequence["Table"]) -> Self:
-        """The records of all parts, which may have more columns than this class."""
-        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+__all__ = ["as_keys", "find"]
 
 
 def as_keys(points: np.ndarray) -> np.ndarray:

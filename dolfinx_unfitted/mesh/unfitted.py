@@ -1,5 +1,6 @@
 """The mesh that users make."""
 
+import logging
 import zlib
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -15,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from dolfinx_unfitted._communicators import duplicate
 from dolfinx_unfitted._parallel import collective
-from dolfinx_unfitted.geometry import arrange
+from dolfinx_unfitted.geometry import Tolerance, arrange
 from dolfinx_unfitted.mesh.background import read_grid, to_dolfinx
 from dolfinx_unfitted.mesh.grid import Grid
 from dolfinx_unfitted.mesh.induced import InducedMesh, induce
@@ -34,6 +35,8 @@ if TYPE_CHECKING:
 
 __all__ = ["UnfittedMesh", "create_mesh", "share_out"]
 
+_LOGGER = logging.getLogger("dolfinx_unfitted")
+
 
 class UnfittedMesh:
     """A Cartesian mesh, refined and merged along the outlines of some regions. Collective.
@@ -48,6 +51,8 @@ class UnfittedMesh:
         max_deviation: Bound on the interface deviation eta, 0.001 to 0.5. The default is 0.15.
         min_delta: The least fraction of a cell that an interface may cut off, 0.001 to 0.15. The
             default of 0.15 keeps triangles fat. Less, such as 0.01, makes far fewer of them.
+        tolerance: How far, in m, an outline may be moved to be rid of a detail. With one, every
+            valid drawing meshes, and `min_delta` is 0.01 by default.
 
     Attributes:
         comm: The communicator.
@@ -65,6 +70,7 @@ class UnfittedMesh:
         refine_corners: int = 0,
         max_deviation: float | None = None,
         min_delta: float | None = None,
+        tolerance: Tolerance | None = None,
     ) -> None:
         if not isinstance(background, dolfinx.mesh.Mesh):
             raise ValueError(
@@ -73,7 +79,14 @@ class UnfittedMesh:
             )
         grid = read_grid(background)
         self._build(
-            background.comm, grid, regions, refine, refine_corners, max_deviation, min_delta
+            background.comm,
+            grid,
+            regions,
+            refine,
+            refine_corners,
+            max_deviation,
+            min_delta,
+            tolerance,
         )
         self.background = background
 
@@ -86,20 +99,26 @@ class UnfittedMesh:
         refine_corners: int,
         max_deviation: float | None,
         min_delta: float | None,
+        tolerance: Tolerance | None,
     ) -> None:
         self.comm = comm = duplicate(comm)
         with collective(comm):
             grading, deviation = corner_level(refine_corners), deviation_bound(max_deviation)
-            delta = delta_bound(min_delta)
+            delta = delta_bound(min_delta, lean=tolerance is not None)
             # Internal: whether thin triangles were allowed, which calls for mass scaling.
             self.lean = delta < delta_bound(None)
             arrangement = arrange(
-                {} if regions is None else regions, grid.outline(), grid.spacing.min()
+                {} if regions is None else regions, grid.outline(), grid.spacing.min(), tolerance
             )
             levels = region_levels(grid, arrangement, refine)
             # Internal, like `owner`: all cells and the rank of each, the same on every rank.
             self.induced = induce(grid, arrangement, levels, deviation, grading, delta)
         _require_agreement(comm, self.induced)
+        # Internal: one line on what the tolerance has moved, if anything.
+        self._report = arrangement.tidied
+        self.tidied = self._report.line if self._report else None
+        if self.tidied and comm.rank == 0:
+            _LOGGER.info(self.tidied)
         # Not affine, or UFL would take the derivatives of an interface's normal to be zero.
         self._domain = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 2, shape=(2,)))
 
@@ -140,7 +159,8 @@ class UnfittedMesh:
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the whole mesh into Matplotlib axes, by default those of a new figure.
 
-        Not collective: any one rank can do it.
+        Outlines that a tolerance has moved are drawn in blue, where they were. Not collective: any
+        one rank can do it.
         """
         from dolfinx_unfitted.mesh.drawing import draw
 
@@ -148,7 +168,7 @@ class UnfittedMesh:
             import matplotlib.pyplot as plt
 
             ax = plt.figure(layout="constrained").add_subplot()
-        draw(self.induced, ax, self.lean)
+        draw(self.induced, ax, self.lean, self._report)
         return ax
 
     @cached_property
@@ -207,6 +227,7 @@ def create_mesh(
     refine_corners: int = 0,
     max_deviation: float | None = None,
     min_delta: float | None = None,
+    tolerance: Tolerance | None = None,
 ) -> UnfittedMesh:
     """Mesh a box with some regions in it. Collective.
 
@@ -220,6 +241,8 @@ def create_mesh(
         max_deviation: Bound on the interface deviation eta, 0.001 to 0.5. The default is 0.15.
         min_delta: The least fraction of a cell that an interface may cut off, 0.001 to 0.15. The
             default of 0.15 keeps triangles fat. Less, such as 0.01, makes far fewer of them.
+        tolerance: How far, in m, an outline may be moved to be rid of a detail. With one, every
+            valid drawing meshes, and `min_delta` is 0.01 by default.
 
     Raises:
         ValueError: On every rank, for a bad argument or geometry that cannot be meshed.
@@ -232,7 +255,7 @@ def create_mesh(
         grid = box_grid(corners, cells)
     # The DOLFINx background is slow to make and seldom wanted, so it is left until it is.
     mesh = UnfittedMesh.__new__(UnfittedMesh)
-    mesh._build(comm, grid, regions, refine, refine_corners, max_deviation, min_delta)
+    mesh._build(comm, grid, regions, refine, refine_corners, max_deviation, min_delta, tolerance)
     return mesh
 
 

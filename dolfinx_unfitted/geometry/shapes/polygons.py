@@ -1,12 +1,14 @@
 """Polygons, and the smooth curves that their short edges may stand for."""
 
+import copy
 import re
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import shapely
 
+from dolfinx_unfitted.geometry.crossings import self_crossings
 from dolfinx_unfitted.geometry.curves import cubic_spline, polyline
 from dolfinx_unfitted.geometry.errors import Flaw, GeometryError
 from dolfinx_unfitted.geometry.numerics import EPSILON, as_complex, as_real
@@ -14,7 +16,7 @@ from dolfinx_unfitted.geometry.segments import Segments
 from dolfinx_unfitted.geometry.shapes.arguments import distinct, numbers, point_list, require_finite
 from dolfinx_unfitted.geometry.shapes.smooth import Setting, Shape
 
-__all__ = ["Polygon", "rings_of", "runs_between", "without_collinear"]
+__all__ = ["Polygon", "partings", "rings_of", "runs_between", "without_collinear"]
 
 # Shapely's buffers turn by 5.6 or 11.3 degrees at a vertex, depending on how they are called.
 _CORNER_DEGREES = 15.0
@@ -53,9 +55,18 @@ class Polygon(Shape):
     def __repr__(self) -> str:
         return f"Polygon({self._geometry!r})"
 
-    def _corners(self) -> np.ndarray:
-        """The vertices that are corners."""
-        return np.concatenate([np.empty(0), *(z[sharp] for z, sharp in self._marked_rings())])
+    def _mended(self, tolerance: float) -> Self:
+        """The same, made valid if its parts overlap or it crosses itself by only a tolerance."""
+        parts = _parts(self._geometry)
+        whole = shapely.multipolygons(parts)
+        if shapely.is_valid(whole):
+            return self
+        _require_no_crossings(parts, tolerance)
+        if any(shapely.is_valid_reason(part).startswith("Hole lies outside") for part in parts):
+            return self
+        mended = copy.copy(self)
+        mended._geometry = shapely.make_valid(whole, method="structure", keep_collapsed=False)
+        return mended
 
     def _loops(self, setting: Setting) -> list[Segments]:
         """The outlines of the parts and their holes."""
@@ -91,6 +102,19 @@ def rings_of(polygons: Any) -> list[np.ndarray]:
     return [as_complex(shapely.get_coordinates(ring))[:-1] for ring in rings]
 
 
+def partings(rings: list[np.ndarray]) -> np.ndarray:
+    """The vertices at which rings stop sharing their edges."""
+    if not rings:
+        return np.empty(0, dtype=complex)
+    ends = np.concatenate([[z, np.roll(z, -1)] for z in rings], axis=1)
+    points, vertex = np.unique(ends, return_inverse=True)
+    a, b = np.sort(vertex.reshape(2, -1), axis=0)
+    edges, counts = np.unique(a * len(points) + b, return_counts=True)
+    ends = np.array(np.divmod(edges, len(points)))
+    shared = np.unique(ends[:, counts > 1])
+    return points[shared[np.bincount(ends.ravel())[shared] > 2]]
+
+
 def runs_between(z: np.ndarray, stops: np.ndarray) -> list[np.ndarray]:
     """The vertices of a ring from each stop to the next, or once around if there is none."""
     at = np.flatnonzero(stops) if stops.any() else np.zeros(1, dtype=int)
@@ -114,24 +138,40 @@ def _turns(z: np.ndarray) -> np.ndarray:
     return abs(np.angle((np.roll(z, -1) - z) * (z - np.roll(z, 1)).conj()))
 
 
-def _valid_parts(geometry: Any) -> np.ndarray:
+def _parts(geometry: Any) -> np.ndarray:
     """The polygons in a geometry. Set operations may leave stray lines and points beside them."""
     parts = shapely.get_parts(shapely.get_parts(geometry))
     parts = parts[(shapely.get_dimensions(parts) == 2) & ~shapely.is_empty(parts)]
     if not len(parts):
         kind = ("an empty " if geometry.is_empty else "a ") + geometry.geom_type
         raise GeometryError(f"{kind} has no inside. Give a polygon, or buffer a line or a point.")
-    z = as_complex(shapely.get_coordinates(parts))
-    require_finite(z)
-    reason = shapely.is_valid_reason(shapely.multipolygons(parts))
-    if reason != "Valid Geometry":
-        found = re.fullmatch(r"(.*)\[(\S+) (\S+).*\]", reason)
-        raise Flaw(
-            complex(float(found[2]), float(found[3])) if found else z[0],
-            f"is not a valid polygon: {(found[1] if found else reason).lower()}. Correct it, or "
-            "try shapely.make_valid.",
-        )
+    require_finite(as_complex(shapely.get_coordinates(parts)))
     return parts
+
+
+def _valid_parts(geometry: Any) -> np.ndarray:
+    parts = _parts(geometry)
+    if shapely.is_valid(whole := shapely.multipolygons(parts)):
+        return parts
+    _require_no_crossings(parts, 0.0)
+    flaws = []
+    for part in parts[~shapely.is_valid(parts)].tolist() or [whole]:
+        reason = shapely.is_valid_reason(part)
+        found = re.fullmatch(r"(.*)\[(\S+) (\S+).*\]", reason)
+        x, y = map(float, found.groups()[1:]) if found else shapely.get_coordinates(part)[0]
+        flaws.append(_invalid(complex(x, y), found[1] if found else reason))
+    raise ExceptionGroup("invalid parts", flaws)
+
+
+def _require_no_crossings(parts: np.ndarray, tolerance: float) -> None:
+    spots = [spot for z in rings_of(parts) for spot in self_crossings(z, tolerance)]
+    if spots:
+        raise ExceptionGroup("crossings", [_invalid(spot, "self-intersection") for spot in spots])
+
+
+def _invalid(spot: complex, reason: str) -> Flaw:
+    remedy = "Correct it, or try shapely.make_valid."
+    return Flaw(spot, f"is not a valid polygon: {reason.lower()}. {remedy}")
 
 
 def _with_corners_of_others(

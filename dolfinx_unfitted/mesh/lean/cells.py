@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from dolfinx_unfitted.geometry.numerics import as_real, cross, ranges
+from dolfinx_unfitted.geometry.tables import Table
 from dolfinx_unfitted.mesh.grid import Grid
 from dolfinx_unfitted.mesh.merging.boxes import Boxes
 from dolfinx_unfitted.mesh.quadtree import CHILDREN, Quadtree
-from dolfinx_unfitted.mesh.tables import Table, as_keys, find
+from dolfinx_unfitted.mesh.tables import as_keys, find
 
 __all__ = ["Edges", "Strokes", "cut_cells", "outline"]
 

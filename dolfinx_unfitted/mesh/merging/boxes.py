@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 import shapely
 
+from dolfinx_unfitted.geometry.tables import Table
 from dolfinx_unfitted.mesh.grid import MAX_LEVEL
-from dolfinx_unfitted.mesh.tables import Table
 
 __all__ = ["LEAST_DELTA", "LEVEL_JUMP", "Boxes", "clashes", "intervals"]
 

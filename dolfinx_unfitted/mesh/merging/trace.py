@@ -6,8 +6,8 @@ import numpy as np
 
 from dolfinx_unfitted.geometry import Interface
 from dolfinx_unfitted.geometry.numerics import ranges
+from dolfinx_unfitted.geometry.tables import Table
 from dolfinx_unfitted.mesh.grid import Grid
-from dolfinx_unfitted.mesh.tables import Table
 
 __all__ = ["Bends", "Crossings", "Trace"]
 
