@@ -116,9 +116,9 @@ class Layout:
         return np.where(found, np.append(self.pressure_slots, -1)[at], -1)
 
     def restrict(self, matrix: sparse.coo_array) -> sparse.csr_array:
-        """A matrix of the local unknowns as one of the band's slots, less what has no slot."""
+        """A matrix of the local unknowns as one of the band's slots, less what is not there."""
         rows, columns = self.find(matrix.row), self.find(matrix.col)
-        kept = (rows >= 0) & (columns >= 0) & (matrix.data != 0)
+        kept = (rows >= 0) & (columns >= 0) & (rows < self.num_unknowns) & (matrix.data != 0)
         shape = 2 * (self.num_unknowns,)
         return sparse.csr_array((matrix.data[kept], (rows[kept], columns[kept])), shape)
 

@@ -28,6 +28,7 @@ from dolfinx_unfitted.linalg.storage import aligned_zeros
 from dolfinx_unfitted.matrixfree.blocks import DenseBlocks, Stiffness, stiffness_blocks
 from dolfinx_unfitted.matrixfree.gathered import GatheredCells
 from dolfinx_unfitted.matrixfree.layer import DenseLayer
+from dolfinx_unfitted.matrixfree.layer_tiles import LayerTiles, tile_styles
 from dolfinx_unfitted.matrixfree.layout import Layout
 from dolfinx_unfitted.matrixfree.mass import BandMass, MassInverse
 from dolfinx_unfitted.matrixfree.quadrilaterals import Quadrilaterals, Update
@@ -71,10 +72,12 @@ class Operator:
         lumped = quadrilaterals if e.lumped else quadrilaterals[:0]
         dense = [triangles] if e.lumped else [quadrilaterals, triangles]
         damped = in_layer[lumped.indices]
-        tiled = ~damped & ~e.medium.varies[lumped.regions]
+        tiled = ~e.medium.varies[lumped.regions]
         if scaling:
             tiled &= ~scaling.cells[lumped.indices]
-        self.tiles = tiles = Tiles(space, lumped[tiled], e.medium)
+        self.tiles = tiles = Tiles(
+            space, lumped[tiled], e.medium, tile_styles(d.layer, lumped[tiled])
+        )
         tiled[tiled] = tiles.taken
 
         with collective(e.comm):
@@ -87,14 +90,19 @@ class Operator:
             fixed[d.boundary.fixed] = True
             gathered = [space.nodes(lumped[~tiled]), *(s.nodes for s in self.stiffness), shared]
             self.layout = layout = Layout(space.dofmap, tiles, gathered, np.flatnonzero(fixed))
-            self._place_cells(lumped[~tiled & ~damped], lumped[damped], d.with_memory(dense))
+            self._place_cells(
+                lumped[tiled],
+                lumped[~tiled & ~damped],
+                lumped[~tiled & damped],
+                d.with_memory(dense),
+            )
 
-        self.damping = [layout.restrict(matrix) for matrix in d.damping()]
-        self._on_rate, self._on_z = map(Rows.of, (-matrix for matrix in self.damping))
+        damping = [layout.restrict(matrix) for matrix in d.damping()]
+        self._on_rate, self._on_z = map(Rows.of, (-matrix for matrix in damping))
         self.mass: MassInverse = (
             ScaledMass(d, scaling, self.stiffness, layout, layout.num_nodes)
             if scaling
-            else BandMass(e.comm, d.mass, self.damping, layout)
+            else BandMass(e.comm, d.mass, damping, layout)
         )
         damped_slots = [
             self._on_rate.rows,
@@ -157,8 +165,11 @@ class Operator:
         layout.hanging.pull(z)
 
         # The band waits only for the tiles on its halo. The others overlap with the messages.
+        transfer(z, layout.halo_sources, z_tiles, layout.halo)
+        if self._layer_tiles:
+            self._layer_tiles.apply(z, other, out, update, damps=rate is not None)
+            load = self._layer_tiles.implicit(load, update.lag)
         if len(layout.early_tiles):
-            transfer(z, layout.halo_sources, z_tiles, layout.halo)
             tiles.apply(layout.early_tiles, z_tiles, out_tiles, *weights)
         _collect(
             out_tiles,
@@ -192,7 +203,9 @@ class Operator:
         """Set out = a z'' + b z + c out in the band."""
         _update(self.force, self.mass.scale, self.layout.num_nodes, z, out, a, b, c)
 
-    def _place_cells(self, plain: Cells, damped: Cells, dense_damped: list[Cells]) -> None:
+    def _place_cells(
+        self, tiled: Cells, plain: Cells, damped: Cells, dense_damped: list[Cells]
+    ) -> None:
         """Set up the cells outside the tiles, and give those in a PML their slots for phi."""
         d, e, layout = self.discretisation, self.discretisation.equations, self.layout
         slots, end = layout.band_slots(), layout.num_nodes
@@ -211,9 +224,15 @@ class Operator:
         in_layer = [Quadrilaterals(e, d.layer, damped, slots, end)] if len(damped) else []
         graded = [Quadrilaterals(e, d.layer, plain[varies], slots)] if varies.any() else []
         self._quadrilaterals = in_layer + graded
-        parts: list[DenseLayer | Quadrilaterals] = [*self._layers, *in_layer]
+        end += sum(part.size for part in in_layer)
+        parts: list[DenseLayer | Quadrilaterals | LayerTiles] = [*self._layers, *in_layer]
+        self._layer_tiles = None
+        if len(self.tiles.damped):
+            self._layer_tiles = LayerTiles(e, d.layer, self.tiles, tiled, end)
+            parts.append(self._layer_tiles)
+            end += self._layer_tiles.size
         fluxes = [(e.flux.nodes(part.cells), part.flux_slots(), part.flux_scale) for part in parts]
-        layout.finish(end + sum(part.size for part in in_layer), fluxes)
+        layout.finish(end, fluxes)
         self.size = layout.size
 
 

@@ -8,6 +8,9 @@ of holes complete the storage along the northern and eastern edges.
 A node whose cells are all in tiles is *regular*: it lives here alone, and the kernel finishes it.
 The others form the *halo*. They live in the band, the kernel reads a copy of them, and it returns
 only its cells' share of their force.
+
+The cells of a PML have tiles and a kernel of their own. Those of the left and right layers are
+stored *turned*, with x and y exchanged, so that the lanes run along the layer and are well filled.
 """
 
 from collections.abc import Callable
@@ -33,19 +36,28 @@ from dolfinx_unfitted.linalg.simd import (
     store,
 )
 from dolfinx_unfitted.linalg.storage import aligned_zeros
+from dolfinx_unfitted.mesh.grid import MAX_LEVEL
 
-__all__ = ["Tiles"]
+__all__ = ["LANE_WEIGHTS", "Tiles", "node_weights"]
 
 # A tile with fewer cells than this would cost more than gathering them one by one.
 _FEWEST_CELLS = LANES // 2
 
+_LEVELS = MAX_LEVEL + 1
 _BITS = (np.arange(2**LANES)[:, None] >> np.arange(LANES) & 1).astype(bool)
-_WEIGHTS = aligned_zeros(*_BITS.shape)
-_WEIGHTS[:] = _BITS
+LANE_WEIGHTS = aligned_zeros(*_BITS.shape)
+"""For each mask of the lanes, a vector of its bits."""
+LANE_WEIGHTS[:] = _BITS
 
 
 class Tiles:
     """Tiles for as many of some quadrilaterals as fill them well.
+
+    Args:
+        space: The pressure space.
+        cells: The quadrilaterals.
+        medium: What fills them.
+        style: For each, 0 outside the PMLs, 1 inside, and 2 inside and turned.
 
     Attributes:
         taken: Whether each of the cells is in a tile.
@@ -56,15 +68,26 @@ class Tiles:
         halo_mass: What turns the kernel's result there into a force.
         outer: The tiles that hold the halo.
         inner: The others.
+        damped: The tiles of the PMLs, which are the last ones, and neither outer nor inner.
+        places: The tile and the lane of each cell that is taken.
+        south: The tile below each, or the first.
+        north: The tile above.
+        masks: The lanes of each tile that have a cell, one to the west, the south, the south-west.
+        rates: (c / h)^2 along the lanes and across them, for each tile.
     """
 
-    def __init__(self, space: FunctionSpace, cells: Cells, medium: Medium) -> None:
+    def __init__(
+        self, space: FunctionSpace, cells: Cells, medium: Medium, style: np.ndarray
+    ) -> None:
         p, mesh = space.degree, cells.mesh
         levels = mesh.levels[cells.indices].astype(np.int64)
         i, j = (mesh.vertices[cells.vertices[:, 0]].T * 2.0**levels).astype(np.int64)
+        i, j = np.where(style == 2, (j, i), (i, j))
         # Number places so that neighbours differ by 1 along x, and by `width` along y. Squeezing
         # out the unused rows and columns keeps the numbers small at any level.
-        kinds, kind = np.unique(levels * len(mesh.names) + cells.regions, return_inverse=True)
+        kinds, kind = np.unique(
+            (style * _LEVELS + levels) * len(mesh.names) + cells.regions, return_inverse=True
+        )
         column, row = _squeezed(i // LANES), _squeezed(j)
         width, height = column.max(initial=0) + 2, row.max(initial=0) + 2
         places, lanes = (kind * height + row) * width + column, i % LANES
@@ -81,13 +104,19 @@ class Tiles:
             found = np.searchsorted(keys[:-1], keys + offset)
             return np.where(keys[found] == keys + offset, found, 0)
 
-        south, self._north = neighbour(-width), neighbour(width)
+        south, self.north = neighbour(-width), neighbour(width)
         own = np.bincount(homes[0, 0], 1 << lanes, len(keys)).astype(np.uint8)
         west = (own << 1 | np.roll(own, 1) >> (LANES - 1)) & (2**LANES - 1)
-        self._south, self._masks = south, np.column_stack([own, west, own[south], west[south]])
+        self.south, self.masks = south, np.column_stack([own, west, own[south], west[south]])
 
         nodes = np.full((len(keys), p, p, LANES), -1, dtype=np.int32)
         of_cells, order, beside = space.nodes(cells), tensor_order(p), (lanes + 1) % LANES
+        turned, exchange = style[self.taken] == 2, np.empty(order.size, dtype=int)
+        exchange[order] = order.T
+        of_cells[turned], self.places = (
+            of_cells[turned][:, exchange],
+            (homes[0, 0].astype(np.int32), lanes.astype(np.int8)),
+        )
         nodes[homes[0, 0], :, :, lanes] = of_cells[:, order[:p, :p]]
         nodes[homes[0, 1], :, 0, beside] = of_cells[:, order[:p, p]]
         nodes[homes[1, 0], 0, :, lanes] = of_cells[:, order[p, :p]]
@@ -100,26 +129,28 @@ class Tiles:
         self.halo = np.flatnonzero((self.nodes >= 0) & ~self.regular)
 
         level, region = np.divmod(kinds[keys[1:-1] // (height * width)], len(mesh.names))
-        sides, c = mesh.grid.spacing * 0.5 ** level[:, None], medium.speed[region]
-        self._rates = np.pad((c[:, None] / sides) ** 2, [(1, 1), (0, 0)])
+        style, level = np.divmod(level[:, None], _LEVELS)
+        sides = np.where(style == 2, mesh.grid.spacing[::-1], mesh.grid.spacing) * 0.5**level
+        c, self.damped = medium.speed[region], 1 + np.flatnonzero(style)
+        self.rates = np.pad((c[:, None] / sides) ** 2, [(1, 1), (0, 0)])
         tile, b, a, _ = np.unravel_index(self.halo, nodes.shape)
-        cell_mass, weights = sides.prod(axis=1) / (medium.density[region] * c**2), _node_weights(p)
+        cell_mass, weights = sides.prod(axis=1) / (medium.density[region] * c**2), node_weights(p)
         self.halo_mass = cell_mass[tile - 1] * weights[b] * weights[a]
         self._cell_mass = np.pad(cell_mass, 1)
         self._node_mass = np.outer(weights[:p], weights[:p]).ravel()
-        self.outer = np.unique(tile)
-        self.inner = np.setdiff1d(np.arange(1, len(keys) - 1), self.outer)
+        plain = 1 + np.flatnonzero(style == 0)
+        self.outer, self.inner = np.intersect1d(plain, tile), np.setdiff1d(plain, tile)
         self._kernel, self._scratch = _tile_kernel(p), aligned_zeros(p * (p + 1) * LANES)
 
     def release(self) -> None:
         """Drop the arrays that only the set-up needs."""
-        del self.nodes, self.regular
+        del self.nodes, self.regular, self.places
 
     def apply(
         self, tiles: np.ndarray, x: np.ndarray, out: np.ndarray, a: float, b: float, c: float
     ) -> None:
         """In some tiles, set out = -a M^-1 K x + b x + c out; on the halo, just the first term."""
-        layout = self._south, self._north, self._masks, _WEIGHTS, self._rates
+        layout = self.south, self.north, self.masks, LANE_WEIGHTS, self.rates
         self._kernel(tiles, *layout, self._scratch, x, out, a, b, c)
 
     def add_force(
@@ -154,7 +185,7 @@ def _squeezed(values: np.ndarray) -> np.ndarray:
     return np.cumsum(np.minimum(np.diff(distinct, prepend=distinct[:1]), 2))[index]
 
 
-def _node_weights(p: int) -> np.ndarray:
+def node_weights(p: int) -> np.ndarray:
     """The Lobatto weights on a uniform line of cells, where two cells share each end."""
     weights = lobatto(p + 1)[1].copy()
     weights[[0, p]] *= 2
@@ -165,7 +196,7 @@ def _node_weights(p: int) -> np.ndarray:
 def _tile_kernel(p: int) -> Callable[..., None]:
     """The kernel with its degree and its matrix compiled in, so that its loops unroll."""
     # One cell's share of -M^-1 K on a uniform line of unit cells.
-    line_operator = np.ascontiguousarray(-line_stiffness(p) / _node_weights(p)[:, None])
+    line_operator = np.ascontiguousarray(-line_stiffness(p) / node_weights(p)[:, None])
     folded, line, size = fold(line_operator), p * LANES, p * p * LANES
 
     @kernel

@@ -33,16 +33,17 @@ def spectral_radius(operator: Operator) -> float:
 
 def damping_rate(operator: Operator) -> float:
     """A bound on how fast any mode decays, in 1/s. Collective."""
-    d, damping = operator.discretisation, operator.damping[0].tocoo()
+    d = operator.discretisation
     gamma = operator.scaling.gamma if operator.scaling else 0.0
     if not d.boundary.terms:
         return max(gamma, sum(term.fastest_decay(0.0) for term in d.terms))
 
+    damping = d.damping()[0]
+    rows, columns = (operator.layout.find(i).astype(np.uint32) for i in damping.coords)
+
     def apply(x: np.ndarray, y: np.ndarray, a: float, c: float) -> None:
         y *= c
-        operator.solve_mass(
-            Force(damping.row.astype(np.uint32), a * damping.data * x[damping.col]), y
-        )
+        operator.solve_mass(Force(rows, a * damping.data * x[columns]), y)
 
     return gamma + largest_eigenvalue(apply, *_space(operator))
 
