@@ -110,7 +110,15 @@ class FluxEquation:
             np.subtract.at(force, blocks.nodes.ravel(), values.ravel())
         return self.pressure.dofmap.onto_unknowns(force)
 
-    def stiffness(self, groups: Sequence[Cells]) -> sparse.csr_array:
-        """What some cells add to K = B^T Mq^-1 B at the local unknowns."""
+    def stiffness(
+        self, groups: Sequence[Cells], rows: np.ndarray | None = None
+    ) -> sparse.csr_array:
+        """What some cells add to K = B^T Mq^-1 B at the local unknowns, or in some of its rows."""
         parts = [entries(b.stiffness(), b.index, b.nodes, b.nodes) for b in self.blocks(groups)]
-        return sum_entries(parts, self.pressure, self.pressure)
+        if rows is None:
+            return sum_entries(parts, self.pressure, self.pressure)
+        dofmap = self.pressure.dofmap
+        wanted = np.arange(dofmap.num_nodes) >= dofmap.num_local
+        wanted[rows] = True
+        parts = [tuple(array[wanted[part[1]]] for array in part) for part in parts]
+        return sum_entries(parts, self.pressure, self.pressure)[rows]

@@ -48,13 +48,18 @@ class BandSolver:
         self._factors: dict[bytes, Factor] = {}
 
     def factor(
-        self, matrix: Symmetric, changed: np.ndarray, extra: Sequence[sparse.sparray] = ()
+        self,
+        matrix: Symmetric,
+        changed: np.ndarray,
+        imaginary: Symmetric | None = None,
+        extra: Sequence[sparse.sparray] = (),
     ) -> None:
         """Take this rank's share of a matrix. Collective.
 
         Args:
-            matrix: The matrix, real or complex.
+            matrix: The matrix, or its real part.
             changed: The rows in which it differs from the one before.
+            imaginary: Its imaginary part, if the slots have one.
             extra: For a complex matrix, what to add to the equation of the real part and to that
                 of the imaginary part. No complex matrix does that, so the few unknowns that it
                 concerns join the interface, whose system is real.
@@ -62,12 +67,19 @@ class BandSolver:
         width, known, kept = self._slots.ndim, self._factors, self._is_shared.copy()
         for part in extra:
             kept[part.nonzero()[0]] = True
-        upper = matrix.upper
-        pattern = sparse.csr_array((np.ones(upper.nnz), upper.indices, upper.indptr), upper.shape)
-        _, rings = csgraph.connected_components(pattern, directed=False)
-        del pattern
+        _, rings = csgraph.connected_components((imaginary or matrix).upper, directed=False)
+        if imaginary:
+            rows, columns = (rings[i] for i in matrix.upper.nonzero())
+            apart, shape = rows != columns, 2 * (rings.max(initial=0) + 1,)
+            links = sparse.csr_array((np.ones(apart.sum()), (rows[apart], columns[apart])), shape)
+            rings = csgraph.connected_components(links, directed=False)[1][rings]
+
+        def among(rows: np.ndarray) -> sparse.csr_array:
+            real = matrix.among(rows).tocsr()
+            return real + 1j * imaginary.among(rows).tocsr() if imaginary else real
+
         coupled = (np.bincount(rings)[rings] > 1) | (width == 2)
-        self.scale = 1 / np.where(coupled | kept, 1.0, matrix.diagonal.real)
+        self.scale = 1 / np.where(coupled | kept, 1.0, matrix.diagonal)
         cut = coupled & np.isin(rings, rings[kept])
 
         whole = np.flatnonzero(coupled & ~cut)
@@ -77,7 +89,7 @@ class BandSolver:
             key = rows.tobytes()
             if key not in known or np.isin(rows, changed).any():
                 known.pop(key, None)
-                known[key] = Factor(matrix.among(rows).tocsr(), self._slots[rows])
+                known[key] = Factor(among(rows), self._slots[rows])
             self._factors[key] = known[key]
 
         self._cut: Factor | None = None
@@ -89,7 +101,7 @@ class BandSolver:
         if len(ends):
             rows = np.append(np.flatnonzero(cut & ~kept), ends)
             order = np.searchsorted(np.flatnonzero(cut), rows)
-            local = matrix.among(np.flatnonzero(cut)).tocsr()[order][:, order]
+            local = among(np.flatnonzero(cut))[order][:, order]
             self._cut = Factor(local, self._slots[rows], len(ends))
             parts.append(self._cut.schur)
         rows = np.append(single, ends)

@@ -28,7 +28,7 @@ class Rows(NamedTuple):
         matrix = sparse.csr_array(matrix)
         rows = np.flatnonzero(np.diff(matrix.indptr))
         ends, columns = matrix.indptr[rows + 1], matrix.indices.astype(np.int32, copy=False)
-        values = matrix.data.astype(np.result_type(matrix.data, float), copy=False)
+        values = matrix.data.astype(float, copy=False)
         return cls(rows.astype(np.uint32), ends.astype(np.uint32), columns.view(np.uint32), values)
 
     def tocsr(self, size: int) -> sparse.csr_array:

@@ -42,13 +42,14 @@ class Stiffness:
         values = in_lanes(self.values[kept // LANES, :, kept % LANES])
         return Stiffness(self.cells[kept], self.nodes[kept], values)
 
-    def entries(self) -> tuple[np.ndarray, ...]:
-        """Values, rows and columns of each cell's K on and above its diagonal, shape (m, k)."""
+    def entries(self, numbers: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Values, rows and columns of one triangle of each K, given a number for each node."""
         n = self.nodes.shape[1]
         i, j, weights = _strips(n)
         (kept,) = np.nonzero((weights > 0) & (j <= i))
         values = self.values[:, kept].mT.reshape(-1, len(kept))[: len(self.cells)] / weights[kept]
-        return values, self.nodes[:, j[kept]], self.nodes[:, i[kept]]
+        nodes = numbers[self.nodes]
+        return values, nodes[:, j[kept]], nodes[:, i[kept]]
 
 
 @cache
@@ -79,18 +80,33 @@ def stiffness_blocks(flux: FluxEquation, groups: Sequence[Cells]) -> list[Stiffn
 
 def assembled(parts: Sequence[Stiffness], dofmap: DofMap, unknowns: np.ndarray) -> Symmetric:
     """The sum of some cells' matrices, among some ascending local unknowns."""
-    n, nothing = dofmap.num_nodes, (np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int32))
-    arrays = zip(nothing, *(map(np.ravel, part.entries()) for part in parts), strict=True)
-    values, rows, columns = map(np.concatenate, arrays)
-    values[rows == columns] /= 2
-    half = sparse.csr_array((values, (rows, columns)), (n, n))
-    del values, rows, columns
-    nodes = sparse.vstack(
-        [sparse.eye_array(dofmap.num_local, format="csr"), dofmap.constraints], format="csr"
-    )[:, unknowns]
-    half = nodes.T.tocsr() @ (half @ nodes)
-    upper = sparse.triu(half, 1, format="csr") + sparse.tril(half, -1, format="csr").T
-    return Symmetric(2 * half.diagonal(), upper)
+    n, hanging = len(unknowns), dofmap.constraints[:, unknowns]
+    size = n + hanging.shape[0]
+    numbers = np.full(dofmap.num_nodes, size, dtype=np.int32)  # the last is for what is left out
+    numbers[unknowns], numbers[dofmap.num_local :] = np.arange(n), np.arange(n, size)
+    nothing = np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int32)
+    diagonal = np.zeros(size + 1)
+    above: list[tuple[np.ndarray, ...]] = [nothing]
+    others = above.copy()
+    for part in parts:
+        values, i, j = part.entries(numbers)
+        i, j, on = np.minimum(i, j), np.maximum(i, j), i == j
+        np.add.at(diagonal, i[on], values[on])
+        for entries, kept in ((above, ~on & (j < n)), (others, ~on & (j >= n) & (j < size))):
+            entries.append((values[kept], i[kept], j[kept]))
+    upper, rest = _summed(above, n), _summed(others, size)
+    if size == n:
+        return Symmetric(diagonal[:n], upper)
+    rest += rest.T + sparse.diags_array(np.append(np.zeros(n), diagonal[n:size]))
+    nodes = sparse.vstack([sparse.eye_array(n), hanging], format="csr")
+    return Symmetric(diagonal[:n], upper).plus(nodes.T @ rest @ nodes)
+
+
+def _summed(entries: list[tuple[np.ndarray, ...]], size: int) -> sparse.csr_array:
+    """The matrix of some values, rows and columns. It empties their list, to save memory."""
+    values, *where = map(np.concatenate, zip(*entries, strict=True))
+    entries.clear()
+    return sparse.csr_array((values, where), (size, size))
 
 
 class DenseBlocks:

@@ -102,11 +102,8 @@ class ScaledMass:
         if scaling.gamma:
             self._momentum = _Product(self._rate * (mass.tocsr() + on_walls), self._b)
         changed = d.damping(volumes)[0].tocsr()[b][:, b].nonzero()[0]
-        stiffness = Symmetric(
-            mass.diagonal - 1j * stiffness.diagonal, mass.upper - 1j * stiffness.upper
-        )
-        del mass
-        self._band.factor(stiffness, changed, (on_walls, weight))
+        self._band.factor(mass, changed, stiffness, (on_walls, weight))
+        del mass, stiffness
 
         shape = 2 * (self._y.stop,)
         rows, columns = self._y.start + coupling.row, layout.find(coupling.col)
@@ -169,15 +166,16 @@ class ScaledMass:
         e, scaling, b = self._d.equations, self._scaling, self._unknowns
         lumped = e.pressure.cells[0] if e.lumped else e.pressure.cells[0][:0]
         with collective(self._comm):
-            rows = scaling.s * self._d.flux.stiffness([lumped[scaling.cells[lumped.indices]]])[b]
+            rows = self._d.flux.stiffness([lumped[scaling.cells[lumped.indices]]], b)
         outer = ~scaling.stiff
         outer[self._d.boundary.fixed] = False
-        coupling = sparse.coo_array(rows * outer)
+        coupling = sparse.coo_array(rows * scaling.s)
+        coupling.data *= outer[coupling.col]
         coupling.eliminate_zeros()
-        dense = assembled(self._dense, e.pressure.dofmap, b)
-        return Symmetric(scaling.s * dense.diagonal, scaling.s * dense.upper).plus(
-            rows[:, b]
-        ), coupling
+        whole = assembled(self._dense, e.pressure.dofmap, b).plus(rows[:, b])
+        for values in (whole.diagonal, whole.upper_rows.values):
+            values *= -scaling.s
+        return whole, coupling
 
 
 class _Product:

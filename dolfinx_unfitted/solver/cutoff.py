@@ -29,7 +29,7 @@ _CROSSING = 0.5
 # Triangles of the usual merging have about this many times the frequency of the cells beside them.
 _TRIANGLES = 4.0
 # What the complex solve adds to the work of a stiff quadrilateral and of a triangle, as in `Costs`.
-_QUADRILATERAL_COST, _TRIANGLE_COST = 60.0, 20.0
+_QUADRILATERAL_COST, _TRIANGLE_COST = 60.0, 40.0
 # An array of sources has much the same spectrum in each.
 _MOST_WAVELETS = 8
 
