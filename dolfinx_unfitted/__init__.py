@@ -25,6 +25,7 @@ from dolfinx_unfitted.model.pml import PML
 from dolfinx_unfitted.model.resolution import Resolution, choose_resolution
 from dolfinx_unfitted.model.sources import PlaneWave, PointSource, Source
 from dolfinx_unfitted.model.wavelets import GaussianWavelet, Ricker, SampledWavelet, ToneBurst
+from dolfinx_unfitted.solver.front_door import create_problem
 from dolfinx_unfitted.solver.problem import AcousticProblem
 from dolfinx_unfitted.solver.receivers import Receivers
 from dolfinx_unfitted.solver.simulation import Simulation
@@ -64,6 +65,7 @@ __all__ = [
     "UnfittedMesh",
     "choose_resolution",
     "create_mesh",
+    "create_problem",
     "fem",
     "io",
 ]

@@ -85,6 +85,11 @@ def as_points(points: npt.ArrayLike) -> np.ndarray:
     if array.size == 0:
         return np.zeros((0, 2))
     if array.ndim == 2 and array.shape[1] in (2, 3):
+        if abs(array[:, 2:]).max(initial=0) > 1e-9 * abs(array[:, :2]).max():
+            raise ValueError(
+                f"The points have shape {array.shape}, and a third column that is not zero: the "
+                "plane has no z. If their rows are x and y, write np.transpose(points)."
+            )
         return array[:, :2]
     hint = ""
     if array.shape in ((2,), (3,)):

@@ -23,6 +23,7 @@ from dolfinx_unfitted._abort import abort, all_ranks_end
 from dolfinx_unfitted._communicators import duplicate
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.case import resources
+from dolfinx_unfitted.case.costs import explain
 from dolfinx_unfitted.case.folder import Folder
 from dolfinx_unfitted.case.run import Run, unfinished_notes
 from dolfinx_unfitted.case.stopping import Watch, seconds_in
@@ -100,6 +101,8 @@ def check(case: _Case, output: _Output = None) -> None:
     ranks = f"{study.comm.size} rank{'s' * (study.comm.size > 1)}"
     _describe(study, simulation, needs)
     print(f"time       about {duration_text(seconds)} of stepping on {ranks}")
+    for cost, reason in explain(study, simulation):
+        print(f"why        The {cost} {reason}.")
     print(f"picture    {folder / 'check.png'}")
 
 

@@ -21,6 +21,7 @@ from dolfinx_unfitted.fem.cells import Cells
 from dolfinx_unfitted.fem.space import checked_degree
 from dolfinx_unfitted.linalg.rows import Symmetric
 from dolfinx_unfitted.mesh import Costs, InducedMesh, UnfittedMesh, share_out
+from dolfinx_unfitted.mesh.partition import SCALED_COSTS
 from dolfinx_unfitted.model.materials import Material, Obstacle
 from dolfinx_unfitted.model.pml import PML
 from dolfinx_unfitted.model.walls import BoundarySpec, conditions
@@ -48,8 +49,9 @@ class Discretisation:
             self.layer = layer = Layer(mesh.induced, medium, pmls)
             warn(mesh.comm, _empty_region(mesh.induced))
             warn(mesh.comm, layer.mismatch())
+        costs = SCALED_COSTS if mesh.lean else Costs()
         share_out(
-            mesh, Costs().of_cells(mesh.induced, layer.cells) * medium.fluid[mesh.induced.regions]
+            mesh, costs.of_cells(mesh.induced, layer.cells) * medium.fluid[mesh.induced.regions]
         )
         self.equations = equations = Equations(mesh, medium, lumped)
         self.flux, self.boundary = FluxEquation(equations), Boundary(equations, entries, layer)
@@ -106,9 +108,12 @@ class Discretisation:
 
 
 def _empty_region(mesh: InducedMesh) -> str | None:
-    """Says which shapes have no part in the mesh, if any."""
+    """Says which shapes have no part in the mesh, or all of it, if any."""
     cells = np.bincount(mesh.regions, minlength=len(mesh.names))
     names = ", ".join(repr(mesh.names[k]) for k in 1 + np.flatnonzero(cells[1:] == 0))
+    if cells[0] == 0 and np.count_nonzero(cells) == 1:
+        whole = mesh.names[cells.argmax()]
+        return f"{whole!r} covers the whole box, and leaves no background: check its units."
     if not names:
         return None
     return f"{names} lies outside the domain or is painted over: check its units and its order."

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -19,10 +20,11 @@ from dolfinx_unfitted.geometry.shapes.smooth import Shape
 from dolfinx_unfitted.io.readers.tables import Stations
 from dolfinx_unfitted.io.readers.text import FileFormatError
 from dolfinx_unfitted.io.traces import seismogram_names
-from dolfinx_unfitted.mesh import UnfittedMesh, create_mesh
+from dolfinx_unfitted.mesh import UnfittedMesh
+from dolfinx_unfitted.model.design import LEAN, Design, design_for
 from dolfinx_unfitted.model.materials import Material
 from dolfinx_unfitted.model.pml import PML
-from dolfinx_unfitted.model.resolution import choose_resolution
+from dolfinx_unfitted.model.resolution import Resolution
 from dolfinx_unfitted.model.wavelets import highest_frequency
 from dolfinx_unfitted.solver.observers import Callback
 from dolfinx_unfitted.solver.problem import AcousticProblem
@@ -33,6 +35,7 @@ __all__ = ["EDITION", "Study"]
 
 EDITION = 2
 """The version of `run.json`. A stored run is resumed with the defaults of its own."""
+_MESH_OPTIONS = {"refine_corners", "max_deviation", "min_delta", "tolerance"}
 
 
 class Study:
@@ -42,6 +45,7 @@ class Study:
 
     Attributes:
         inputs: The case file and the files that it names.
+        design: The grid, and the options of the mesh.
         frame: The user's box, and that of the mesh.
         cells: The base cells along x and y, with the PMLs.
         cell_size: Their shorter side, in m.
@@ -94,16 +98,7 @@ class Study:
     @cached_property
     def mesh(self) -> UnfittedMesh:
         """The mesh, with every source and receiver found in a fluid."""
-        mesh = create_mesh(
-            self.comm,
-            self.frame.padded,
-            self.cells,
-            self.shapes,
-            refine=self.refine,
-            refine_corners=self.case.mesh.refine_corners,
-            max_deviation=self.case.mesh.max_deviation,
-            min_delta=self.case.mesh.min_delta or (0.01 if self.edition > 1 else None),
-        )
+        mesh = self.design.mesh(self.comm, self.shapes)
         induced, points = mesh.induced, np.clip(self._points, *self.frame.box)
         fluid = np.array([isinstance(self.materials[name], Material) for name in induced.names])
         regions = induced.regions[induced.locate_within(points, fluid)]
@@ -164,27 +159,42 @@ class Study:
             raise FileFormatError(f"{self.path}: all is an obstacle: give some region rho and c")
         return fillings
 
-    def _choose_grid(self, box: np.ndarray, fillings: dict[str, Filling]) -> None:
-        mesh, domain = self.case.mesh, self.case.domain
+    def design_at(self, accuracy: float) -> Design:
+        """The grid and the options of the mesh: those that the case gives, and the rest chosen."""
+        mesh, box, fillings = self.case.mesh, self._box(), self._fillings(self._box())
+        layers = {s: c for s, c in self.case.domain.conditions().items() if isinstance(c, PML)}
         if mesh.cells and mesh.degree:
-            self.degree, cells, levels = mesh.degree, mesh.cells, {}
+            design = Design(
+                box, Resolution(mesh.degree, mesh.cells, {}), layers, {"min_delta": LEAN}
+            )
         else:
+            frequency = mesh.frequency or [s.wavelet for s in self.sources if s.wavelet]
             with self._blaming("mesh"):
-                chosen = choose_resolution(
+                design = design_for(
                     box,
                     self.materials,
-                    mesh.frequency or [s.wavelet for s in self.sources if s.wavelet],
-                    accuracy=mesh.accuracy,
-                    duration=self.case.time.end,
-                    degree=mesh.degree,
+                    frequency,
+                    layers,
+                    accuracy,
+                    self.case.time.end,
+                    mesh.degree,
                 )
-            self.degree, cells, levels = chosen.degree, chosen.cells, dict(chosen.refine)
-        self.refine = levels | {n: f.refine for n, f in fillings.items() if f.refine is not None}
-        sides = [side for side, condition in domain.boundary if condition == "pml"]
+        refine = design.resolution.refine | {
+            n: f.refine for n, f in fillings.items() if f.refine is not None
+        }
+        given = mesh.model_dump(include=mesh.model_fields_set & _MESH_OPTIONS)
+        options = {**design.options, **given} if self.edition > 1 else given
+        return replace(
+            design, resolution=replace(design.resolution, refine=refine), options=options
+        )
+
+    def _choose_grid(self, box: np.ndarray, fillings: dict[str, Filling]) -> None:
+        self.design = design = self.design_at(self.case.mesh.accuracy)
+        self.degree, self.refine = design.resolution.degree, design.resolution.refine
         with self._blaming("mesh", " Is everything in SI units?"):
-            padded, self.cells = PML(domain.pml_cells or PML.cells).pad(box, cells, sides=sides)
-        self.frame = Frame(box, np.array(padded), self.edition)
-        self.cell_size = float(np.min(np.ptp(box, axis=0) / cells))
+            padded, self.cells = design.padded
+        self.frame = Frame(box, padded, self.edition)
+        self.cell_size = float(np.min(np.ptp(box, axis=0) / design.resolution.cells))
         self.top_speed = max(filling.c or 0.0 for filling in fillings.values())
 
     def _stations(self) -> Stations:

@@ -18,7 +18,7 @@ from mpi4py import MPI
 import numpy as np
 
 from dolfinx_unfitted._parallel import collective
-from dolfinx_unfitted.io.files import release, replacing
+from dolfinx_unfitted.io.files import release, replacing, writing_hdf5
 from dolfinx_unfitted.io.fingerprint import difference, fingerprint, first_copies
 from dolfinx_unfitted.io.readers.text import FileFormatError
 from dolfinx_unfitted.solver.observers import Callback, Labelled
@@ -97,8 +97,6 @@ def load_checkpoint(
 
 def write_checkpoint(simulation: Simulation, path: Path, notes: Any) -> None:
     """Store a run, and in its header any notes that JSON can hold. Collective."""
-    import h5py
-
     run = run_of(simulation)
     if simulation.finished:
         raise ValueError("The run has finished, so there is nothing to resume: store it earlier.")
@@ -124,9 +122,7 @@ def write_checkpoint(simulation: Simulation, path: Path, notes: Any) -> None:
                 with ExitStack() as opening:
                     draft = opening.enter_context(replacing(path, durable=True))
                     # From this version on, HDF5 keeps checksums of its own structure.
-                    file = opening.enter_context(
-                        h5py.File(draft, "w", libver="v110", locking=False)
-                    )
+                    file = opening.enter_context(writing_hdf5(draft, "w", libver="v110"))
                     file.create_dataset("header", data=np.frombuffer(text, "u1"), fletcher32=True)
                     stack.push(opening.pop_all())
         for name, entry in arrays.items():

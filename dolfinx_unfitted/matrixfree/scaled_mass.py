@@ -162,7 +162,7 @@ class ScaledMass:
             force[self._shared] += self._saved
 
     def _stiffness(self) -> tuple[Symmetric, sparse.coo_array]:
-        """S K_bb, and s K_bo with the local unknowns as its columns."""
+        """The matrices -s K_bb and s K_bo. The columns of the second are the local unknowns."""
         e, scaling, b = self._d.equations, self._scaling, self._unknowns
         lumped = e.pressure.cells[0] if e.lumped else e.pressure.cells[0][:0]
         with collective(self._comm):

@@ -6,7 +6,7 @@ import numpy as np
 
 from dolfinx_unfitted.mesh.induced import InducedMesh
 
-__all__ = ["Costs", "partition"]
+__all__ = ["SCALED_COSTS", "Costs", "partition"]
 
 # Local steps must save this much work to make up for the cheaper scheme, which cannot take them.
 _LOCAL_STEPS_PAY = 10
@@ -37,6 +37,10 @@ class Costs:
         if damped is not None:
             work[damped[:n]] = self.damped
         return np.append(work, np.full(len(mesh.triangles), self.triangle))
+
+
+SCALED_COSTS = Costs(refined=60.0, damped=3.0, triangle=50.0)
+"""The same with a scaled mass, whose solve takes in the triangles and the small cells."""
 
 
 def partition(mesh: InducedMesh, ranks: int, work: np.ndarray | None = None) -> np.ndarray:

@@ -1,7 +1,7 @@
 """What fills the regions of a mesh."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -9,7 +9,7 @@ import ufl
 
 from dolfinx_unfitted._arguments import is_positive
 
-__all__ = ["Material", "Obstacle", "Property"]
+__all__ = ["Material", "Obstacle", "Property", "continued_material", "sampled"]
 
 Property = float | Callable[[np.ndarray], Any]
 
@@ -49,3 +49,24 @@ class Obstacle:
     def __post_init__(self) -> None:
         if self.kind not in ("soft", "hard"):
             raise ValueError(f"An obstacle is 'soft' or 'hard', not {self.kind!r}.")
+
+
+def continued_material(material: Material | Obstacle, box: np.ndarray) -> Material | Obstacle:
+    """One that beyond a box keeps the values that it has on the box's sides, as a PML needs."""
+    if isinstance(material, Obstacle):
+        return material
+    low, high = np.pad(box, [(0, 0), (0, 1)])[..., None]
+
+    def held(value: Property) -> Property:
+        return (lambda x: value(np.clip(x, low, high))) if callable(value) else value
+
+    return replace(material, rho=held(material.rho), c=held(material.c))
+
+
+def sampled(value: Property, origin: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """The positive values that a property takes on a lattice over a box."""
+    x = np.zeros((3, 129**2))
+    x[:2] = (origin + size * np.indices((129, 129)).reshape(2, -1).T / 128).T
+    with np.errstate(all="ignore"):
+        values = np.array(value(x) if callable(value) else value, float, ndmin=1)
+    return values[(values > 0) & (values < np.inf)]

@@ -18,16 +18,24 @@ import numpy as np
 import numpy.typing as npt
 from scipy import special
 
-from dolfinx_unfitted._arguments import is_positive
+from dolfinx_unfitted._arguments import checked_box, is_positive
 from dolfinx_unfitted.fem.elements import MAX_DEGREE
 from dolfinx_unfitted.fem.space import checked_degree
 from dolfinx_unfitted.mesh.options import box_grid
-from dolfinx_unfitted.model.materials import Material, Obstacle
+from dolfinx_unfitted.model.materials import Material, Obstacle, sampled
 from dolfinx_unfitted.model.phased_arrays import representatives
 from dolfinx_unfitted.model.pml import PML
 from dolfinx_unfitted.model.wavelets import Wavelet, evaluate_wavelet, highest_frequency
 
-__all__ = ["PowerSpectrum", "Resolution", "choose_resolution", "error_in_space"]
+__all__ = [
+    "PowerSpectrum",
+    "Resolution",
+    "choose_resolution",
+    "crossing_time",
+    "error_in_space",
+    "slowest_speeds",
+    "spectra_of",
+]
 
 # Measured errors over that of the shape, triangles included: see benchmarks/resolution.py.
 _SHAPE_FACTOR = 2.0
@@ -84,26 +92,14 @@ def choose_resolution(
         degree: The degree to use, instead of the cheapest.
     """
     grid = box_grid(corners, (1, 1))
-    size, speeds = grid.spacing, _slowest_speeds(grid.origin, grid.spacing, materials)
+    size, speeds = grid.spacing, slowest_speeds(grid.origin, grid.spacing, materials)
     if not (is_positive(accuracy) and _ACCURACIES[0] <= accuracy <= _ACCURACIES[1]):
         raise ValueError(f"accuracy is {accuracy!r}: choose a relative error in {_ACCURACIES}.")
     if duration is None:
-        duration = math.hypot(*size) / speeds.get("background", min(speeds.values()))
+        duration = crossing_time(checked_box(corners), speeds)
     if not is_positive(duration):
         raise ValueError(f"duration is {duration!r}: give a positive finite time in s.")
-    listed: Any = (
-        list(frequency) if isinstance(frequency, list | tuple | np.ndarray) else [frequency]
-    )
-    tones = [_checked_tone(item) for item in listed if not callable(item)]
-    distinct: list[Any] = [max(tones)] if tones else []
-    distinct += representatives(filter(callable, listed), duration)
-    spectra = [s for item in distinct if (s := _spectrum(item, duration, accuracy))]
-    if not spectra:
-        raise ValueError(
-            f"frequency is {frequency!r:.200}, which makes no sound within {duration:g} s: give "
-            "the highest frequency in Hz, or a duration that includes the pulse."
-        )
-
+    spectra = spectra_of(frequency, duration, accuracy)
     wavelengths = (
         size * max(s.shares @ s.omega for s in spectra) / (2 * np.pi * max(speeds.values()))
     )
@@ -118,6 +114,29 @@ def choose_resolution(
         transit = min(_longest_transit(spectrum, p, duration, accuracy) for spectrum in spectra)
         candidates += _candidates(size, {name: c * transit for name, c in speeds.items()}, p)
     return min(candidates, key=lambda candidate: candidate[0])[1]
+
+
+def crossing_time(box: np.ndarray, speeds: Mapping[str, float]) -> float:
+    """How long the background's sound takes along the diagonal of a box."""
+    return math.hypot(*box[1] - box[0]) / speeds.get("background", min(speeds.values()))
+
+
+def spectra_of(frequency: Any, duration: float, accuracy: float) -> list[PowerSpectrum]:
+    """The few spectra that bound those of a frequency, a wavelet, or a list of these."""
+    listed: Any = (
+        list(frequency) if isinstance(frequency, list | tuple | np.ndarray) else [frequency]
+    )
+    tones = [_checked_tone(item) for item in listed if not callable(item)]
+    distinct: list[Any] = [max(tones)] if tones else []
+    distinct += representatives(filter(callable, listed), duration)
+    spectra = [s for item in distinct if (s := _spectrum(item, duration, accuracy))]
+    if not spectra:
+        raise ValueError(
+            f"frequency is {frequency!r:.200}, which makes no sound within {duration:g} s: give "
+            "the highest frequency in Hz, or a duration that includes the pulse."
+        )
+
+    return spectra
 
 
 def error_in_space(spectrum: PowerSpectrum, p: int, transit: float, duration: float) -> float:
@@ -192,7 +211,7 @@ def _spectrum(frequency: float | Wavelet, duration: float, accuracy: float) -> P
     return PowerSpectrum(omega, energy / energy.sum())
 
 
-def _slowest_speeds(
+def slowest_speeds(
     origin: np.ndarray, size: np.ndarray, materials: Mapping[str, Material | Obstacle]
 ) -> dict[str, float]:
     """For each fluid. A speed that varies is sampled over the whole box, where it is positive."""
@@ -201,14 +220,10 @@ def _slowest_speeds(
         raise ValueError(
             f"materials is {materials!r}: map names to a Material or an Obstacle each."
         )
-    x = np.zeros((3, 129**2))
-    x[:2] = (origin + size * np.indices((129, 129)).reshape(2, -1).T / 128).T
     speeds = {}
     for name, material in materials.items():
         if isinstance(material, Material):
-            with np.errstate(all="ignore"):
-                c = np.array(material.c(x) if callable(material.c) else material.c, float, ndmin=1)
-            speeds[name] = float(c[c > 0].min(initial=math.inf))
+            speeds[name] = float(sampled(material.c, origin, size).min(initial=math.inf))
             if speeds[name] == math.inf:
                 raise ValueError(f"c of {name!r} is nowhere in the box positive and finite.")
     if not speeds:

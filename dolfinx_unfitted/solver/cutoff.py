@@ -15,23 +15,24 @@ from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.acoustics.scaling import cell_frequencies, mass_factor
 from dolfinx_unfitted.mesh import Costs
-from dolfinx_unfitted.model.resolution import error_in_space
+from dolfinx_unfitted.mesh.partition import SCALED_COSTS
+from dolfinx_unfitted.model.phased_arrays import representatives
+from dolfinx_unfitted.model.resolution import PowerSpectrum, error_in_space
 from dolfinx_unfitted.model.wavelets import Wavelet
 from dolfinx_unfitted.solver.content import data_spectrum, wavelet_spectrum
 from dolfinx_unfitted.solver.options import Options
 
 __all__ = ["choose_cutoff"]
 
-# The error of the scaling may be this much of that in space.
-_SHARE = 0.5
 # A wave that meets the stiff cells spends at least this many transits of a cell among them.
-_CROSSING = 0.5
+_CROSSING = 1.5
 # Triangles of the usual merging have about this many times the frequency of the cells beside them.
 _TRIANGLES = 4.0
 # What the complex solve adds to the work of a stiff quadrilateral and of a triangle, as in `Costs`.
-_QUADRILATERAL_COST, _TRIANGLE_COST = 60.0, 40.0
-# An array of sources has much the same spectrum in each.
-_MOST_WAVELETS = 8
+_QUADRILATERAL_COST, _TRIANGLE_COST = 60.0, 30.0
+# Its factor takes as long as this many steps.
+_SET_UP = 100
+_MOST_CANDIDATES = 32
 
 
 def choose_cutoff(
@@ -50,58 +51,90 @@ def choose_cutoff(
         wavelets: That of each source, if it has one.
         data: The initial fields.
     """
-    e, layer, mesh = (
-        discretisation.equations,
-        discretisation.layer,
-        discretisation.equations.mesh.induced,
-    )
+    e = discretisation.equations
     # Nothing is known of the frequencies in a source without a wavelet.
     may = e.lumped and (e.mesh.lean or (options.is_free and all(wavelets)))
     if options.cutoff or options.mass_scaling is False or not (options.mass_scaling or may):
         return options.cutoff
-    frequencies, count = cell_frequencies(e), len(mesh.levels)
-    levels = np.append(mesh.levels, np.maximum(mesh.macro_levels - 1, 0)[mesh.macro_elements])
-    fluid, speeds = frequencies > 0, e.medium.speed[mesh.regions]
-    transits = mesh.grid.spacing.max() * 2.0 ** -levels[fluid] / speeds[fluid]
-    nominal = e.unit_frequency * speeds[fluid] * 2.0 ** levels[fluid]
-    cut = np.isinf(frequencies[fluid])
-    unscaled = np.where(cut, _TRIANGLES * nominal, frequencies[fluid]).max()
-    lowest = np.where(cut, nominal, frequencies[fluid]).min()
-    if unscaled <= lowest and not options.mass_scaling:
+    cells = _Cells(discretisation)
+    must = options.mass_scaling or (e.mesh.lean and cells.cut.any())
+    if not must and cells.unscaled <= cells.candidates[0]:
         return None
 
-    duration = t_end if 0 < t_end < math.inf else max(mesh.grid.shape) * transits.max()
+    duration = t_end if t_end < math.inf else max(e.mesh.induced.grid.shape) * cells.transit
     with collective(e.comm):
-        some = list(filter(None, wavelets[:: len(wavelets) // _MOST_WAVELETS + 1]))
-        spectra = [wavelet_spectrum(wavelet, duration, lowest) for wavelet in some]
+        some = representatives(filter(None, wavelets), duration)
+        spectra = [wavelet_spectrum(wavelet, duration, cells.candidates[0]) for wavelet in some]
     spectra += [data_spectrum(e, field) for field in data]
-
-    # The candidates are the frequencies of the uncut cells, or a ladder if they are many.
-    candidates = np.union1d(frequencies[fluid][~cut], lowest)
-    if len(candidates) > 32:
-        candidates = np.geomspace(candidates[0], candidates[-1], 32)
-    work = Costs().of_cells(mesh, layer.cells)[fluid].sum()
-    extra = np.where(np.flatnonzero(fluid) < count, _QUADRILATERAL_COST, _TRIANGLE_COST)
-    areas = np.where(np.flatnonzero(fluid) < count, 1, 0.25) * 4.0 ** -levels[fluid]
-    best, least = (
-        None,
-        math.inf if options.mass_scaling or (e.mesh.lean and cut.any()) else 0.9 * work * unscaled,
-    )
-    for candidate in candidates.tolist():
-        stiff = frequencies[fluid] > candidate * (1 + 1e-9)
-        stay = max(duration * areas[stiff].sum() / areas.sum(), _CROSSING * transits.max())
-        gamma = layer.peaks.max() * layer.cells[fluid][stiff].any()
-        candidate, excess = max(candidate, gamma), 1.0
-        for spectrum in filter(None, spectra) if stiff.any() else ():
-            omega, s = spectrum.omega, mass_factor(candidate, gamma)
-            errors = np.minimum((s * omega**2) ** 2 * np.hypot(omega, gamma) * stay / 2, 1)
-            allowed = _SHARE * error_in_space(spectrum, e.degree, transits.max(), duration)
-            excess = max(excess, math.sqrt(spectrum.shares @ errors**2) / max(allowed, 1e-13))
-        # Few distinct values keep the round-off of a partition out of the choice.
-        cutoff = candidate * 2 ** (math.ceil(4 * math.log2(excess)) / 16)
-        if (cost := cutoff * (work + extra[stiff].sum())) < least:
+    best, least = None, math.inf if must else cells.unscaled * duration / 2 * cells.work
+    for candidate in cells.candidates:
+        stiff = cells.frequencies > candidate * (1 + 1e-9)
+        cutoff = cells.accurate_cutoff(candidate, stiff, list(filter(None, spectra)), duration)
+        cost = (cutoff * duration / 2 + _SET_UP) * (cells.work + cells.extra[stiff].sum())
+        if cost < least:
             best, least = cutoff, cost
     if best and options.time_step:  # a shorter step then lessens the error of the scaling too
         limit = 1.9 if options.scheme == "chebyshev" else options.taylor_scheme(e.degree).limit / 2
         return max(best, limit / options.time_step)
     return best
+
+
+class _Cells:
+    """What the choice needs to know of the cells in the fluids. Collective.
+
+    Attributes:
+        frequencies: The highest of each; infinite if it is `cut` or not lumped.
+        candidates: The cutoffs worth trying, ascending: those of the uncut cells.
+        unscaled: About the highest frequency of the unscaled method.
+        transit: The longest time that sound takes across a cell.
+        work: That of an unscaled step, in the units of `Costs`.
+        extra: What each adds to it if it is stiff.
+    """
+
+    def __init__(self, discretisation: Discretisation) -> None:
+        e, layer, mesh = (
+            discretisation.equations,
+            discretisation.layer,
+            discretisation.equations.mesh.induced,
+        )
+        frequencies = cell_frequencies(e)
+        (fluid,) = np.nonzero(frequencies)
+        levels = np.append(mesh.levels, np.maximum(mesh.macro_levels - 1, 0)[mesh.macro_elements])[
+            fluid
+        ]
+        speeds = e.medium.speed[mesh.regions[fluid]] * 2.0**levels
+        self.frequencies, self.cut = frequencies[fluid], np.isinf(frequencies[fluid])
+        nominal = np.where(self.cut, e.unit_frequency * speeds, self.frequencies)
+        self.unscaled = (nominal * np.where(self.cut, _TRIANGLES, 1)).max()
+        self.transit = mesh.grid.spacing.max() / speeds.min()
+        candidates = np.union1d(nominal[~self.cut], nominal.min())
+        if len(candidates) > _MOST_CANDIDATES:
+            candidates = np.geomspace(candidates[0], candidates[-1], _MOST_CANDIDATES)
+        self.candidates: list[float] = candidates.tolist()
+
+        uncut = fluid < len(mesh.levels)
+        self.work = Costs(damped=SCALED_COSTS.damped).of_cells(mesh, layer.cells)[fluid].sum()
+        self.extra = np.where(uncut, _QUADRILATERAL_COST, _TRIANGLE_COST)
+        self._areas = np.where(uncut, 1, 0.25) * 4.0**-levels
+        self._damping, self._degree = layer.peaks.max() * layer.cells[fluid], e.degree
+
+    def accurate_cutoff(
+        self, cutoff: float, stiff: np.ndarray, spectra: Sequence[PowerSpectrum], duration: float
+    ) -> float:
+        """A cutoff, raised until the scaling of some cells hardly adds to the error."""
+        gamma = float(self._damping[stiff].max(initial=0))
+        share = self._areas[stiff].sum() / self._areas.sum()
+        stay, cutoff, excess = (
+            max(duration * share, _CROSSING * self.transit),
+            max(cutoff, gamma),
+            1.0,
+        )
+        for spectrum in spectra if share else ():
+            omega, s = spectrum.omega, mass_factor(cutoff, gamma)
+            errors = np.minimum((s * omega**2) ** 2 * np.hypot(omega, gamma) * stay / 2, 1)
+            # On fine grids the estimate of the error in space is high, so less of it is allowed.
+            in_space = max(error_in_space(spectrum, self._degree, self.transit, duration), 1e-12)
+            allowed = in_space * np.clip(math.sqrt(in_space / 4e-4), 0.1, 0.5)
+            excess = max(excess, math.sqrt(spectrum.shares @ errors**2) / allowed)
+        # Few distinct values keep the round-off of a partition out of the choice.
+        return cutoff * 2 ** (math.ceil(4 * math.log2(excess)) / 16)

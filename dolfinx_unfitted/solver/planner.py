@@ -30,6 +30,8 @@ _DERIVATIVE_COST, _SNAPSHOT_COST = 1.4, 0.4
 # The Chebyshev scheme holds the snapshots that it is summing. More than this many would take more
 # memory than the Taylor scheme's derivatives.
 _MOST_SUMS = 5
+# It also holds each wavelet over the whole run, which past this many steps takes gigabytes.
+_MOST_STEPS = 1e7
 _OPENING = TaylorScheme(8)
 
 
@@ -100,6 +102,7 @@ class Planner:
         local = (
             options.local_steps and d.equations.lumped and representation.system is self.operator
         )
+        free &= t_end * self.frequency / 2 < _MOST_STEPS
         local &= not self.operator.scaling  # then no cell needs a smaller step
         if options.scheme == "chebyshev" or (free and not obstacle):
             step = checked_step(options.time_step, 2 / self.frequency, "the Chebyshev scheme")

@@ -115,7 +115,7 @@ def test_air_and_water_either_way_round_allow_the_step_of_water():
 @pytest.mark.parametrize("joints", [0, 1, 7, 60])
 def test_the_factor_solves_and_gives_the_schur_complement(joints):
     rng = np.random.default_rng(joints)
-    root = sparse.random_array((60, 60), density=0.05, rng=rng)
+    root = sparse.random_array((60, 60), density=0.05, random_state=rng)
     matrix, n = (root @ root.T + sparse.eye_array(60)).tocsr(), 60 - joints
     slots, x = rng.permutation(70)[:60], rng.normal(size=60)
     factor, force = Factor(matrix, slots, joints), np.zeros(70)

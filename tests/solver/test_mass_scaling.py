@@ -121,17 +121,26 @@ def test_an_interface_through_the_pml_keeps_the_accuracy():
     assert scaled < max(1.2 * plain, 1e-4) and few < 0.6 * many
 
 
-def test_two_rods_a_hundredth_of_a_cell_apart_match_the_unscaled_run():
+def test_two_rods_a_hundredth_of_a_cell_apart_are_as_accurate_as_unscaled():
     regions = {"a": du.Circle((-0.301, 0.03), 0.3), "b": du.Circle((0.301, 0.03), 0.3)}
     mesh = du.create_mesh(MPI.COMM_SELF, BOX, (10, 10), regions)
-    materials = {"background": AIR, "a": ROD, "b": ROD}
-    case = du.AcousticProblem(
-        mesh, materials, degree=3, sources=[du.PointSource((-0.1, 0.6), du.Ricker(1.0, 1.0))]
+    materials, sources = (
+        {"background": AIR, "a": ROD, "b": ROD},
+        [du.PointSource((-0.1, 0.75), du.Ricker(1.0, 1.2))],
     )
-    points = [(0, 0.03), (0.02, 0.1), (0.5, -0.7), (-0.3, 0)]
-    scaled, plain = case.solve(1.6), case.solve(1.6, mass_scaling=False)
+    case, fine = (du.AcousticProblem(mesh, materials, degree=p, sources=sources) for p in (3, 6))
+    points = [(0, 0.03), *problems.POINTS[problems.POINTS[:, 1] < 0.3]]
+    scaled, plain = (
+        case.solve(2.2, scheme="chebyshev", mass_scaling=True),
+        case.solve(2.2, mass_scaling=False),
+    )
     assert scaled.time_step > 50 * 2 / case.spectral_radius
-    assert relative(scaled.pressure(points), plain.pressure(points)) < 1e-3
+    errors = [
+        relative(s.pressure(points), converged)
+        for converged in [fine.solve(2.2).pressure(points)]
+        for s in (scaled, plain)
+    ]
+    assert errors[0] < 1.2 * errors[1] < 2e-2
 
 
 @pytest.mark.parametrize("boundary", [du.PML(), "absorbing"], ids=str)
@@ -162,7 +171,7 @@ def test_a_plane_wave_enters_through_the_band(scheme, boundary):
     [
         ("rod", "steel", "closed", 2),
         ("wedge", "hard", "closed", 1),
-        ("bed", "air", "pml", 2),
+        ("bed", "mild", "pml", 2),
         ("thin bed", "mild", "pml corner", 1),
         ("bed", "mild", "absorbing", 2),
         ("bed", "steel", "impedance", 2),
@@ -175,9 +184,10 @@ def test_no_mode_of_a_step_grows(case, scheme):
 
 def test_a_run_that_names_its_steps_is_unscaled_on_the_usual_mesh():
     case = problem("rod", degree=2)
-    assert case.solve(0.01).mass_scaling
+    case.sources = case.sources[:1]
+    assert case.solve(6.0).mass_scaling and not case.solve(0.01).mass_scaling
     for options in ({"scheme": "chebyshev"}, {"order": 4}, {"time_step": 1e-3}):
-        assert not case.solve(0.01, **options).mass_scaling
+        assert not case.solve(2.0, **options).mass_scaling
     assert not case.start().mass_scaling
     with pytest.raises(ValueError, match="True, False or None"):
         case.solve(0.01, mass_scaling="yes")

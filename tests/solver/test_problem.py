@@ -173,9 +173,13 @@ def test_a_receiver_in_a_pml_is_warned_of_but_not_one_on_its_edge():
 
 
 def test_a_subclass_of_receivers_gets_a_last_time_that_round_off_put_past_the_end():
-    receivers = type("Own", (du.Receivers,), {})([(0, 0)], [0.1 + 0.2])
+    def call(self, solution):
+        du.Receivers.__call__(self, solution)
+        self.seen = self.pressure.copy()
+
+    receivers = type("Own", (du.Receivers,), {"__call__": call})([(0, 0)], [0.1 + 0.2])
     end = make(MPI.COMM_SELF, initial_pressure=pulse).solve(0.3, callbacks=[receivers])
-    assert receivers.pressure[0] == end.pressure([(0, 0)])
+    assert receivers.seen[0] == end.pressure([(0, 0)])
 
 
 def test_every_rank_hears_of_a_mistake(mpirun):
