@@ -32,7 +32,7 @@ LEAN = 0.01
 """The `min_delta` of the meshes that we choose."""
 
 # The error that a corner leaves everywhere, over its estimate: see benchmarks/corners.py.
-_CORNER_FACTOR = 1.0
+_CORNER_FACTOR = 0.3
 _MOST_CORNER_LEVELS = 10
 
 

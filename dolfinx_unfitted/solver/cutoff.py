@@ -30,8 +30,8 @@ _CROSSING = 1.5
 _TRIANGLES = 4.0
 # What the complex solve adds to the work of a stiff quadrilateral and of a triangle, as in `Costs`.
 _QUADRILATERAL_COST, _TRIANGLE_COST = 60.0, 30.0
-# Its factor takes as long as this many steps.
-_SET_UP = 100
+# What it adds to the set-up, in steps.
+_SET_UP = 30
 _MOST_CANDIDATES = 32
 
 
@@ -70,7 +70,9 @@ def choose_cutoff(
     for candidate in cells.candidates:
         stiff = cells.frequencies > candidate * (1 + 1e-9)
         cutoff = cells.accurate_cutoff(candidate, stiff, list(filter(None, spectra)), duration)
-        cost = (cutoff * duration / 2 + _SET_UP) * (cells.work + cells.extra[stiff].sum())
+        cost = (cutoff * duration / 2 + _SET_UP) * (
+            cells.work + cells.extra[stiff | cells.in_band].sum()
+        )
         if cost < least:
             best, least = cutoff, cost
     if best and options.time_step:  # a shorter step then lessens the error of the scaling too
@@ -88,7 +90,8 @@ class _Cells:
         unscaled: About the highest frequency of the unscaled method.
         transit: The longest time that sound takes across a cell.
         work: That of an unscaled step, in the units of `Costs`.
-        extra: What each adds to it if it is stiff.
+        extra: What each adds to it if it is stiff, or has hanging nodes.
+        in_band: Whether it is likely to have those.
     """
 
     def __init__(self, discretisation: Discretisation) -> None:
@@ -113,7 +116,8 @@ class _Cells:
         self.candidates: list[float] = candidates.tolist()
 
         uncut = fluid < len(mesh.levels)
-        self.work = Costs(damped=SCALED_COSTS.damped).of_cells(mesh, layer.cells)[fluid].sum()
+        work = Costs(damped=SCALED_COSTS.damped).of_cells(mesh, layer.cells)[fluid]
+        self.work, self.in_band = work.sum(), work >= Costs.refined
         self.extra = np.where(uncut, _QUADRILATERAL_COST, _TRIANGLE_COST)
         self._areas = np.where(uncut, 1, 0.25) * 4.0**-levels
         self._damping, self._degree = layer.peaks.max() * layer.cells[fluid], e.degree
