@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import shapely
 import shapely.affinity
-from scipy import integrate, interpolate, special
+from scipy import integrate, interpolate, ndimage, special
 
 from dolfinx_unfitted.geometry import (
     Arc,
@@ -21,6 +21,7 @@ from dolfinx_unfitted.geometry import (
     Spline,
     arrange,
 )
+from dolfinx_unfitted.geometry.shapes.continuation import continued
 from outlines import SQUARE, area, check_sides, length, points_along
 
 PI = np.pi
@@ -140,6 +141,7 @@ LAYERS = {
 
 
 @pytest.mark.parametrize("name", LAYERS)
+@pytest.mark.filterwarnings("ignore:.*strays")
 def test_layers(name):
     height, exact, pieces = LAYERS[name]
     layer = painted(layer=Below(height))
@@ -204,6 +206,79 @@ def test_level_set_keeps_the_order_and_the_starts_that_stored_runs_have():
     released = [(0.880023, 0.0), (0.761988, 0.550782), (0.539063, 0.540811)]
     starts = [i.point(0.0) for i in painted(a=LevelSet(rings)).interfaces]
     assert np.array(starts) == pytest.approx(np.array(released), abs=1e-6)
+
+
+def test_a_threshold_takes_what_is_at_least_so_bright():
+    greys = 1 - distance(pixel_centres(200), (0.45, 0.6))
+    for pixels, threshold in (greys, 0.7), (np.uint16(60_000 * greys), 42_000):
+        disk = painted(disk=LabelImage(pixels, [(0, 0), (1, 1)], threshold=threshold))
+        assert area(disk, "disk") == pytest.approx(PI * 0.09, rel=1e-3)
+    with pytest.raises(ValueError, match="not both"):
+        LabelImage(greys, [(0, 0), (1, 1)], threshold=0.5, label=1)
+    with pytest.warns(UserWarning, match="shades of grey.*threshold"):
+        LabelImage(np.uint8(200 * greys), [(0, 0), (1, 1)])
+
+
+def test_an_image_of_many_tiles_has_no_seams():
+    pixels = distance(pixel_centres(1100)) < 0.4
+    pixels ^= np.random.default_rng(0).random(pixels.shape) < 0.01
+    disk = painted(disk=LabelImage(pixels, [(0, 0), (1, 1)]))
+    assert counts(disk) == (1, 0)
+    assert abs(distance(points_along(disk).T) - 0.4).max() < 1 / 1100
+
+
+def test_a_tapering_crack_ends_in_no_hairpin_and_keeps_its_area():
+    y, x = np.mgrid[:40, :40]
+    pixels = ((x - 20) ** 2 + (y - 20) ** 2 < 14**2) & (abs(x - 20.3) >= 0.12 * (20 - y))
+    sharp, blunt = (
+        painted(bone=LabelImage(pixels, [(0, 0), (1, 1)], threshold=t)) for t in (None, 0.5)
+    )
+    for bone, least, most in (sharp, 0.2, 0.22), (blunt, 1, 1.3):
+        t = np.linspace(0, 1, 20_000)
+        z, heading = (
+            f(t) @ [1, 1j] for f in (bone.interfaces[0].point, bone.interfaces[0].tangent)
+        )
+        curvature = abs(np.angle(heading[1:] / heading[:-1]) / np.diff(40 * z))
+        assert least < 1 / curvature.max() < most
+    assert area(blunt, "bone") == pytest.approx(area(sharp, "bone"), abs=0.2 / 40**2)
+
+
+@pytest.mark.parametrize("seed", [71, 73, 77, 81])  # Unrounded, each folds over at a junction.
+def test_labels_without_hairpins_still_share_their_outlines(seed):
+    random = np.random.default_rng(seed)
+    noise = random.normal(size=(3, 60, 60))
+    pixels = ndimage.gaussian_filter(noise, (0, *random.uniform(1.5, 5, 2))).argmax(axis=0)
+    box, padded = np.array([(0, 0), (1, 1)]), np.array([(-0.2, -0.2), (1.2, 1.2)])
+    regions = {str(k): continued(LabelImage(pixels, box, label=k), box, padded) for k in range(3)}
+    tiles = arrange(regions, shapely.box(*padded.ravel()), 1 / 8)
+    assert all(interface.right > 0 for interface in tiles.interfaces)
+
+
+def test_soundings_are_joined_by_lines_or_the_spline_is_pointed_out():
+    points = np.column_stack([np.linspace(0, 1, 8), [0.2, 0.2, 0.6, 0.5, 0.45, 0.4, 0.3, 0.25]])
+    x, y = points_along(painted(rock=Below(points[::-1], smooth=False))).T
+    assert y == pytest.approx(np.interp(x, *points.T), abs=1e-15)
+    with pytest.warns(UserWarning, match=r"Near x = 0\.06.*strays 0\.1"):
+        painted(rock=Below(points))
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        Below(lambda x: 0.3 + 0.1 * x[0]),
+        Below(lambda x: 0.3 + 0.1 * math.sin(PI * x[0])),
+        Curve(lambda t: (np.cos(2 * PI * t), np.sin(2 * PI * t[0]))),
+    ],
+)
+def test_a_function_that_indexes_its_one_coordinate_is_refused(shape):
+    with pytest.raises(ValueError, match=r"'a'.*Write x, not x\[0\]"):
+        painted(a=shape)
+
+
+def test_a_misspelt_attribute_of_a_shape_is_pointed_out():
+    for shape in Circle((0, 0), 1), Below(0.5), Polygon(SQUARE), LevelSet(distance):
+        with pytest.warns(UserWarning, match="changes no result"):
+            shape.raduis = 2
 
 
 def test_later_regions_cover_earlier_ones():

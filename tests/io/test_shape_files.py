@@ -70,6 +70,7 @@ def bounds(shape):
             "ascii",
         ),
         ("a.json", json.dumps(shapely.from_wkt(PLATE).__geo_interface__), "utf-16-le"),
+        ("a.json", f"A plate\n```json\n{geojson(({}, shapely.from_wkt(PLATE)))}\n```\n", "utf-8"),
         ("a.geojson", geojson(({}, shapely.force_3d(shapely.from_wkt(PLATE)))), "utf-8"),
     ],
 )
@@ -327,6 +328,13 @@ def test_dxf_layers_are_regions_with_the_inner_painted_last(dxf):
     assert bounds(read_shape(path, {"layer": "TANK"}, 1e-3)) == pytest.approx((2, 1, 8, 7))
 
 
+def test_a_dxf_that_an_editor_has_saved_reads_alike(dxf, saved):
+    text = "A slot\n" + dxf(slot).read_text().replace("\n", " \r\n")
+    assert areas(du.io.read_shapes(saved("b.DXF", text, "utf-16")))["0"] == pytest.approx(
+        800 + 100 * PI
+    )
+
+
 def test_what_a_drawing_loses_is_pointed_out(dxf, saved):
     def gap(space):
         space.add_circle((50, 40), 5)
@@ -377,6 +385,7 @@ def test_a_dxf_without_a_unit_or_with_endless_blocks_is_refused(dxf):
         ("a.svg", ('<circle r="1" transform="scal(2)"/>',), "is not valid"),
         ("a.svg", ('<g id="a"><use href="#a"/><use href="#a"/></g>',), "limit"),
         ("a.svg", ('<use href="other.svg#a"/>',), "not in the file"),
+        ("a.svg", (f'<path d="M0 0{"L9 9L0 9L9 0" * 2000}"/>',), "cross more than"),
         ("a.svg", ("<g>",), "cannot be read as SVG"),
     ],
     ids=lambda value: str(value)[:20],

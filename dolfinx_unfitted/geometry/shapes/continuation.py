@@ -45,8 +45,6 @@ def open_sides(bounds: np.ndarray, box: np.ndarray, padded: np.ndarray) -> np.nd
 
 def drawn_out(polygon: shapely.Geometry, box: np.ndarray, padded: np.ndarray) -> shapely.Geometry:
     """A Shapely polygon with a strip on each edge along an open side."""
-    if not polygon.is_valid:  # The mesher says where its fault is.
-        return polygon
     for corner, axis in np.argwhere(open_sides(np.reshape(polygon.bounds, (2, 2)), box, padded)):
         strips = []
         for ring in shapely.get_rings(shapely.get_parts(polygon)):
@@ -56,7 +54,11 @@ def drawn_out(polygon: shapely.Geometry, box: np.ndarray, padded: np.ndarray) ->
                 far = z[[k + 1, k]]
                 far[:, axis] = padded[corner, axis]
                 strips.append(shapely.Polygon([*z[k : k + 2], *far]))
-        polygon = shapely.union_all([polygon, *filter(shapely.is_valid, strips)])
+        parts = [polygon, *filter(shapely.is_valid, strips)]
+        if polygon.is_valid:
+            polygon = shapely.union_all(parts)
+        else:  # The mesher mends it, or says where its faults are.
+            polygon = shapely.GeometryCollection(list(shapely.get_parts(parts)))
     return polygon
 
 

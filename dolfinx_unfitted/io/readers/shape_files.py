@@ -19,7 +19,6 @@ from dolfinx_unfitted.io.readers.outlines.features import (
     Feature,
     by_name,
     picked,
-    polygons_in,
     united,
 )
 from dolfinx_unfitted.io.readers.text import FileFormatError, read_text
@@ -80,14 +79,14 @@ def read_shape(path: Path, where: Mapping[str, Any], unit: float | None) -> Any:
                 f"it is painted in {', '.join(sorted(fills)[:8])}: pick a part, as in "
                 f'where = {{fill = "{min(fills)}"}}'
             )
-        return _one(features, picked(features, where))
+        return united(features, picked(features, where))
 
 
 def parse_wkt(text: str, unit: float | None) -> shapely.Geometry:
     """The union of the polygons in well-known text."""
     with np.errstate(all="ignore"):
         features = _some(gis.wkt_features(text, "", unit))
-        return _one(features, list(range(len(features))))
+        return united(features, list(range(len(features))))
 
 
 def is_bathymetry(path: Path) -> bool:
@@ -145,12 +144,3 @@ def _some(features: list[Feature]) -> list[Feature]:
     if not features:
         raise ValueError("there is no polygon in it: close each line into one")
     return features
-
-
-def _one(features: list[Feature], places: list[int]) -> Any:
-    """Several polygons can only be united if each is valid. The mesher judges a single one."""
-    parts = polygons_in([features[k].geometry for k in places])
-    faults = shapely.is_valid_reason(parts[~shapely.is_valid(parts)])
-    if len(faults) and len(parts) > 1:
-        raise ValueError(f"{len(faults)} of its polygons are not valid: {', '.join(faults[:20])}")
-    return united(features, places)

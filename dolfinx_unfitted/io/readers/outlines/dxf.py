@@ -42,7 +42,8 @@ def dxf_features(path: Path, text: str, unit: float | None) -> list[Feature]:
     """The loops on each layer that is shown, seen from above. `text` is empty for a binary file."""
     ezdxf = library("ezdxf")
     with parsing("DXF"):
-        start = re.search(r"(?m)^ *0 *\nSECTION", text)
+        text = "\n".join(line.rstrip(" \t") for line in text.split("\n"))
+        start = re.search(r"(?m)^ *+0\nSECTION", text)
         if start and UNDECODED not in text:
             document = ezdxf.read(io.StringIO(text[start.start() :]))
         else:  # It is binary, or names its code page.

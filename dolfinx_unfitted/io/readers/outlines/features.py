@@ -50,10 +50,13 @@ def by_name(features: Sequence[Feature]) -> dict[str, Any]:
     features = _in_painting_order(features)
     places: dict[str, list[int]] = {}
     for k, feature in enumerate(features):
-        places.setdefault(feature.name, []).append(k)
+        if UNDECODED in feature.name:
+            raise ValueError(f"{feature.name!r:.60} is in an unknown encoding: save it as UTF-8")
+        name = " ".join(normalize("NFC", feature.name).replace("\0", "").split())
+        places.setdefault(name, []).append(k)
     # Paint is ordered by its last stroke, and outlines by the outermost.
     order = sorted(places.items(), key=lambda item: item[1][-features[item[1][0]].filled])
-    return {name: united(features[: own[-1] + 1], own) for name, own in order}
+    return {name: united(features, own, own[-1]) for name, own in order}
 
 
 def picked(features: Sequence[Feature], where: Mapping[str, Any]) -> list[int]:
@@ -71,27 +74,34 @@ def picked(features: Sequence[Feature], where: Mapping[str, Any]) -> list[int]:
     raise ValueError(f"nothing in it has the properties {dict(where)}: there are {seen[:8]!s:.400}")
 
 
-def united(features: Sequence[Feature], places: Sequence[int]) -> Any:
-    """The shape that some of the features make. In a drawing, what others paint over is left out.
+def united(features: Sequence[Feature], places: Sequence[int], until: int | None = None) -> Any:
+    """The shape that the features at some rising places make.
 
-    It is a Shapely geometry if the format has no curves.
+    It is a Shapely geometry if the format has no curves. In a drawing, it leaves out what the other
+    features before the place `until` paint over.
     """
     own = [features[k] for k in places]
     if own[0].samples is None:
         parts = polygons_in([feature.geometry for feature in own])
+        # The mesher mends an invalid one, or says where its faults are.
         return shapely.union_all(parts) if shapely.is_valid(parts).all() else _as_one(parts)
-    painted: list[shapely.Geometry] = []
-    taken, later = set(places), features[places[0] :]
-    for k, feature in enumerate(later, places[0]):
-        if feature.filled and k in taken:
-            painted.append(feature.geometry)
-        elif feature.filled and painted:
-            painted = [shapely.union_all(painted) - feature.geometry]
-    bare = _alternating(np.array([f.geometry for f in own if not f.filled], dtype=object))
-    parts = polygons_in(shapely.union_all([*painted, bare]))
+    others = np.setdiff1d(np.arange(places[0], len(features) if until is None else until), places)
+    others = others[[features[k].filled for k in others]] if len(others) else others
+    covers = shapely.STRtree([features[k].geometry for k in others])
+    seen = [_alternating(np.array([f.geometry for f in own if not f.filled], dtype=object))]
+    for place, feature in zip(places, own, strict=True):
+        if feature.filled:
+            near = covers.query(feature.geometry)
+            seen.append(feature.geometry - _union(covers.geometries[near[others[near] > place]]))
     # The loops of one layer share their samples.
-    samples = {id(f.samples): f.samples for f in later if f.samples is not None}
-    return sampled_drawing(_as_one(parts), np.concatenate(list(samples.values())))
+    samples: dict[int, Any] = {
+        id(f.samples): f.samples for f in [*own, *(features[k] for k in others)]
+    }
+    return sampled_drawing(_as_one(polygons_in(_union(seen))), np.hstack([*samples.values()]))
+
+
+def _union(geometries: Any) -> shapely.Geometry:
+    return shapely.union_all([shapely.Polygon(), *geometries])
 
 
 def _as_one(parts: np.ndarray) -> shapely.Geometry:

@@ -21,6 +21,8 @@ _WKT_START = re.compile(
 )
 # Between two geometries may stand titles and other columns, but not what is left of a third.
 _WKT_REMNANT = re.compile(r"\(\s*+\(|\)\s*+\)|[(,]\s*+[-+.\d]++ ++[-+.\d]++\s*+[,)]")
+# Lines without a bracket before the JSON, and a code fence after it.
+_TITLES = re.compile(r"\A(?:[^\n\[{]*+\n)++|^```\s*+\Z", re.MULTILINE)
 # WGS 84, ETRS89, NAD83, NAD27 and GDA94.
 _IN_DEGREES = re.compile(r"CRS:?84|\b(?:4326|4979|4258|4269|4267|4283)\b")
 _PROJECT = (
@@ -59,7 +61,7 @@ def wkt_features(text: str, stem: str, unit: float | None) -> list[Feature]:
 def geojson_features(text: str, stem: str, unit: float | None) -> list[Feature]:
     """The features of GeoJSON that have an area."""
     try:
-        data = json.loads(text)
+        data = json.loads(_TITLES.sub(lambda title: "\n" * title[0].count("\n"), text))
         items = data.get("features", [data]) if isinstance(data, dict) else data
         items = [item for item in items if item.get("geometry", item)]
         geometries = [shapely.geometry.shape(item.get("geometry", item)) for item in items]
@@ -104,11 +106,16 @@ def _features(
     for k, (geometry, own) in enumerate(zip(geometries, properties, strict=True), 1):
         parts = polygons_in(shapely.transform(geometry, lambda points: points * (unit or 1)))
         if len(parts):
-            known = {key.lower(): str(own[key]).strip() for key in own if own[key] is not None}
+            known = {key.lower(): _text(own[key]) for key in own if own[key] is not None}
             unnamed = f"{stem} {k}" if len(geometries) > 1 else stem
             name = known.get("name") or known.get("id") or unnamed
             features.append(Feature(name, own, shapely.multipolygons(parts)))
     return features
+
+
+def _text(value: Any) -> str:
+    """A property as a name. Some programs write every whole number with a point."""
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
 
 
 def _on_globe(points: np.ndarray) -> bool:

@@ -29,7 +29,7 @@ MOST_ENTITIES = 100_000
 type Piece = np.ndarray | Callable[[np.ndarray], np.ndarray]
 """The points x + iy of straight lines, or a smooth curve as a function of t in [0, 1]."""
 
-_MOST_VERTICES, _LARGEST = 2_000_000, 1e30
+_MOST_VERTICES, _MOST_CROSSINGS, _LARGEST = 2_000_000, 200_000, 1e30
 # Between two samples of a circle. The spline through them is off by 2e-8 of the radius.
 _TURN = np.radians(3)
 _TRIALS = np.linspace(0, 1, 257)
@@ -81,6 +81,7 @@ def welded[Key](strokes: Iterable[tuple[Key, Stroke]]) -> list[tuple[Key, Stroke
     ends = np.array([np.append(0, stops[:-1]), stops - 1])
     loose = ends[:, z[ends[0]] != z[ends[1]]].ravel()
     z[loose] = _merged(z[loose], _GAP * size)
+    _require_few_crossings(z, stops)
     parts = zip(found, np.split(z, stops[:-1]), strict=True)
     return [(key, Stroke(part, old.smooth)) for (key, old), part in parts]
 
@@ -118,6 +119,20 @@ def _faces(lines: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     noded = shapely.union_all([shapely.LineString(as_real(z)) for z in lines])
     faces, cuts, dangles, _ = shapely.polygonize_full(shapely.get_parts(noded))
     return shapely.get_parts(faces), shapely.get_parts([cuts, dangles])
+
+
+def _require_few_crossings(z: np.ndarray, stops: np.ndarray) -> None:
+    """The areas between n edges may number n^2, so they are counted before they are made."""
+    owners = np.searchsorted(stops, np.arange(len(z)), side="right")
+    starts = np.flatnonzero((np.diff(owners) == 0) & (np.diff(z) != 0))
+    edges = shapely.linestrings(as_real(np.column_stack([z[starts], z[starts + 1]])))
+    # An edge also meets itself and its neighbours, and those again where it is shared.
+    tree, spare = shapely.STRtree(edges), 2 * _MOST_CROSSINGS + 6 * len(edges)
+    batch = max(10**7 // max(len(edges), 1), 1)
+    for first in range(0, len(edges), batch):
+        spare -= tree.query(edges[first : first + batch], "intersects").shape[1]
+        if spare < 0:
+            raise ValueError(f"its lines cross more than {_MOST_CROSSINGS:,} times: simplify it")
 
 
 def _checked(z: np.ndarray) -> np.ndarray:
