@@ -218,6 +218,8 @@ def _describe(study: Study, simulation: Simulation, needs: resources.Needs) -> N
         *(f"{n!r} with refine = {k}" for n, k in study.refine.items() if k),
         sep=", ",
     )
+    if study.mesh.tidied:
+        print(f"outlines   {study.mesh.tidied}")
     print(f"unknowns   {study.problem.num_unknowns:,}")
     print(f"steps      {steps}, by the {simulation.scheme.capitalize()} scheme, with {mass}")
     print(f"memory     about {resources.bytes_text(needs.memory)}")

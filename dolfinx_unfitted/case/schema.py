@@ -107,6 +107,7 @@ class _Mesh(Section):
     refine_corners: Level = 0
     max_deviation: Positive | None = None
     min_delta: Positive | None = None
+    tolerance: Annotated[Number, Field(ge=0)] | None = None
 
     @model_validator(mode="after")
     def _is_chosen_or_given(self) -> Self:

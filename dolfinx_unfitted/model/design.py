@@ -24,6 +24,7 @@ from dolfinx_unfitted.model.resolution import (
     slowest_speeds,
     spectra_of,
 )
+from dolfinx_unfitted.model.tolerance import detail_tolerance
 from dolfinx_unfitted.model.wavelets import Wavelet
 
 __all__ = ["LEAN", "Design", "corner_levels", "design_for"]
@@ -91,6 +92,7 @@ def design_for(
     wavenumber = omega / min(c * 2 ** resolution.refine.get(name, 0) for name, c in speeds.items())
     options = {
         "min_delta": LEAN,
+        "tolerance": detail_tolerance(materials, omega / (2 * np.pi), accuracy, box),
         "refine_corners": corner_levels(
             materials, box, wavenumber * side / resolution.degree**2, accuracy
         ),
