@@ -27,16 +27,16 @@ def read(page):
     return (ROOT / page).read_text(encoding="utf-8")
 
 
+def run_page(page):
+    scope = {}
+    for block in re.findall(r"```python\n(.*?)```", read(page), re.DOTALL):
+        exec(block, scope)
+    return scope
+
+
 @pytest.fixture
 def run(tmp_path, monkeypatch):
     """Run the Python blocks of a page as one script in an empty folder, and give its variables."""
-
-    def run_page(page):
-        scope = {}
-        for block in re.findall(r"```python\n(.*?)```", read(page), re.DOTALL):
-            exec(block, scope)
-        return scope
-
     monkeypatch.chdir(tmp_path)
     plt.switch_backend("Agg")
     yield run_page
@@ -72,6 +72,19 @@ def test_the_shape_that_the_architecture_page_adds_has_its_area(run):
     dx = du.fem.Measure("dx", mesh)
     area = du.fem.assemble_scalar(ufl.as_ufl(1.0) * dx("ring", degree=6))
     assert area == pytest.approx(np.pi * (0.7**2 - 0.3**2), rel=1e-9)
+
+
+def run_all_pages():
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]:
+        run_page(page)
+        plt.close("all")
+
+
+def test_every_page_runs_on_two_ranks(mpirun, tmp_path):
+    mpirun(2, "-c", "import test_docs; test_docs.run_all_pages()", cwd=tmp_path, timeout=900)
+    for picture in ("rod.png", "tutorial.png"):
+        red, _, blue, _ = plt.imread(tmp_path / picture).T
+        assert np.mean(red > blue + 0.2) > 0.01  # no rank without the field wrote it last
 
 
 def test_the_api_page_has_exactly_the_public_names():
