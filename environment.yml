@@ -10,6 +10,7 @@ dependencies:
   - petsc4py
   - mpich
   - contourpy>=1.2.1
+  - ezdxf>=1.4
   - h5py>=3.11
   - matplotlib-base>=3.8.4
   - mpi4py>=3.1
@@ -21,6 +22,7 @@ dependencies:
   - rich>=13
   - scipy>=1.13
   - shapely>=2.1
+  - svgelements>=1.9.6
   - typer>=0.16
   - pip
   - pip:

@@ -200,6 +200,8 @@ def _world() -> MPI.Comm:
 
 
 def _one_line(error: object) -> str:
+    if isinstance(error, MemoryError) and "memory" not in str(error):  # a library's own words
+        return f"out of memory ({error}): make the case smaller, or use more machines"
     if isinstance(error, OSError) and error.strerror and error.filename:
         return f"{error.filename}: {error.strerror}"
     return " ".join(str(error).splitlines()) or type(error).__name__

@@ -46,6 +46,8 @@ def test_the_dependencies_are_what_the_package_imports():
             imported |= {alias.name.partition(".")[0] for alias in node.names}
         elif isinstance(node, ast.ImportFrom):
             imported.add(node.module.partition(".")[0])
+        elif isinstance(node, ast.Call) and getattr(node.func, "id", "") == "library":
+            imported.add(node.args[0].value)
     come_along = {"basix", "dolfinx", "ffcx", "llvmlite", "petsc4py", "pydantic_core", "ufl"}
     imported -= {*sys.stdlib_module_names, *come_along, "dolfinx_unfitted"}
     names = {requirement.partition(">")[0] for requirement in declared()}

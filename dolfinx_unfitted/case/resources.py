@@ -1,10 +1,7 @@
 """The memory and the disk that a study needs, known before anything large is built."""
 
 import math
-import os
-import resource
 import shutil
-from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,40 +10,64 @@ from mpi4py import MPI
 import numpy as np
 import shapely
 
+from dolfinx_unfitted._memory import Room, room_of
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.case.study import Study
 from dolfinx_unfitted.geometry import arrange
 from dolfinx_unfitted.model.materials import Material
+from dolfinx_unfitted.timestepping.warping import Warp
 
-__all__ = ["Needs", "bytes_text", "needs_of_grid", "needs_of_mesh", "peak_memory", "require_disk"]
+__all__ = ["Needs", "bytes_text", "needs_of_grid", "needs_of_mesh", "require_disk"]
 
-# Bytes, fitted to the peak resident memory of whole runs.
+# Bytes, fitted to the peak resident memory of whole runs: see benchmarks/memory.py.
 _RANK, _PICTURES = 300e6, 140e6  # the interpreter and the libraries
 _MESH_CELL = 120  # on every rank
 _UNKNOWN = 200  # the stepper's vectors, the sums of snapshots and a snapshot's flux
 _LAYER_UNKNOWN = 560  # more, in a PML
 _TRIANGLE, _TRIANGLE_ENTRY = 7500, 135  # and for each entry of its mass matrix
-_TRACE_SAMPLE = 100  # three values: recorded, gathered and formatted
+_RECEIVER_NODE = 120  # for each node of its cell
+_TRACE_SAMPLE = 75  # three values: recorded, gathered and formatted
 _SOURCE_STEP = 300  # the Chebyshev scheme transforms each wavelet over the whole run
-_RECEIVER_STEP = 12  # and keeps a part of each receiver's iterates
+_CHEBYSHEV_STEPS = 1e7  # and is not chosen for more steps than this
+_LATER_MAPPINGS = 200e6  # address space that libraries take once the case has been read
+# Bytes on the disk.
+_STORED_UNKNOWN, _STORED_LAYER_UNKNOWN = 48, 100  # in a checkpoint
+_LAST_CHUNKS = 8e6  # of its arrays, which HDF5 stores whole
+_PICTURE, _FRAME = 2e5, 1e5
+_FORMATS = {"npz": 24, "csv": 21, "specfem": 50}  # for a sample
+
+_REMEDIES = {
+    "cells": "Check that all is in SI units, or lower the frequency or the accuracy",
+    "receivers": "Take fewer receivers, or a longer output.sample_interval",
+    "steps": "Check that all is in SI units, end earlier, or set time.scheme = 'taylor'",
+}
 
 
 class Needs(NamedTuple):
-    """Estimates in bytes, for all ranks together."""
+    """Estimates in bytes.
+
+    Attributes:
+        memory: For all ranks together.
+        disk: For the results, and two checkpoints while one replaces the other.
+        first_rank: The part of the memory that rank 0 takes.
+        cause: What takes the most memory: "cells", "receivers" or "steps".
+    """
 
     memory: float
     disk: float
+    first_rank: float
+    cause: str
 
 
 def needs_of_grid(study: Study) -> Needs:
     """What the cells away from the interfaces need, without a mesh. Collective.
 
     Raises:
-        MemoryError: If the machines have less.
+        MemoryError: If the machines have less, or the ranks may not take as much.
     """
     growth = np.array([4.0 ** study.refine.get(name, 0) for name in study.materials])
     fluid = np.array([isinstance(m, Material) for m in study.materials.values()])
-    base, machine = math.prod(map(float, study.cells)), _machine_memory(study.comm)
+    base, room = math.prod(map(float, study.cells)), room_of(study.comm)
     in_layer = 1 - np.prod(np.ptp(study.frame.box, axis=0) / np.ptp(study.frame.padded, axis=0))
 
     def needs(shares: np.ndarray) -> Needs:
@@ -55,11 +76,9 @@ def needs_of_grid(study: Study) -> Needs:
 
     # Painting the shapes takes time, so it is done only if the answer hangs on their areas.
     bounds = sorted(needs(share) for share in np.eye(len(growth))[_extremes(growth, fluid)])
-    if bounds[-1].memory <= machine:
+    if not _shortage(bounds[-1], room):
         return bounds[-1]
-    return _within(
-        study, bounds[0] if bounds[0].memory > machine else needs(_areas(study)), machine
-    )
+    return _within(study, bounds[0] if _shortage(bounds[0], room) else needs(_areas(study)), room)
 
 
 def needs_of_mesh(study: Study) -> Needs:
@@ -70,7 +89,7 @@ def needs_of_mesh(study: Study) -> Needs:
     centres = mesh.vertices[mesh.quadrilaterals[quadrilaterals][:, [0, 3]]].mean(axis=1)
     in_layer = np.sum(~study.frame.holds(mesh.grid.to_physical(centres)), dtype=float)
     needs = _needs(study, len(mesh.regions), quadrilaterals.sum(), in_layer, triangles.sum())
-    return _within(study, needs, _machine_memory(study.comm))
+    return _within(study, needs, room_of(study.comm))
 
 
 def require_disk(comm: MPI.Comm, folder: Path, size: float) -> None:
@@ -83,12 +102,6 @@ def require_disk(comm: MPI.Comm, folder: Path, size: float) -> None:
             )
 
 
-def peak_memory(comm: MPI.Comm) -> int:
-    """The sum of the ranks' peak resident memory so far, in bytes. Collective."""
-    unit = 1 if os.uname().sysname == "Darwin" else 1024
-    return comm.allreduce(unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-
-
 def bytes_text(size: float) -> str:
     """A size with two digits, such as "1.3 GB"."""
     power = int(np.clip(math.log10(max(size, 1)) // 3, 0, 5))
@@ -98,30 +111,68 @@ def bytes_text(size: float) -> str:
 def _needs(
     study: Study, cells: float, quadrilaterals: float, in_layer: float, triangles: float
 ) -> Needs:
-    p, case, output = study.degree, study.case, study.case.output
-    samples = len(study.stations.names) * float(study.num_samples)
-    # Leapfrog's limit on the base grid, where norm(D) is about (p + 1)^2 c / (1.3 h).
-    steps = case.time.end * study.top_speed / study.cell_size * (p + 1) ** 2 / 2.6
-    memory = (
-        study.comm.size * (_RANK + _MESH_CELL * cells + _SOURCE_STEP * steps)
-        + p**2 * (_UNKNOWN * quadrilaterals + _LAYER_UNKNOWN * in_layer)
-        + triangles * (_TRIANGLE + _TRIANGLE_ENTRY * ((p + 1) * (p + 2) / 2) ** 2)
-        + _PICTURES * output.pictures
-        + _TRACE_SAMPLE * samples
-        + _RECEIVER_STEP * steps * len(study.stations.names)
+    p, case, output, ranks = study.degree, study.case, study.case.output, study.comm.size
+    receivers, snapshots = len(study.stations.names), len(case.snapshot_times())
+    samples, (steps, kept) = receivers * float(study.num_samples), _chebyshev_steps(study)
+    on_triangle, histories = (p + 1) * (p + 2) / 2, 48 * kept * receivers
+    # While a receiver's row is made, it has a copy of its cell's matrix of the flux.
+    recording = receivers * _RECEIVER_NODE * (p + 1) ** 2 + max(
+        receivers * 16 * p * (p + 1) ** 3, histories + _TRACE_SAMPLE * samples
     )
+    parts = {
+        "cells": ranks * _MESH_CELL * cells
+        + p**2 * (_UNKNOWN * quadrilaterals + _LAYER_UNKNOWN * in_layer)
+        + triangles * (_TRIANGLE + _TRIANGLE_ENTRY * on_triangle**2),
+        "receivers": recording,
+        "steps": ranks * steps * (_SOURCE_STEP + 8 * len(study.sources)),
+    }
+    memory = ranks * _RANK + _PICTURES * output.pictures + sum(parts.values())
+    unshared = _PICTURES * output.pictures + _TRACE_SAMPLE * samples
+
     points = quadrilaterals * (p + 1) ** 2 + triangles * (p + 3) * (p + 4) / 2
-    values = len(case.snapshot_times()) * (1 + 3 * output.velocity)
-    return Needs(float(memory), float(8 * points * (4 + values) * output.fields + 45 * samples))
+    fields = 8 * points * (4 + snapshots * (1 + 3 * output.velocity))
+    pictures = _PICTURE * (snapshots + 1) + _FRAME * min(snapshots, 300) * output.animation
+    formats = [*output.traces, *["csv", "csv"] * (output.velocity and "csv" in output.traces)]
+    checkpoint = (
+        _STORED_UNKNOWN * (p**2 * quadrilaterals + on_triangle * triangles)
+        + _STORED_LAYER_UNKNOWN * p**2 * in_layer
+        + histories
+        + 24 * samples
+    )
+    checkpoint += min(0.5 * checkpoint, _LAST_CHUNKS)
+    disk = fields * output.fields + pictures * output.pictures + 2 * checkpoint
+    disk += samples * sum(_FORMATS[name] for name in formats)
+    first_rank = unshared + (memory - unshared) / ranks
+    return Needs(float(memory), float(disk), float(first_rank), max(parts, key=parts.__getitem__))
 
 
-def _within(study: Study, needs: Needs, machine: float) -> Needs:
-    if needs.memory > machine:
+def _chebyshev_steps(study: Study) -> tuple[float, float]:
+    """About how many steps that scheme would take, and how many of them a receiver would keep."""
+    p, time, rate = study.degree, study.case.time, study.top_speed / study.cell_size
+    # Leapfrog's limit on the base grid, where norm(D) is about (p + 1)^2 c / (1.3 h).
+    step = 2.6 / (p + 1) ** 2 / rate
+    most = {"taylor": 0, "auto": _CHEBYSHEV_STEPS}.get(time.scheme, 1e18)
+    end = min(time.end, most * step)
+    return end / step, Warp(step, end, 2 * p * rate).span(end) + 128 if end else 0
+
+
+def _shortage(needs: Needs, room: Room) -> str | None:
+    if needs.memory > room.machines:
+        about, there = bytes_text(needs.memory), bytes_text(room.machines)
+        return f"about {about} of memory, and there is {there}"
+    if (size := needs.first_rank + room.mapped + _LATER_MAPPINGS) > room.process:
+        about, there = bytes_text(size), bytes_text(room.process)
+        return f"about {about} of memory in one process, and ulimit allows {there}"
+    return None
+
+
+def _within(study: Study, needs: Needs, room: Room) -> Needs:
+    if shortage := _shortage(needs, room):
         raise MemoryError(
-            f"{study.path} needs about {bytes_text(needs.memory)} of memory, and there is "
-            f"{bytes_text(machine)}: it has {study.cells[0]} x {study.cells[1]} cells of degree "
-            f"{study.degree} and {study.num_samples} samples a trace. Check that all is in SI "
-            "units, lower the frequency or the accuracy, or use more machines."
+            f"{study.path} needs {shortage}, mostly for its {needs.cause}: it has "
+            f"{study.cells[0]} x {study.cells[1]} cells of degree {study.degree}, and "
+            f"{len(study.stations.names):,} receiver(s) of {study.num_samples:,} samples. "
+            f"{_REMEDIES[needs.cause]}."
         )
     return needs
 
@@ -138,12 +189,3 @@ def _areas(study: Study) -> np.ndarray:
     with collective(study.comm):
         regions = arrange(shapes, shapely.box(*low, *high), study.cell_size).region_at(samples)
     return np.bincount(regions, minlength=len(study.materials)) / len(samples)
-
-
-def _machine_memory(comm: MPI.Comm) -> float:
-    """The memory of the machines that the ranks run on, within any container's limit."""
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
-    return sum(dict(comm.allgather((MPI.Get_processor_name(), min(limits)))).values())

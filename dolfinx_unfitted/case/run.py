@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from dolfinx_unfitted.case import resources
+from dolfinx_unfitted._memory import peak_memory
 from dolfinx_unfitted.case.folder import CHECKPOINT, Folder
 from dolfinx_unfitted.case.results import Results
 from dolfinx_unfitted.case.stopping import Stop, Watch
@@ -140,7 +140,7 @@ class Run:
                 "t": simulation.t,
                 "steps": simulation.num_steps,
                 "ranks": study.comm.size,
-                "peak_memory": resources.peak_memory(study.comm),
+                "peak_memory": peak_memory(study.comm),
                 "chosen": {
                     "corners": study.frame.padded.tolist(),
                     "cells": [int(n) for n in study.cells],
