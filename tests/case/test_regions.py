@@ -108,6 +108,11 @@ def test_a_doubtful_picture_is_refused_with_the_remedy(picture, pixels, keys, me
         _ = picture(pixels, keys).shapes
 
 
+def test_pixels_that_are_no_numbers_are_refused(picture):
+    with pytest.raises(ValueError, match="NaN"):
+        _ = picture(np.float32(np.where(CRISP, np.nan, SOFT)), "label = 0", "a.tif").shapes
+
+
 def test_a_bright_ground_and_a_stretched_picture_are_pointed_out(picture):
     with pytest.warns(UserWarning, match="invert = true"):
         _ = picture(255 - 255 * CRISP).shapes

@@ -49,6 +49,10 @@ class Picture:
     opaque: np.ndarray | None = None
     lossy: bool = False
 
+    def __post_init__(self) -> None:
+        if not np.isfinite([self.greys.min(), self.greys.max()]).all():
+            raise GeometryError("Some pixels are NaN or infinite. Replace them.")
+
     def labels(self, label: int | str | None) -> np.ndarray:
         """The values as they stand, or for a label such as "#ff0000" the colours."""
         if self.lossy:
@@ -158,7 +162,7 @@ def read_picture(path: Path, *, colours: bool = False, as_stored: bool = True) -
     except GeometryError as error:
         raise FileFormatError(f"{path}: {error}") from None
     except MemoryError:
-        raise
+        raise FileFormatError(f"{path} is damaged, or too large for the memory") from None
     except Exception as error:  # A damaged file may raise anything.
         raise FileFormatError(
             f"cannot read {path} as an array of numbers (.npy), a JPEG or a lossless image "
@@ -216,8 +220,6 @@ def _commonest(values: np.ndarray) -> np.ndarray:
 def _between_two_tones(greys: np.ndarray) -> float:
     """The grey halfway between the two tones of a picture, found by Otsu's method."""
     values, counts = np.unique(greys, return_counts=True)
-    if not np.isfinite(values).all():
-        raise ValueError("some pixels are NaN or infinite: replace them, as with np.nan_to_num")
     x = values - np.average(values.astype(float), weights=counts)
     shares = counts / counts.sum()
     darker, moments = np.cumsum(shares)[:-1], np.cumsum(shares * x)[:-1]
