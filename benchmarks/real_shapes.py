@@ -201,7 +201,8 @@ def cost(name, scene):
         before = f"{before[0]:,.0f} steps, {before[1] / times.sum():,.0f} times ours"
     return (
         f"{name} | {base.shape[0]} x {base.shape[1]}, p = {problem.degree} "
-        f"| {problem.mesh.cell_counts['triangles']:,} | {run.num_steps:,} | {run.num_steps / limit:.2f} "
+        f"| {problem.mesh.cell_counts['triangles']:,} | {run.num_steps:,} "
+        f"| {run.num_steps / limit:.2f} "
         f"| {' | '.join(f'{t:.1f}' for t in times)} | {times.sum() / empty.sum():.1f} | {before}"
     )
 

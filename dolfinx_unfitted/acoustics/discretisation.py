@@ -110,10 +110,11 @@ class Discretisation:
 def _empty_region(mesh: InducedMesh) -> str | None:
     """Says which shapes have no part in the mesh, or all of it, if any."""
     cells = np.bincount(mesh.regions, minlength=len(mesh.names))
-    names = ", ".join(repr(mesh.names[k]) for k in 1 + np.flatnonzero(cells[1:] == 0))
     if cells[0] == 0 and np.count_nonzero(cells) == 1:
         whole = mesh.names[cells.argmax()]
         return f"{whole!r} covers the whole box, and leaves no background: check its units."
+    names = [repr(mesh.names[k]) for k in 1 + np.flatnonzero(cells[1:] == 0)]
     if not names:
         return None
-    return f"{names} lies outside the domain or is painted over: check its units and its order."
+    listed = ", ".join(names[:5]) + f" and each of {len(names) - 5} more" * (len(names) > 5)
+    return f"{listed} lies outside the domain or is painted over: check its units and its order."

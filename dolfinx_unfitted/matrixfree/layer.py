@@ -7,12 +7,13 @@ each component by the damping along it and projects, and S~ does so with the dam
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
 
 from dolfinx_unfitted.acoustics.flux import FluxBlocks
-from dolfinx_unfitted.fem.assembly import block_matrix
 from dolfinx_unfitted.fem.forms.form import Form
-from dolfinx_unfitted.linalg.rows import Rows, add_product
+from dolfinx_unfitted.linalg.jit import kernel
+from dolfinx_unfitted.linalg.simd import AHEAD, LANES, load, prefetch, spread, store
+from dolfinx_unfitted.linalg.storage import aligned_zeros, in_lanes
+from dolfinx_unfitted.matrixfree.blocks import gather, scatter
 
 __all__ = ["DenseLayer"]
 
@@ -37,7 +38,7 @@ class DenseLayer:
         self._gradient = blocks.gradient[blocks.index]
         self.flux_scale = np.ones(self._own.shape[:2])
         self.size = self.flux_scale.size
-        self._matrices: dict[float, list[Rows]] = {}
+        self._lag, self._scratch = -1.0, aligned_zeros(2, sum(self._drive.shape[1:]) * LANES)
 
     def flux_slots(self) -> np.ndarray:
         """The slots of phi, shape (cells, flux nodes)."""
@@ -45,18 +46,44 @@ class DenseLayer:
 
     def apply(self, z: np.ndarray, rate: np.ndarray, force: np.ndarray, lag: float) -> None:
         """Add -B^T phi to the force, and phi' to its slots there; phi is taken `lag` later."""
-        if lag not in self._matrices:
-            self._matrices = {lag: self._assemble(lag)}
-        drive, decay, feedback = self._matrices[lag]
-        add_product(*drive, z, force, 1.0)
-        add_product(*decay, rate, force, 1.0)
-        add_product(*feedback, force, force, 1.0)
+        if lag != self._lag:
+            flux, identity = self.flux_slots(), np.eye(self._own.shape[1])
+            # phi' and then phi + lag phi', in terms of w and phi.
+            change = np.linalg.solve(
+                identity + lag * self._own, np.concatenate([self._drive, -self._own], axis=2)
+            )
+            later = lag * change
+            later[..., -len(identity) :] += identity
+            matrices = np.concatenate([self._gradient.mT @ later, -change], axis=1)
+            self._matrices = in_lanes(matrices.reshape(len(flux), -1))
+            self._slots = [
+                in_lanes(s) for s in (self._pressure, flux, np.hstack([self._pressure, flux]))
+            ]
+            self._lag = lag
+        _apply(*self._slots, self._matrices, self._scratch, z, rate, force)
 
-    def _assemble(self, lag: float) -> list[Rows]:
-        flux, shape = self.flux_slots(), 2 * (self._first + self.size,)
-        implicit = np.eye(flux.shape[1]) + lag * self._own
-        drive = block_matrix(np.linalg.solve(implicit, self._drive), flux, self._pressure, shape)
-        decay = block_matrix(np.linalg.solve(implicit, -self._own), flux, flux, shape)
-        divergence = block_matrix(-self._gradient.mT, self._pressure, flux, shape)
-        feedback = lag * divergence if lag else sparse.csr_array(shape)
-        return [Rows.of(matrix) for matrix in (drive, decay + divergence, feedback)]
+
+@kernel
+def _apply(
+    pressure: np.ndarray,
+    flux: np.ndarray,
+    both: np.ndarray,
+    matrices: np.ndarray,
+    scratch: np.ndarray,
+    z: np.ndarray,
+    rate: np.ndarray,
+    force: np.ndarray,
+) -> None:
+    """Subtract each cell's matrix times (w, phi) from the force at those same slots."""
+    values, sums, at = scratch[0], scratch[1], 0
+    phi = values[pressure.shape[1] * LANES :]
+    for batch in range(len(both)):
+        gather(z, pressure, batch, values)
+        gather(rate, flux, batch, phi)
+        for i in range(0, len(values), LANES):
+            row = spread(0.0)
+            for j in range(0, len(values), LANES):
+                prefetch(matrices, at + AHEAD)
+                row, at = row + load(matrices, at) * load(values, j), at + LANES
+            store(sums, i, row)
+        scatter(sums, both, batch, force)

@@ -217,8 +217,9 @@ class Operator:
         if not varies.all():
             self._blocks.append(GatheredCells(e, plain[~varies], slots))
         self._layers: list[DenseLayer] = []
+        rates = list(map(prepared, d.flux_rates)) if any(map(len, dense_damped)) else []
         for blocks in d.flux.blocks(dense_damped):
-            self._layers.append(DenseLayer(list(map(prepared, d.flux_rates)), blocks, slots, end))
+            self._layers.append(DenseLayer(rates, blocks, slots, end))
             end += self._layers[-1].size
         self._band = end = end + -end % LANES
         in_layer = [Quadrilaterals(e, d.layer, damped, slots, end)] if len(damped) else []

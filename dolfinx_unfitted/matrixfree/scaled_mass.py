@@ -18,6 +18,7 @@ from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.acoustics.scaling import Scaling
 from dolfinx_unfitted.linalg.jit import kernel
+from dolfinx_unfitted.linalg.ordering import elimination_order
 from dolfinx_unfitted.linalg.panels import Panels
 from dolfinx_unfitted.linalg.rows import Rows, Symmetric, add_product, take
 from dolfinx_unfitted.linalg.simd import LANES
@@ -182,6 +183,8 @@ class _Product:
     """A square matrix of the unknowns in some slots."""
 
     def __init__(self, matrix: sparse.csr_array, slots: np.ndarray) -> None:
+        order = elimination_order(matrix)  # which puts rows with the same columns together
+        matrix, slots = matrix[order][:, order], slots[order]
         self._slots, n, rows = slots, len(slots), len(slots) + -len(slots) % LANES
         matrix.resize(rows, n)
         self._panels, self._work = Panels(matrix, n), aligned_zeros(n + rows)

@@ -80,14 +80,16 @@ def design_for(
 ) -> Design:
     """The cheapest one for an accuracy. The arguments are those of `choose_resolution`."""
     box = checked_box(corners)
+    speeds = slowest_speeds(box[0], box[1] - box[0], materials)
+    if duration is None:  # a pulse's delay is its middle
+        delays = (
+            [getattr(w, "delay", 0) for w in frequency] if isinstance(frequency, Sequence) else []
+        )
+        duration = crossing_time(box, speeds) + 2 * max([0, *delays])
     resolution = choose_resolution(
         box, materials, frequency, accuracy=accuracy, duration=duration, degree=degree
     )
-    speeds = slowest_speeds(box[0], box[1] - box[0], materials)
-    omega = max(
-        math.sqrt(s.shares @ s.omega**2)
-        for s in spectra_of(frequency, duration or crossing_time(box, speeds), accuracy)
-    )
+    omega = max(math.sqrt(s.shares @ s.omega**2) for s in spectra_of(frequency, duration, accuracy))
     side = np.max((box[1] - box[0]) / resolution.cells)
     wavenumber = omega / min(c * 2 ** resolution.refine.get(name, 0) for name, c in speeds.items())
     options = {

@@ -51,7 +51,7 @@ def create_problem(
         sources: A list of sources.
         accuracy: The relative l2 error of the pressure to aim for, from 1e-8 to 0.1.
         duration: How long the run will last, in s, since errors grow with it. By default it is the
-            time that the background's sound takes along the box's diagonal.
+            time that the background's sound takes along the box's diagonal, and the pulse's length.
         frequency: The highest frequency that matters, in Hz. By default, the sources' wavelets say.
         degree: The polynomial degree, instead of the cheapest.
         boundary: As for `AcousticProblem`, but by default a PML on every side.

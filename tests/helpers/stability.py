@@ -99,9 +99,9 @@ def scaled_problem(shape, contrast, walls, degree, min_delta=0.01):
     return du.AcousticProblem(mesh, materials, degree=degree, boundary=WALLS[walls])
 
 
-def scaled_stepping(problem, scheme):
+def scaled_stepping(problem, scheme, mass_scaling=True):
     """The scaled run's step as a function of its state, and a mask of the state's true unknowns."""
-    run = run_of(problem.start(1.0, scheme=scheme, mass_scaling=True))
+    run = run_of(problem.start(1.0, scheme=scheme, mass_scaling=mass_scaling, local_steps=False))
     operator, tau = run.representation.system, run.stepper.time_step
     used = np.zeros((2, operator.size), dtype=bool)
     used[:, free_slots(operator)] = used[1, operator.layout.flux_slots] = True
@@ -126,9 +126,9 @@ def scaled_stepping(problem, scheme):
     return step, used
 
 
-def scaled_growth(problem, scheme):
+def scaled_growth(problem, scheme, mass_scaling=True):
     """The spectral radius of a scaled step less one, but for states at rest."""
-    step, used = scaled_stepping(problem, scheme)
+    step, used = scaled_stepping(problem, scheme, mass_scaling)
     state, columns = np.zeros(used.shape), []
     for start in np.eye(used.sum()):
         state[used] = start

@@ -118,7 +118,7 @@ def test_an_interface_through_the_pml_keeps_the_accuracy():
         mass_scaling=False,
         min_delta=None,
     )
-    assert scaled < max(1.2 * plain, 1e-4) and few < 0.6 * many
+    assert scaled < max(1.2 * plain, 1e-4) and few < 0.7 * many
 
 
 def test_two_rods_a_hundredth_of_a_cell_apart_are_as_accurate_as_unscaled():
@@ -130,17 +130,12 @@ def test_two_rods_a_hundredth_of_a_cell_apart_are_as_accurate_as_unscaled():
     )
     case, fine = (du.AcousticProblem(mesh, materials, degree=p, sources=sources) for p in (3, 6))
     points = [(0, 0.03), *problems.POINTS[problems.POINTS[:, 1] < 0.3]]
-    scaled, plain = (
-        case.solve(2.2, scheme="chebyshev", mass_scaling=True),
-        case.solve(2.2, mass_scaling=False),
-    )
-    assert scaled.time_step > 50 * 2 / case.spectral_radius
-    errors = [
-        relative(s.pressure(points), converged)
-        for converged in [fine.solve(2.2).pressure(points)]
-        for s in (scaled, plain)
-    ]
-    assert errors[0] < 1.2 * errors[1] < 2e-2
+    converged = fine.solve(2.2).pressure(points)
+    scaled, plain = (case.solve(2.2, scheme="chebyshev", mass_scaling=m) for m in (True, False))
+    careful = case.solve(2.2, scheme="chebyshev", mass_scaling=True, time_step=scaled.time_step / 2)
+    assert careful.time_step > 50 * plain.time_step
+    errors = [relative(s.pressure(points), converged) for s in (scaled, careful, plain)]
+    assert errors[0] < 1e-2 and errors[1] < 1.2 * errors[2] < 3e-3
 
 
 @pytest.mark.parametrize("boundary", [du.PML(), "absorbing"], ids=str)

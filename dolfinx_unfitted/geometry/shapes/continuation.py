@@ -1,13 +1,15 @@
 """Carrying shapes from the user's box on through the PMLs around it.
 
 A PML is matched only where the medium does not change along its normal. So what ends on a side of
-the box goes straight on from there. Each box is its lower left and upper right corner, in m.
+the box, or crosses it, goes straight on from there. Each box is its lower left and upper right
+corner, in m.
 """
 
 from typing import Any
 
 import numpy as np
 import shapely
+import shapely.affinity
 
 from dolfinx_unfitted.geometry.numerics import as_real
 from dolfinx_unfitted.geometry.shapes.drawings import Drawing
@@ -73,7 +75,12 @@ def _layer(layer: Below, box: np.ndarray, padded: np.ndarray) -> Below:
 
 def _polygon(shape: Any, box: np.ndarray, padded: np.ndarray) -> Any:
     polygon = shape if isinstance(shape, Polygon) else Polygon(shape)
-    sides = open_sides(np.reshape(polygon._geometry.bounds, (2, 2)), box, padded)
+    geometry = _cropped(polygon._geometry, box, padded)
+    if geometry.is_empty:  # what lies only in a PML is put out of its way
+        return shapely.affinity.translate(
+            polygon._geometry, padded[1, 0] + np.ptp(padded[:, 0]) - polygon._geometry.bounds[0]
+        )
+    sides = open_sides(np.reshape(geometry.bounds, (2, 2)), box, padded)
     if not sides.any():
         return shape
     low, high = np.where(sides, box, [[-np.inf], [np.inf]]) + side_tolerance(box) * np.c_[[1, -1]]
@@ -83,4 +90,21 @@ def _polygon(shape: Any, box: np.ndarray, padded: np.ndarray) -> Any:
         beyond = (as_real(z) <= low) | (as_real(z) >= high)
         return polygon._find_corners(z) | beyond.any(axis=1)
 
-    return Drawing(drawn_out(polygon._geometry, box, padded), corners)
+    return Drawing(drawn_out(geometry, box, padded), corners)
+
+
+def _cropped(geometry: shapely.Geometry, box: np.ndarray, padded: np.ndarray) -> shapely.Geometry:
+    """A polygon without what lies beyond the sides that have a PML."""
+    bounds, margin = np.reshape(geometry.bounds, (2, 2)), np.c_[[-1, 1]] * side_tolerance(box)
+    crossed = (padded != box) & ((bounds - box - margin) * margin > 0)
+    if not (
+        crossed.any() and geometry.is_valid and geometry.intersects(shapely.box(*padded.ravel()))
+    ):
+        return geometry
+    window = np.where(crossed, box, bounds + np.c_[[-1, 1]] * np.ptp(padded, axis=0))
+    parts = shapely.get_parts(geometry.intersection(shapely.box(*window.ravel())))
+    return (
+        shapely.multipolygons(parts[shapely.area(parts) > 0])
+        if shapely.area(parts).any()
+        else shapely.Polygon()
+    )
