@@ -1,96 +1,43 @@
 """Measure lean meshes of drawings, on one core. The exit status is 1 if a figure misses its bar.
 
 random    Mesh seeded random drawings with tangencies, slivers, shared edges and noise.
-speed     Mesh the real shapes in a folder.
+speed     Mesh the real shapes in a folder, as `create_problem` does for an accuracy of 1e-3.
 accuracy  Compare traces with those of a run whose tolerance is a thousand times smaller.
 """
 
 import argparse
-import json
 import sys
 import time
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 
 from mpi4py import MPI
 
 import numpy as np
 import shapely
-from PIL import Image
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests" / "helpers"))
 import dolfinx_unfitted as du
-from dolfinx_unfitted.model.tolerance import detail_tolerance
+from dolfinx_unfitted.model.design import design_for
 from meshing import print_spread
 from random_drawings import random_drawing
+from real_shapes import HARD, SCENES, WATER, Scene
 
-WATER, AIR = du.Material(rho=1000, c=1500), du.Material(rho=1.2, c=343)
-HARD = du.Obstacle("hard")
-
-
-@dataclass(frozen=True)
-class Scene:
-    """Shapes in a box, a Ricker pulse of some frequency, and where it starts and is heard."""
-
-    box: list
-    regions: dict
-    materials: dict
-    frequency: float
-    source: tuple
-    receivers: list
-
-    def mesh(self, accuracy, finer=1.0):
-        """The mesh and the degree for an accuracy, with the tolerance divided by a factor."""
-        wavelet = du.Ricker(self.frequency)
-        chosen = du.choose_resolution(
-            self.box, self.materials, wavelet, accuracy=accuracy, degree=5
-        )
-        tolerance = detail_tolerance(self.materials, self.frequency, accuracy / finer)
-        mesh = du.create_mesh(
-            MPI.COMM_SELF,
-            self.box,
-            chosen.cells,
-            self.regions,
-            refine=chosen.refine,
-            tolerance=tolerance,
-        )
-        return mesh
+DEGREE = 5
 
 
-def features(path):
-    return [shapely.geometry.shape(f["geometry"]) for f in json.loads(path.read_text())["features"]]
+def print_row(*entries):
+    print("|", *(f"{entry} |" for entry in entries), flush=True)
 
 
-def real_scenes(folder):
-    pixels = np.asarray(Image.open(folder / "skull.png").convert("L")) > 127
-    box = [(0, 0), (0.2004, 0.1626)]
-    materials = {"background": WATER, "skull": du.Material(rho=1850, c=2800)}
-    regions, heard = (
-        {"skull": du.LabelImage(pixels, box)},
-        np.linspace((0.05, 0.08), (0.15, 0.08), 5),
-    )
-    yield "skull", Scene(box, regions, materials, 1e5, (0.006, 0.012), heard)
+def print_header(*names):
+    print_row(*names)
+    print_row(*len(names) * ["---"])
 
-    houses = features(folder / "buildings.geojson")
-    low = shapely.total_bounds(houses)[:2] - 20
-    regions = {f"house{k}": house for k, house in enumerate(houses)}
-    materials = {"background": AIR} | dict.fromkeys(regions, HARD)
-    yield "buildings", Scene([low, low + 690], regions, materials, 10, low + 10, [low + 680])
 
-    regions = {"lake": features(folder / "lake_superior.geojson")[0]}
-    materials = {"background": HARD, "lake": du.Material(rho=1000, c=38)}
-    box, heard = [(-3.4e5, -1.3e5), (2.7e5, 1.7e5)], [(-1e5, 0), (1e5, 0), (0, 8e4)]
-    yield "lake", Scene(box, regions, materials, 1e-3, (3e4, 2e4), heard)
-
-    strata = {f"bed{k}": bed for k, bed in enumerate(features(folder / "marmousi2.geojson"))}
-    rng, depths = np.random.default_rng(0), [3500 - bed.centroid.y for bed in strata.values()]
-    speeds = 1500 + 0.7 * np.array(depths) + rng.uniform(0, 400, len(strata))
-    materials = {
-        n: du.Material(rho=310 * c**0.25, c=c) for n, c in zip(strata, speeds, strict=True)
-    }
-    heard = np.linspace((7000, 3400), (11000, 3400), 5)
-    box, materials = [(0, 0), (17000, 3500)], {"background": WATER} | materials
-    yield "Marmousi2", Scene(box, strata, materials, 5, (8500, 3300), heard)
+def design(scene, accuracy, degree=None):
+    pulse = [du.Ricker(scene.frequency)]
+    return design_for(scene.box, scene.materials, pulse, {}, accuracy, scene.end, degree)
 
 
 def random(arguments):
@@ -103,7 +50,7 @@ def random(arguments):
             mesh = drawing.mesh()
             seconds = time.process_time() - start
             rows.append((drawing.verify(mesh), len(mesh.induced.triangles), seconds))
-        except (AssertionError, ValueError, shapely.errors.ShapelyError) as error:
+        except Exception as error:
             failures += 1
             print(f"seed {seed}: {error!r}", flush=True)
     print(f"{len(rows)} passed, {failures} failed")
@@ -113,27 +60,74 @@ def random(arguments):
 
 
 def speed(arguments):
-    print("| shape | cells | refined | triangles | seconds |\n" + 5 * "| --- " + "|")
-    for name, scene in real_scenes(arguments.folder):
+    print_header("shape", "regions", "cells", "levels at corners", "triangles", "seconds")
+    for name, make in SCENES.items():
+        chosen = design(scene := make(arguments.folder), 1e-3)
         start = time.process_time()
-        mesh = scene.mesh(1e-3)
-        seconds, counts, (nx, ny) = (
-            time.process_time() - start,
-            mesh.cell_counts,
-            mesh.induced.grid.shape,
-        )
-        row = name, f"{nx} x {ny}", counts["refined"], counts["triangles"], f"{seconds:.2g}"
-        print("|", *(f"{entry} |" for entry in row))
+        mesh = chosen.mesh(MPI.COMM_SELF, scene.regions)
+        seconds, (nx, ny) = time.process_time() - start, chosen.resolution.cells
+        levels, triangles = chosen.options["refine_corners"], mesh.cell_counts["triangles"]
+        print_row(name, len(scene.regions), f"{nx} x {ny}", levels, triangles, f"{seconds:.2g}")
     return True
 
 
+def made_up_scenes(accuracy):
+    """Details about as large as the tolerance lets pass, in a box of four wavelengths."""
+    heard, angles = [(3.5, 1.5), (3.2, 2.6), (0.6, 2.4)], np.linspace(0, 2 * np.pi, 400, False)
+    fat, bone = du.Material(rho=920, c=1430), du.Material(rho=1850, c=2800)
+    for name, material in {"fat": fat, "bone": bone, "rigid": HARD}.items():
+        materials = {"background": WATER, "part": material}
+        scene = Scene([(0, 0), (4, 3)], {}, materials, (0.5, 1), 1500, heard, 4e-3)
+        tolerance = design(scene, accuracy).options["tolerance"]
+        step = 6 * max(tolerance("part", "background"), tolerance("background", "background"))
+        z = 2 + 1.4j + (0.7 + 0.1 * np.cos(3 * angles)) * np.exp(1j * angles)
+        z = step * np.round(z / step)
+        rod = du.Polygon(np.column_stack([z.real, z.imag]), corner_degrees=0)
+        yield f"rounded rod, {name}", scene._replace(regions={"part": rod})
+        if width := 0.95 * tolerance("part", "background"):
+            films = [shapely.box(x, 0.2, x + width, 2.8) for x in (1.1, 1.55, 2.3)]
+            regions = {"part": shapely.MultiPolygon(films)}
+            yield f"three films, {name}", scene._replace(regions=regions)
+
+
+def traces(scene, mesh):
+    """At a higher degree than the mesh was made for, so that only the outlines differ."""
+    sources = [du.PointSource(scene.source, du.Ricker(scene.frequency))]
+    problem = du.AcousticProblem(
+        mesh, scene.materials, degree=DEGREE + 2, sources=sources, boundary="absorbing"
+    )
+    receivers = du.Receivers(scene.receivers, np.linspace(0, scene.end, 400))
+    problem.solve(scene.end, callbacks=[receivers], scheme="chebyshev", mass_scaling=True)
+    return receivers.pressure
+
+
+def accuracy(arguments):
+    print_header("scene", "accuracy", "triangles", "untidied", "difference over accuracy")
+    passed, real = True, [(name, SCENES[name](arguments.folder)) for name in arguments.shapes]
+    for wanted in (1e-2, 1e-3):
+        for name, scene in real or made_up_scenes(wanted):
+            chosen = design(scene, wanted, DEGREE)
+            tolerance = chosen.options["tolerance"]
+            tolerance = replace(tolerance, error=tolerance.error / 1000)
+            fine = replace(chosen, options={**chosen.options, "tolerance": tolerance})
+            meshes, ratio = [d.mesh(MPI.COMM_SELF, scene.regions) for d in (chosen, fine)], 0.0
+            if meshes[0].tidied:
+                tidied, drawn = (traces(scene, mesh) for mesh in meshes)
+                ratio = np.linalg.norm(tidied - drawn) / np.linalg.norm(drawn) / wanted
+            counts = (mesh.cell_counts["triangles"] for mesh in meshes)
+            print_row(name, wanted, *counts, f"{ratio:.2g}")
+            passed &= ratio <= 1
+    return passed
+
+
 if __name__ == "__main__":
-    tasks = {task.__name__: task for task in (random, speed)}
+    tasks = {task.__name__: task for task in (random, speed, accuracy)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("task", choices=tasks)
     parser.add_argument("folder", nargs="?", type=Path, help="of real shapes")
+    parser.add_argument("--shapes", nargs="+", choices=SCENES, default=[], help="else made-up ones")
     parser.add_argument("--count", type=int, default=10_000, help="of random drawings")
     parser.add_argument("--first", type=int, default=0, help="seed")
     options = parser.parse_args()

@@ -76,35 +76,29 @@ def arrange(
     setting = Setting(complex(left, bottom), complex(right, top), cell_size, np.empty(0))
     tolerances = None if tolerance is None else Tolerances(tolerance, names, setting)
 
-    faults, rings = Faults(cell_size), []
-    for number, (name, shape) in enumerate(shapes.items(), 1):
-        if isinstance(shape, Polygon):
-            with faults.of_region(name):
-                shapes[name] = polygon = (
-                    shape._mended(tolerances.own(number)) if tolerances else shape
-                )
-                rings += polygon._marked_rings()
+    faults = Faults(cell_size)
+    rings = _polygon_rings(shapes, faults, tolerances)
     corners = np.concatenate([np.empty(0, dtype=complex), *(z[sharp] for z, sharp in rings)])
     shared = np.setdiff1d(partings([z for z, _ in rings]), corners)
     parted = replace(setting, corners=np.append(corners, shared))
-
     if tolerances:
-        graph, report = tidy(_loops(shapes, domain, parted, faults, tolerances), parted, tolerances)
-        return Arrangement(
-            names, *graph.interfaces(np.unique([graph.start, graph.end])), graph, report
-        )
+        loops = _loops(shapes, domain, parted, faults, tolerances)
+        graph, report = tidy(loops, parted, tolerances)
+        interfaces, nodes = graph.interfaces(np.unique([graph.start, graph.end]))
+        return Arrangement(names, interfaces, nodes, graph, report)
 
-    def overlay(setting: Setting) -> Arrangement:
-        found = Overlay(_loops(shapes, domain, setting, faults), names, setting)
-        return Arrangement(names, *found.graph.interfaces(found.vertices), found.graph)
+    def exactly(setting: Setting) -> Arrangement:
+        overlay = Overlay(_loops(shapes, domain, setting, faults), names, setting)
+        return Arrangement(names, *overlay.graph.interfaces(overlay.vertices), overlay.graph)
 
-    # Splines that run on through a parting cross each other. If they happen not to, they stay.
+    # Splines that run on through a parting all but always cross. Where they do not, they stay as
+    # they are, since a stored run may rest on that mesh.
     try:
-        return overlay(replace(setting, corners=corners))
+        return exactly(replace(setting, corners=corners))
     except GeometryError:
         if faults or not len(shared):
             raise
-    return overlay(parted)
+    return exactly(parted)
 
 
 def _shapes(regions: Mapping[str, Any]) -> dict[str, Shape]:
@@ -125,6 +119,20 @@ def _shapes(regions: Mapping[str, Any]) -> dict[str, Shape]:
                 "Curve, Spline, LevelSet, Below, LabelImage, Outline, Polygon or Shapely polygon."
             )
     return {name: s if isinstance(s, Shape) else Polygon(s) for name, s in regions.items()}
+
+
+def _polygon_rings(
+    shapes: dict[str, Shape], faults: Faults, tolerances: Tolerances | None
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The vertices and corners of all polygons, which are mended in place if they need and may."""
+    rings = []
+    for number, (name, shape) in enumerate(shapes.items(), 1):
+        if isinstance(shape, Polygon):
+            with faults.of_region(name):
+                if tolerances and not shape._is_valid():
+                    shapes[name] = shape = shape._mended(tolerances.own(number))
+                rings += shape._marked_rings()
+    return rings
 
 
 def _loops(

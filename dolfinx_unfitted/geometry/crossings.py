@@ -7,6 +7,9 @@ from dolfinx_unfitted.geometry.numerics import as_complex, as_real, cross
 
 __all__ = ["self_crossings"]
 
+# A face with more is a loop that runs along itself, which is one fault.
+_MOST_JUNCTIONS = 4
+
 
 def self_crossings(z: np.ndarray, tolerance: float) -> np.ndarray:
     """A point for each place where a ring's inside is in doubt.
@@ -35,8 +38,9 @@ def self_crossings(z: np.ndarray, tolerance: float) -> np.ndarray:
 
     ends = np.append(*(shapely.get_point(lines, k) for k in (0, -1)))
     points, degree = np.unique(as_complex(shapely.get_coordinates(ends)), return_counts=True)
-    junctions, spots = points[degree > 2], []
+    spots = [z[:0]]
     for face in wrong:
         vertices = as_complex(shapely.get_coordinates(face))
-        spots.append(np.append(np.intersect1d(vertices, junctions), vertices[0])[0])
-    return np.unique(np.array(spots, dtype=complex))
+        junctions = np.intersect1d(vertices, points[degree > 2])
+        spots.append(junctions if 0 < len(junctions) <= _MOST_JUNCTIONS else vertices[:1])
+    return np.unique(np.concatenate(spots))

@@ -87,8 +87,9 @@ class Overlay:
         again = order[1:][np.diff(visits[order]) == 0]
         # A loop that goes twice around has one fault, not one at each vertex.
         twice = np.isin(self._start, self._start[again])
-        alone = again[~twice[loops.following[again]]]
-        for k in alone if len(alone) else again[:1]:
+        alone = ~twice[loops.following[again]]
+        alone[np.unique(loops.loop[again], return_index=True)[1]] = True
+        for k in again[alone]:
             self._note(self._start[k], loops.owner[[k]], CROSSES_ITSELF)
         self._faults.raise_any()
 

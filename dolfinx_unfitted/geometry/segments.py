@@ -91,7 +91,8 @@ class Segments(Table):
         """The part of each segment between two values of u."""
         middle, half = (high + low)[:, None] / 2, (high - low)[:, None] / 2
         result = np.zeros_like(self.coefficients)
-        for column in self.coefficients.T[::-1]:
+        degree = np.flatnonzero(self.coefficients.any(axis=0)).max(initial=0)
+        for column in self.coefficients.T[degree::-1]:
             result = middle * result + np.column_stack([column, half * result[:, :-1]])
         return Segments(result, self.widths * half[:, 0], self.knots & (low == -1))
 

@@ -57,12 +57,11 @@ def read_grid(background: dolfinx.mesh.Mesh) -> Grid:
     noise = 4 * np.finfo(geometry.x.dtype).eps * np.max(abs(origin) / spacing + shape)
     regular = (abs(offsets - (offsets > 0.5)) <= _TOLERANCE + noise).all(axis=(1, 2))
     regular &= (np.sort((offsets > 0.5) @ (1, 2), axis=1) == np.arange(4)).all(axis=1)
-    for odd in comm.allgather(corners[~regular][:1].tolist()):
-        if odd:
-            raise ValueError(
-                f"The background is not Cartesian: the cell with corners {odd[0]} does not lie "
-                f"on a grid of {spacing[0]:g} by {spacing[1]:g} rectangles. {_REMEDY}"
-            )
+    if odd := comm.allreduce(corners[~regular][:1].tolist()):
+        raise ValueError(
+            f"The background is not Cartesian: the cell with corners {odd[0]} does not lie "
+            f"on a grid of {spacing[0]:g} by {spacing[1]:g} rectangles. {_REMEDY}"
+        )
     active = np.zeros(shape, dtype=bool)
     active[*cells.T] = True
     comm.Allreduce(MPI.IN_PLACE, active, op=MPI.LOR)

@@ -138,7 +138,9 @@ def _cells_under(boxes: Boxes, level: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _graded_cells(rules: Rules, level: int) -> np.ndarray:
     """Keys of the cells of a level that are split because they touch a graded point."""
-    points = rules.graded_points[: None if level < rules.corner_level else 0] * 2.0**level
+    if level >= rules.corner_level:
+        return np.empty(0, dtype=complex)
+    points = rules.graded_points * 2.0**level
     return as_keys(np.floor(points[:, None] + (CHILDREN - 0.5) / 2)).ravel()
 
 

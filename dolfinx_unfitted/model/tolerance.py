@@ -6,12 +6,13 @@ air in bone matters when a far thicker film of water in fat does not.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import numpy.typing as npt
 
-from dolfinx_unfitted.model.materials import Material, Obstacle, Property
+from dolfinx_unfitted.model.materials import Material, Obstacle, Property, sampled
 
 __all__ = ["detail_tolerance"]
 
@@ -21,7 +22,38 @@ _SHARE = 0.5
 _LEAST_CONTRAST = 0.1
 # A wall that moves by d lengthens the way of its echo by 2 d, and no contrast does more.
 _WALL_CONTRAST = 2.0
-_SAMPLES = 65
+
+
+@dataclass(frozen=True, eq=False)
+class _DetailTolerance:
+    """A function of two names: the thickest layer of the first, in m, that the second may replace.
+
+    For one name twice, it gives how far any outline of that region may move.
+    """
+
+    materials: Mapping[str, Material | Obstacle]
+    ranges: Mapping[str, tuple[np.ndarray, np.ndarray]]
+    frequency: float
+    error: float
+
+    @property
+    def relative(self) -> float:
+        """The share by which a part far thinner than the wavelength may change its width."""
+        return self.error / _WALL_CONTRAST
+
+    def __call__(self, inner: str, outer: str) -> float:
+        if inner not in self.ranges or outer not in self.ranges:
+            # However thin, a plate is a wall, and a slit in a wall lets sound through.
+            alike = inner in self.materials and self.materials[inner] == self.materials.get(outer)
+            return math.inf if alike else 0.0
+        (rho, c), (rho_outer, c_outer) = self.ranges[inner], self.ranges[outer]
+        density = np.divide.outer(rho, rho_outer)
+        compliance = np.divide.outer(rho_outer * c_outer**2, rho * c**2)
+        changes = abs(np.array([density, 1 / density, compliance]) - 1)
+        if np.isnan(changes).any():
+            return 0.0
+        contrast = _WALL_CONTRAST if inner == outer else changes.max(initial=_LEAST_CONTRAST)
+        return float(self.error * c_outer[0] / (2 * np.pi * self.frequency * contrast))
 
 
 def detail_tolerance(
@@ -29,7 +61,7 @@ def detail_tolerance(
     frequency: float,
     accuracy: float,
     corners: npt.ArrayLike | None = None,
-) -> Callable[[str, str], float]:
+) -> _DetailTolerance:
     """A ``tolerance`` for `create_mesh` that depends on what lies on each side of an outline.
 
     Args:
@@ -38,33 +70,13 @@ def detail_tolerance(
         accuracy: The relative error of the pressure to aim for.
         corners: The box in which to sample properties that vary. Without it, the outlines of such
             materials stay as they are.
-
-    Returns:
-        A function of two names: the thickest layer of the first region, in m, that the second may
-        replace. For one name twice, it is how far any outline of that region may move.
     """
     ranges = {
         name: (_extremes(material.rho, corners), _extremes(material.c, corners))
         for name, material in materials.items()
         if isinstance(material, Material)
     }
-
-    def tolerance(inner: str, outer: str) -> float:
-        if inner not in ranges or outer not in ranges:
-            # However thin, a plate is a wall, and a slit in a wall lets sound through.
-            alike = inner in materials and materials[inner] == materials.get(outer)
-            return math.inf if alike else 0.0
-        (rho, c), (rho_outer, c_outer) = ranges[inner], ranges[outer]
-        density = np.divide.outer(rho, rho_outer)
-        compliance = np.divide.outer(rho_outer * c_outer**2, rho * c**2)
-        contrast = np.max(
-            abs(np.array([density, 1 / density, compliance]) - 1), initial=_LEAST_CONTRAST
-        )
-        wavenumber = 2 * np.pi * frequency / c_outer[0]
-        length = _SHARE * accuracy / (wavenumber * (_WALL_CONTRAST if inner == outer else contrast))
-        return float(length) if np.isfinite(contrast) else 0.0
-
-    return tolerance
+    return _DetailTolerance(materials, ranges, frequency, _SHARE * accuracy)
 
 
 def _extremes(value: Property, corners: npt.ArrayLike | None) -> np.ndarray:
@@ -73,10 +85,6 @@ def _extremes(value: Property, corners: npt.ArrayLike | None) -> np.ndarray:
         return np.array([value, value], dtype=float)
     if corners is None:
         return np.full(2, np.nan)
-    x = np.zeros((3, _SAMPLES**2))
     low, high = np.asarray(corners, dtype=float)
-    x[:2] = np.reshape(np.meshgrid(*np.linspace(low, high, _SAMPLES).T), (2, -1))
-    with np.errstate(all="ignore"):
-        samples = np.array(value(x), dtype=float, ndmin=1)
-    samples = samples[np.isfinite(samples) & (samples > 0)]
+    samples = sampled(value, low, high - low)
     return np.array([samples.min(), samples.max()]) if len(samples) else np.full(2, np.nan)

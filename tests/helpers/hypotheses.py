@@ -99,8 +99,9 @@ def check_clearance(m):
     points = m.grid.to_grid(m.arc_points(np.arange(len(m.arcs)), np.linspace(0, 1, 33)))
     squares = shapely.box(*m.vertices[m.quadrilaterals[:, [0, 3]]].reshape(-1, 4).T)
     tree = shapely.STRtree(shapely.linestrings(points))
-    (k, _), gaps = tree.query_nearest(squares, max_distance=0.5, return_distance=True)
-    delta = np.min(gaps * 2.0 ** m.levels[k], initial=0.5)
+    (k, arc), gaps = tree.query_nearest(squares, max_distance=0.5, return_distance=True)
+    levels = np.maximum(m.levels[k], m.macro_levels[m.macro_elements[m.arcs[arc, 0]]])
+    delta = np.min(gaps * 2.0**levels, initial=0.5)
     assert delta >= LEAN_DELTA * 0.999, f"delta = {delta}"
     return delta
 

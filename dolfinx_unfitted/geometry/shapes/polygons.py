@@ -55,16 +55,16 @@ class Polygon(Shape):
     def __repr__(self) -> str:
         return f"Polygon({self._geometry!r})"
 
+    def _is_valid(self) -> bool:
+        return bool(shapely.is_valid(self._geometry))
+
     def _mended(self, tolerance: float) -> Self:
         """The same, made valid if its parts overlap or it crosses itself by only a tolerance."""
         parts = _parts(self._geometry)
-        whole = shapely.multipolygons(parts)
-        if shapely.is_valid(whole):
-            return self
         _require_no_crossings(parts, tolerance)
         if any(shapely.is_valid_reason(part).startswith("Hole lies outside") for part in parts):
             return self
-        mended = copy.copy(self)
+        mended, whole = copy.copy(self), shapely.multipolygons(parts)
         mended._geometry = shapely.make_valid(whole, method="structure", keep_collapsed=False)
         return mended
 
@@ -72,6 +72,8 @@ class Polygon(Shape):
         """The outlines of the parts and their holes."""
         loops = []
         for z, sharp in self._marked_rings():
+            if _is_far(z, setting):
+                continue
             if not sharp.all():
                 z, sharp = _with_corners_of_others(z, sharp, setting)
             if sharp.all():
@@ -172,6 +174,13 @@ def _require_no_crossings(parts: np.ndarray, tolerance: float) -> None:
 def _invalid(spot: complex, reason: str) -> Flaw:
     remedy = "Correct it, or try shapely.make_valid."
     return Flaw(spot, f"is not a valid polygon: {reason.lower()}. {remedy}")
+
+
+def _is_far(z: np.ndarray, setting: Setting) -> bool:
+    """Whether no spline through the vertices of a ring can reach the box around the domain."""
+    points, margin = as_real(z), abs(z - np.roll(z, 1)).max()
+    low, high = as_real(np.array([setting.low, setting.high]))
+    return bool(np.any((points.min(axis=0) > high + margin) | (points.max(axis=0) < low - margin)))
 
 
 def _with_corners_of_others(

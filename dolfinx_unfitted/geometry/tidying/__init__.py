@@ -9,6 +9,7 @@ import numpy as np
 from dolfinx_unfitted.geometry.graph import Graph
 from dolfinx_unfitted.geometry.loops import Loops
 from dolfinx_unfitted.geometry.shapes.smooth import Setting
+from dolfinx_unfitted.geometry.tidying.edges import kept_apart
 from dolfinx_unfitted.geometry.tidying.faces import Faces
 from dolfinx_unfitted.geometry.tidying.pieces import Pieces
 from dolfinx_unfitted.geometry.tidying.report import Changes, Report
@@ -29,13 +30,17 @@ def tidy(loops: Loops, setting: Setting, tolerances: Tolerances) -> tuple[Graph,
     """
     pieces = Pieces(loops, setting, tolerances)
     faces = Faces.between(*pieces.chords(), pieces.resolution)
-    drawn = faces.borders(pieces.paint(faces.inner_points()), tolerances.outside)
+    drawn = faces.borders(
+        pieces.paint(faces.inner_points(2 * tolerances.floor)), tolerances.outside
+    )
     borders, slivers = without_slivers(drawn, pieces, tolerances)
-    edges, smoothed = simplified(pieces.restore(borders), tolerances)
+    edges = pieces.restore(borders)
+    edges = kept_apart(edges, tolerances.floor / 8, tolerances.layer(edges.left, edges.right) / 8)
+    edges, smoothed = simplified(edges, tolerances)
     graph = Graph(
         edges.segments, edges.start, edges.end, edges.left, edges.right, tolerances.outside
     )
+    changes = Changes.join([slivers, smoothed])
     lost = np.setdiff1d([drawn.left, drawn.right], [edges.left, edges.right])
-    return graph, Report(
-        tolerances.names, Changes.join([slivers, smoothed]), lost, setting.cell_size
-    )
+    told = (changes.distance > 2 * tolerances.floor) | np.isin(changes.sides, lost).any(axis=1)
+    return graph, Report(tolerances.names, changes[told], lost, setting.cell_size)

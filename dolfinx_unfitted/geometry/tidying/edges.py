@@ -1,20 +1,23 @@
 """Curved edges between regions, and whether their chords can stand for them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
 
+from dolfinx_unfitted.geometry.curves import lines
 from dolfinx_unfitted.geometry.graph import chains
 from dolfinx_unfitted.geometry.numerics import as_real, cross, lines_between
 from dolfinx_unfitted.geometry.segments import DEGREE, Segments
 from dolfinx_unfitted.geometry.tidying.faces import Borders
 
-__all__ = ["Edges", "following", "in_order", "intruders", "sagitta", "uncrowded"]
+__all__ = ["Edges", "following", "in_order", "intruders", "is_straight", "kept_apart", "uncrowded"]
 
 _QUARTERS = np.array([-0.5, 0.0, 0.5])
 # While no more pieces than this are crowded, they are cut until round-off hides their bend.
-_FEW = 2000
+_FEW = 1000
+# Past so many more parts, the chords must do. Only films far thinner than they are long need more.
+_MOST_PARTS = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +43,10 @@ def following(borders: Borders) -> np.ndarray:
 
 
 def in_order(links: np.ndarray) -> list[np.ndarray]:
-    """The chains that links to a following row, or to -1, make."""
-    return chains(links, np.setdiff1d(np.arange(len(links)), links))
+    """The chains of two or more rows that links to a following row, or to -1, make."""
+    rows = np.union1d(np.flatnonzero(links >= 0), links[links >= 0])
+    links = np.where(links[rows] < 0, -1, np.searchsorted(rows, links[rows]))
+    return [rows[chain] for chain in chains(links, np.setdiff1d(np.arange(len(rows)), links))]
 
 
 def sagitta(segments: Segments) -> np.ndarray:
@@ -51,17 +56,22 @@ def sagitta(segments: Segments) -> np.ndarray:
     return abs(cross(chord / abs(chord), c[:, 2:])) @ (np.arange(2, DEGREE + 1) // 2)
 
 
+def is_straight(segments: Segments) -> np.ndarray:
+    """Whether each segment is its chord, but for round-off."""
+    return sagitta(segments) < 1e-11 * segments.reach
+
+
 def intruders(
     segments: Segments, start: np.ndarray, end: np.ndarray, rows: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The pairs of one of some rows and another whose chord comes near the first one's curve.
 
-    Near is within a rhombus on the chord, twice as wide as one that holds the curve. If no curve
-    has an intruder, then curves and chords make the same faces.
+    Near is within a rhombus on the chord, three times as wide as one that holds the curve. If no
+    curve has an intruder, then curves and chords make the same faces.
     """
     a, b = start[rows], end[rows]
     middle, half = (a + b) / 2, 0.999 * (b - a) / 2
-    across = 4j * sagitta(segments[rows]) * half / abs(half) + 1e-9j * half
+    across = 6j * sagitta(segments[rows]) * half / abs(half) + 1e-9j * half
     rhombi = np.column_stack([middle - half, middle - across, middle + half, middle + across])
     tree = shapely.STRtree(lines_between(start, end))
     k, other = tree.query(shapely.polygons(as_real(rhombi)), "intersects")
@@ -89,18 +99,56 @@ def uncrowded(
     Returns:
         The parts, their vertices, and the row that each is from.
     """
-    origin = np.arange(len(segments))
+    origin, most = np.arange(len(segments)), len(segments) + _MOST_PARTS
     while len(rows := np.flatnonzero(new & (sagitta(segments) > finest))):
         k, other = intruders(segments, start, end, rows)
         # Two regions that share a curve do not crowd each other.
         centres = segments.coefficients[:, 0]
         ends = np.minimum(abs(start[k] - start[other]), abs(start[k] - end[other]))
-        rows = np.unique(k[np.maximum(ends, abs(centres[k] - centres[other])) > finest])
+        apart = np.maximum(ends, abs(centres[k] - centres[other])) > finest
+        k, other = k[apart], other[apart]
+        # They come to share it once each is cut where the other has a vertex on it.
+        hosts, u = _vertices_on(
+            segments, np.tile(k, 2), np.append(start[other], end[other]), finest
+        )
+        rows = np.setdiff1d(k, hosts)
         if len(rows) > _FEW:
             rows = rows[sagitta(segments[rows]) > enough[origin[rows]]]
-        segments, old = segments.cut(rows.repeat(3), np.tile(_QUARTERS, len(rows)))
+        if len(segments) + 3 * len(rows) > most:
+            break
+        rows, u = np.append(hosts, rows.repeat(3)), np.append(u, np.tile(_QUARTERS, len(rows)))
+        segments, old = segments.cut(rows, u)
         first, inner = np.diff(old, prepend=-1) > 0, segments.point(-1.0)
         start = np.where(first, start[old], inner)
         end = np.where(np.roll(first, -1), end[old], np.roll(inner, -1))
         origin, new = origin[old], np.isin(old, rows)
     return segments, start, end, origin
+
+
+def kept_apart(edges: Edges, finest: float, enough: np.ndarray) -> Edges:
+    """The same edges, with chords for the least parts of the curves that would touch others.
+
+    A cusp so becomes a tip with an angle. The other arguments are those of `uncrowded`.
+    """
+    every = np.ones(len(edges), dtype=bool)
+    segments, start, end, origin = uncrowded(
+        edges.segments, edges.start, edges.end, finest, enough, every
+    )
+    rows = np.unique(intruders(segments, start, end, np.flatnonzero(~is_straight(segments)))[0])
+    segments = Segments(segments.coefficients.copy(), segments.widths, segments.knots.copy())
+    segments.coefficients[rows] = lines(start[rows], end[rows]).coefficients
+    segments.knots[rows] = segments.knots[np.isin(start, end[rows])] = True
+    return replace(edges[origin], segments=segments, start=start, end=end)
+
+
+def _vertices_on(
+    segments: Segments, rows: np.ndarray, z: np.ndarray, reach: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and the parameters at which points lie within their segments, each once."""
+    hosts = segments[rows]
+    u = hosts.nearest(z)
+    gap = 8 * reach / hosts.reach
+    k = np.flatnonzero((abs(hosts.point(u) - z) < reach / 2) & (abs(u) < 1 - gap))
+    k = k[np.lexsort([u[k], rows[k]])]
+    k = k[(np.diff(rows[k], prepend=-1) > 0) | (np.diff(u[k], prepend=-1) > gap[k])]
+    return rows[k], u[k]

@@ -72,31 +72,34 @@ class Faces:
     def __len__(self) -> int:
         return len(self.polygons)
 
-    def inner_points(self) -> np.ndarray:
-        """A point well inside each face: the incentre of its fattest triangle."""
-        xy, face = shapely.get_coordinates(
-            shapely.constrained_delaunay_triangles(self.polygons), return_index=True
+    def inner_points(self, margin: float) -> np.ndarray:
+        """A point inside each face, and a margin away from its outline if it is that thick."""
+        points = shapely.point_on_surface(self.polygons)
+        z = as_complex(shapely.get_coordinates(points))
+        # Shapely looks along one line only, which may pass through a neck.
+        necks = np.flatnonzero(shapely.distance(points, shapely.boundary(self.polygons)) < margin)
+        cores = shapely.buffer(self.polygons[necks], -margin, join_style="mitre")
+        thick = ~shapely.is_empty(cores)
+        z[necks[thick]] = as_complex(
+            shapely.get_coordinates(shapely.point_on_surface(cores[thick]))
         )
-        z, face = as_complex(xy).reshape(-1, 4)[:, :3], face[::4]
-        rays = z - z[:, :1]
-        opposite = abs(np.roll(z, 1, axis=1) - np.roll(z, 2, axis=1))
-        radii = abs(cross(rays[:, 1], rays[:, 2])) / opposite.sum(axis=1)
-        best = np.lexsort([radii, face])[np.diff(face, append=-1) != 0]
-        return z[best, 0] + np.average(rays[best], axis=1, weights=opposite[best])
+        return z
 
     def breadths(self) -> np.ndarray:
-        """The extent of each face across its longest chord."""
+        """The extent of each face across its longest edge or its longest chord, the lesser."""
         first = np.searchsorted(self.face, np.arange(len(self)))
         last = np.append(first[1:], len(self.face)) - 1
 
-        def farthest(origins: np.ndarray) -> np.ndarray:
-            order = np.lexsort([abs(self.start - origins[self.face]), self.face])
-            return self.start[order[last]]
+        def longest(vectors: np.ndarray) -> np.ndarray:
+            return vectors[np.lexsort([abs(vectors), self.face])[last]]
 
-        a = farthest(self.start[first])
-        axis = farthest(a) - a
-        offsets = cross((axis / abs(axis))[self.face], self.start - a[self.face])
-        return np.maximum.reduceat(offsets, first) - np.minimum.reduceat(offsets, first)
+        def extent(axes: np.ndarray) -> np.ndarray:
+            offsets = cross((axes / abs(axes))[self.face], rays)
+            return np.maximum.reduceat(offsets, first) - np.minimum.reduceat(offsets, first)
+
+        rays = self.start - self.start[first][self.face]
+        rays -= longest(rays)[self.face]
+        return np.minimum(extent(longest(rays)), extent(longest(self.end - self.start)))
 
     def borders(
         self, regions: np.ndarray, outside: int, moved: np.ndarray | None = None

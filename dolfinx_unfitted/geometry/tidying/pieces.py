@@ -13,9 +13,6 @@ from dolfinx_unfitted.geometry.shapes.smooth import Setting
 from dolfinx_unfitted.geometry.tidying.edges import (
     Edges,
     following,
-    in_order,
-    intruders,
-    sagitta,
     uncrowded,
 )
 from dolfinx_unfitted.geometry.tidying.faces import Borders
@@ -104,12 +101,13 @@ class Pieces:
         return regions
 
     def restore(self, borders: Borders) -> Edges:
-        """Give borders that lie on chords the curves of those, in the order of their chains."""
+        """Give borders that lie on chords the curves of those."""
         source, links = self._sources(borders), following(borders)
         # Hidden outlines and idle cuts have left vertices within chords.
         within = (links >= 0) & (source >= 0) & (source == source[links])
-        runs = in_order(np.where(within, links, -1))
-        first, last = np.array([(run[0], run[-1]) for run in runs]).T
+        run = components(len(links), np.flatnonzero(within), links[within])
+        ends = np.setdiff1d(np.arange(len(links)), links[within]), np.flatnonzero(~within)
+        first, last = (rows[np.argsort(run[rows])] for rows in ends)
         start, end = self._unrounded(borders.start[first]), self._unrounded(borders.end[last])
         moved = np.maximum(borders.moved[first], borders.moved[last])
         borders, source = replace(borders[first], start=start, end=end, moved=moved), source[first]
@@ -120,11 +118,7 @@ class Pieces:
         misses = np.stack([start[drawn] - parts.point(-1.0), end[drawn] - parts.point(1.0)])
         parts.coefficients[:, :2] += misses.T @ [[0.5, -0.5], [0.5, 0.5]]
         segments.coefficients[drawn], segments.widths[drawn] = parts.coefficients, abs(parts.widths)
-        # Where a vertex is off its curve, or the curve is bound to touch another, the chord stays.
-        bent = np.flatnonzero(~(sagitta(segments) <= self.resolution / 1000))
-        crowded = np.unique(intruders(segments, start, end, bent)[0])
-        segments.coefficients[crowded] = lines(start[crowded], end[crowded]).coefficients
-        source[crowded] = source[drawn[abs(misses).max(axis=0) > self._floor]] = -1
+        source[drawn[abs(misses).max(axis=0) > self._floor]] = -1
 
         links = following(borders)
         k = np.flatnonzero((links >= 0) & (source >= 0) & (source[links] >= 0))

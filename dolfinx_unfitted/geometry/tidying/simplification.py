@@ -8,14 +8,14 @@ import numpy as np
 import shapely
 
 from dolfinx_unfitted.geometry.curves import lines
-from dolfinx_unfitted.geometry.numerics import as_real, nearest_on
+from dolfinx_unfitted.geometry.numerics import as_real, components, nearest_on
 from dolfinx_unfitted.geometry.segments import Segments
 from dolfinx_unfitted.geometry.tidying.edges import (
     Edges,
     following,
     in_order,
     intruders,
-    sagitta,
+    is_straight,
     uncrowded,
 )
 from dolfinx_unfitted.geometry.tidying.report import SIMPLIFIED, Changes
@@ -53,9 +53,8 @@ def simplified(edges: Edges, tolerances: Tolerances) -> tuple[Edges, Changes]:
         if propose is _splines:
             eligible &= _piece_lengths(edges, links) < _SHORT * tolerances.cell_size
         else:
-            eligible &= sagitta(edges.segments) < tolerances.floor / 8
-        links = np.where(eligible & eligible[links], links, -1)
-        runs = [run for run in in_order(links) if len(run) > 1]
+            eligible &= is_straight(edges.segments)
+        runs = in_order(np.where(eligible & eligible[links], links, -1))
         taken: list[_Shortcut] = []
         for _ in range(_MOST_TRIES):
             offered, failed = propose(edges, runs, room, tolerances.cell_size)
@@ -68,9 +67,8 @@ def simplified(edges: Edges, tolerances: Tolerances) -> tuple[Edges, Changes]:
 
 def _piece_lengths(edges: Edges, links: np.ndarray) -> np.ndarray:
     """For each edge, the length of the analytic curve that it is part of."""
-    pieces = in_order(np.where((links >= 0) & ~edges.segments.knots[links], links, -1))
-    piece = np.empty(len(edges), dtype=int)
-    piece[np.concatenate(pieces)] = np.repeat(np.arange(len(pieces)), list(map(len, pieces)))
+    smooth = np.flatnonzero((links >= 0) & ~edges.segments.knots[links])
+    piece = components(len(edges), smooth, links[smooth])
     return np.bincount(piece, 2 * edges.segments.reach)[piece]
 
 
@@ -184,7 +182,7 @@ def _vetted(
     while offered:
         shortcuts = offered + taken
         trial, owner = _replaced(edges, shortcuts, floor)
-        rows = np.flatnonzero((owner >= 0) | (sagitta(trial.segments) > floor / 8))
+        rows = np.flatnonzero((owner >= 0) | ~is_straight(trial.segments))
         guilty = [owner[k] for k in intruders(trial.segments, trial.start, trial.end, rows)]
 
         order = np.argsort(owner, kind="stable")

@@ -16,7 +16,7 @@ __all__ = ["without_slivers"]
 # Two borders face each other if the sine of the angle between them is below this.
 _PARALLEL = 0.3
 # Slivers that lie on one another are given away from the outside in, so many deep.
-_MOST_LAYERS = 4
+_MOST_LAYERS = 8
 
 
 def without_slivers(
@@ -34,7 +34,7 @@ def without_slivers(
     faces = Faces.between(np.append(start, a), np.append(end, b + beyond), pieces.resolution)
     segments = lines(drawn.start, drawn.end)
     graph = Graph(segments, drawn.start, drawn.end, drawn.left, drawn.right, tolerances.outside)
-    before = graph.region_at(faces.inner_points())
+    before = graph.region_at(faces.inner_points(2 * tolerances.floor))
     after, moved = _given_away(faces, before, tolerances)
 
     changed, beside = np.append(after != before, False), np.append(before, tolerances.outside)
@@ -58,8 +58,14 @@ def _cuts(
     """Lines from vertices to the borders that face them across a thin layer."""
     start, end, steps = borders.start, borders.end, borders.end - borders.start
     z, own = np.append(start, end), np.tile(np.arange(len(borders)), 2)
-    tree = shapely.STRtree(lines_between(start, end))
-    k, other = tree.query(shapely.points(as_real(z)), "dwithin", np.tile(reach, 2))
+    # Along a dense outline, one vertex in each square of half the reach will do.
+    squares = np.round(2 * z / reach[own])
+    keys = [squares.real, squares.imag, borders.left[own], borders.right[own]]
+    keys.append(np.round(np.angle(steps[own]) / _PARALLEL))
+    order = np.lexsort(keys)
+    chosen = order[np.diff(np.array(keys)[:, order], prepend=np.nan).any(axis=0)]
+    z, own, tree = z[chosen], own[chosen], shapely.STRtree(lines_between(start, end))
+    k, other = tree.query(shapely.points(as_real(z)), "dwithin", reach[own])
     z, own = z[k], own[k]
     feet = nearest_on(start[other], end[other], z)
     gaps, heading = feet - z, steps[other] / abs(steps[other])
@@ -76,6 +82,9 @@ def _cuts(
     # One cut from each vertex into each region is enough: the shortest.
     k = k[np.lexsort([abs(gaps[k]), inner[k], z[k].imag, z[k].real])]
     k = k[(np.diff(z[k], prepend=np.nan) != 0) | (np.diff(inner[k], prepend=-1) != 0)]
+    # Cuts that cross are in a speck, which is thin as a whole.
+    cuts = lines_between(z[k], feet[k])
+    k = np.delete(k, shapely.STRtree(cuts).query(cuts, "crosses")[0])
     return z[k], feet[k]
 
 

@@ -14,14 +14,13 @@ type Tolerance = float | Callable[[str, str], float]
 """In m. A function gives the thickest layer of its first region that its second may replace.
 
 For one region twice, it gives how far any outline of it may move. That can be much more: a crack of
-air in water is a wall however thin, but the sea's surface may be as far off as any other wall.
+air in water is a wall however thin, but the sea's surface may be as far off as any other wall. If
+it has an attribute ``relative``, no part changes its width by a larger share than that.
 """
 
 # A function bounds what a wave can feel. Ripples far shorter than a cell, whose sides cancel, it
 # feels so much less that they may be this many times higher.
 _RIPPLE = 8
-# In cells. A part of a region is thin below this, and then changes its effect as its thickness.
-_THIN = 0.25
 # In cells, the most that a function may allow. It allows any amount between like materials.
 _MOST = 0.05
 
@@ -46,6 +45,9 @@ class Tolerances:
             )
         self.names, self.outside, self.cell_size = tuple(names), len(names), setting.cell_size
         self.floor, self._tolerance = SNAP * setting.tolerance, tolerance
+        self._relative = getattr(tolerance, "relative", 1.0)
+        # In a box far smaller than the wavelength, it is the box that details are measured by.
+        self._most = min(_MOST * self.cell_size, self._relative * abs(setting.high - setting.low))
         self._known: dict[int, float] = {}
 
     def layer(self, inner: np.ndarray, outer: np.ndarray) -> np.ndarray:
@@ -59,13 +61,13 @@ class Tolerances:
             inside = max(a, b) < self.outside
             self._known[pair] = self._tolerance(self.names[a], self.names[b]) if inside else 0.0
         values = np.array([self._known[pair] for pair in pairs.tolist()])[inverse]
-        return np.maximum(np.minimum(values, _MOST * self.cell_size), self.floor)
+        return np.maximum(np.minimum(values, self._most), self.floor)
 
     def shift(self, left: np.ndarray, right: np.ndarray, width: np.ndarray | float) -> np.ndarray:
         """How far outlines may move, given the width of the thinner part beside each."""
         as_layer = np.minimum(self.layer(left, right), self.layer(right, left))
         as_wall = np.minimum(self.layer(left, left), self.layer(right, right))
-        return np.maximum(as_layer, as_wall * np.minimum(width / (_THIN * self.cell_size), 1))
+        return np.maximum(as_layer, np.minimum(as_wall, self._relative * width))
 
     def ripple(self, shift: np.ndarray) -> np.ndarray:
         """How far outlines may move if on average they stay where they are."""

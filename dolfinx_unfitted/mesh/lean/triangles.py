@@ -79,7 +79,7 @@ def lean_band(
     grid, interfaces = rules.grid, InterfaceTable(arrangement.interfaces)
     levels = rules.region_levels[interfaces.sides].max(axis=1)
     polylines = Polylines(interfaces, as_keys(nodes), grid, levels)
-    reentrant = as_keys(grid.reentrant_corners[: None if rules.corner_level else 0])
+    reentrant = as_keys(grid.reentrant_corners if rules.corner_level else np.empty((0, 2)))
     corners = Foci.at_corners(polylines, rules.corner_level, reentrant)
     around = rules.region_levels[arrangement.region_at(grid.to_physical(as_real(corners.points)))]
     dots = Strokes(corners.points, corners.points, around, np.full(len(around), _CORNER_CLEARANCE))

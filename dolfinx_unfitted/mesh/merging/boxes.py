@@ -20,7 +20,7 @@ LEVEL_JUMP = 2
 
 @dataclass(frozen=True, eq=False)
 class Boxes(Table):
-    """Rectangles in grid units. One without extent is a post: a vertex that must not hang.
+    """Rectangles in grid units. One without extent stands for a vertex that must not hang.
 
     Attributes:
         low: Lower left corners, shape (n, 2).
@@ -40,8 +40,8 @@ class Boxes(Table):
         return Boxes(low, high, np.full(len(low), level), np.full((len(low), 2, 2), np.nan))
 
     @staticmethod
-    def posts_at(points: np.ndarray) -> "Boxes":
-        """Posts at some points, shape (n, 2)."""
+    def of_vertices(points: np.ndarray) -> "Boxes":
+        """Rectangles without extent at some points, shape (n, 2)."""
         return Boxes.of_level(points, points, MAX_LEVEL)
 
     @property
@@ -107,5 +107,7 @@ def _touch(boxes: Boxes, ends: np.ndarray) -> np.ndarray:
     return ((ends >= boxes.low[:, None]) & (ends <= boxes.high[:, None])).all(axis=2).any(axis=1)
 
 
-def _in_side(posts: Boxes, boxes: Boxes) -> np.ndarray:
-    return (posts.size == 0) & ((posts.low > boxes.low) & (posts.low < boxes.high)).any(axis=1)
+def _in_side(vertices: Boxes, boxes: Boxes) -> np.ndarray:
+    return (vertices.size == 0) & ((vertices.low > boxes.low) & (vertices.low < boxes.high)).any(
+        axis=1
+    )

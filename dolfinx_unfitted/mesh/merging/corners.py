@@ -45,9 +45,9 @@ class Corner:
 
     @property
     def boxes(self) -> Boxes:
-        """The chosen rectangle, followed by its posts."""
-        posts = self.hub.posts[0][(self.hub.posts[0] != self.hub.low).any(axis=1)]
-        return Boxes.join([self.hub, Boxes.posts_at(posts)])
+        """The chosen rectangle, followed by its Steiner points."""
+        points = self.hub.steiner[0][(self.hub.steiner[0] != self.hub.low).any(axis=1)]
+        return Boxes.join([self.hub, Boxes.of_vertices(points)])
 
     def crossing(self, arm: int) -> Crossings:
         """Where an arm crosses the chosen rectangle."""
@@ -78,7 +78,7 @@ class Corner:
     def _sectors(self) -> list[tuple[complex, complex]]:
         """Successive vertices around the point with the domain between them, from a wall if any."""
         centre = as_keys(self.point)
-        a = np.setdiff1d(as_keys(self.hub.rim), centre)
+        a = np.setdiff1d(as_keys(self.hub.fan_vertices), centre)
         a = a[np.argsort(np.angle(a - centre))]
         b = np.roll(a, -1)
         centroids = (centre + a + b) / 3

@@ -58,21 +58,21 @@ class Hubs(Boxes):
         t: Where each arm leaves, indexed [hub, arm].
         points: The same in grid units.
         sides: The `Crossings.side` there.
-        posts: Further vertices on the sides, padded with the first corner: between two arms, since
-            no triangle may have two arcs, and where the outer boundary cuts into the rectangle.
+        steiner: Steiner points on the sides, padded with the first corner. They lie between two
+            arms, since no triangle may have two arcs, and where the outer boundary cuts in.
         merit: The least inradius of the triangles, or `best_merit` if that is less.
     """
 
     t: np.ndarray
     points: np.ndarray
     sides: np.ndarray
-    posts: np.ndarray
+    steiner: np.ndarray
     merit: np.ndarray
 
     @property
-    def rim(self) -> np.ndarray:
-        """The vertices of the fan on the sides, with repeats; those of the arms come first."""
-        return np.concatenate([self.points, self.corners, self.posts], axis=1)
+    def fan_vertices(self) -> np.ndarray:
+        """The outer vertices of the fan, with repeats; those of the arms come first."""
+        return np.concatenate([self.points, self.corners, self.steiner], axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,8 +119,8 @@ class Site:
             t[:, k], points[:, k], sides[:, k] = exits.t, exits.point, exits.side
         ends, levels = np.full((len(low), 2, 2), np.nan), np.full(len(low), level)
         walls = np.clip(self.point + self._walls, low[:, None], high[:, None])
-        posts = np.concatenate([walls, low[:, None].repeat(len(self.arms), axis=1)], axis=1)
-        hubs = Hubs(low, high, levels, ends, t, points, sides, posts, np.zeros(len(low)))[keep]
+        steiner = np.concatenate([walls, low[:, None].repeat(len(self.arms), axis=1)], axis=1)
+        hubs = Hubs(low, high, levels, ends, t, points, sides, steiner, np.zeros(len(low)))[keep]
         if len(hubs):
             hubs = self._rated(self._parted(hubs, level), traces)
         return hubs[hubs.merit > 0]
@@ -166,31 +166,31 @@ class Site:
         return Trace(arm.interface, grid, level, (0, step) if arm.outgoing else (1 - step, 1))
 
     def _parted(self, hubs: Hubs, level: int) -> Hubs:
-        """The same with posts between arms on one side, and the level that their openings need."""
+        """The same with a Steiner point between arms on one side, and as fine as they need."""
         rows, cell, walls = np.arange(len(hubs)), 2.0**-level, len(self._walls)
         spokes = as_keys(hubs.points - (hubs.low + hubs.high)[:, None] / 2)
         order = np.argsort(np.angle(spokes), axis=1).T
         outer = (hubs.sides + [0 if arm.outgoing else 2 for arm in self.arms]) % 4
-        to_walls = abs(hubs.points[:, :, None] - hubs.posts[:, None, :walls]).max(axis=3)
-        opening, posts = to_walls.min(axis=(1, 2), initial=cell), hubs.posts.copy()
+        to_walls = abs(hubs.points[:, :, None] - hubs.steiner[:, None, :walls]).max(axis=3)
+        opening, steiner = to_walls.min(axis=(1, 2), initial=cell), hubs.steiner.copy()
         for k, (a, b) in enumerate(zip(order, np.roll(order, -1, axis=0), strict=True), walls):
             p, q = hubs.points[rows, a], hubs.points[rows, b]
             ahead = (spokes[rows, a].conj() * spokes[rows, b]).imag >= 0
             parted = (outer[rows, a] == outer[rows, b]) & ahead & (a != b)
-            posts[parted, k] = _simplest_between(p, q, cell)[parted]
+            steiner[parted, k] = _simplest_between(p, q, cell)[parted]
             opening = np.where(a != b, np.minimum(opening, abs(p - q).max(axis=1)), opening)
         finer = cell * 0.5 ** np.arange(_MOST_EXTRA_LEVELS + 1)
         extra = (opening[:, None] < _LEAST_OPENING * finer).sum(axis=1)
         feasible = (extra <= _MOST_EXTRA_LEVELS) & (level + extra <= MAX_LEVEL)
         merit = feasible * best_merit(level + extra)
-        return replace(hubs, level=level + extra, posts=posts, merit=merit)
+        return replace(hubs, level=level + extra, steiner=steiner, merit=merit)
 
     def _rated(self, hubs: Hubs, traces: list[Trace]) -> Hubs:
         """The same with the merit of their triangles, which is zero if one is unfit."""
-        grid, rows, rim = self.rules.grid, np.arange(len(hubs)), hubs.rim
-        spokes = as_keys(rim - (hubs.low + hubs.high)[:, None] / 2)
+        grid, rows, vertices = self.rules.grid, np.arange(len(hubs)), hubs.fan_vertices
+        spokes = as_keys(vertices - (hubs.low + hubs.high)[:, None] / 2)
         order = np.argsort(np.angle(spokes), axis=1)
-        z, centre = grid.to_plane(rim[rows[:, None], order]), grid.to_plane(self.point)
+        z, centre = grid.to_plane(vertices[rows[:, None], order]), grid.to_plane(self.point)
         merit = np.minimum(hubs.merit, inradius(centre, z, np.roll(z, -1, axis=1)).min(axis=1))
         for k, (arm, trace) in enumerate(zip(self.arms, traces, strict=True)):
             place = (order == k).argmax(axis=1)

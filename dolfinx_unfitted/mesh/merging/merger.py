@@ -52,7 +52,7 @@ class Merger:
         self._corners = {n: Corner(Site(nodes[n], arms[n], room[n], rules)) for n in sorted(arms)}
         self._tries = dict.fromkeys(arms, 0)
         self._strands: dict[int, Strand] = {}
-        self._posts = Boxes.posts_at(np.empty((0, 2)))
+        self._pinned = Boxes.of_vertices(np.empty((0, 2)))
         for node in self._corners:
             self._choose(node)
 
@@ -65,7 +65,7 @@ class Merger:
 
     def pin(self, points: np.ndarray) -> None:
         """From now on let no macro-element have one of some points (n, 2) inside a side."""
-        self._posts = Boxes.join([self._posts, Boxes.posts_at(points)])
+        self._pinned = Boxes.join([self._pinned, Boxes.of_vertices(points)])
 
     def _cover(self) -> None:
         """Give every interface a chain without gaps."""
@@ -125,7 +125,7 @@ class Merger:
         """Make the loser of each clash choose again. False if there is no clash."""
         count, nodes = len(self._interfaces), list(self._corners)
         chains = [self._strands[k].chain for k in range(count)]
-        parts = [*chains, *(corner.boxes for corner in self._corners.values()), self._posts]
+        parts = [*chains, *(corner.boxes for corner in self._corners.values()), self._pinned]
         boxes, owners = Boxes.join(parts), np.repeat(np.arange(len(parts)), list(map(len, parts)))
         i, j = clashes(boxes, boxes)
         real = (i < j) & ((owners[i] != owners[j]) | (owners[i] < count))

@@ -21,7 +21,7 @@ class Strand:
         interface: The curve.
         rules: The options.
         ends: Where it leaves the first macro-element and enters the last; None if closed.
-        hubs: Those two, each followed by its posts.
+        hubs: Those two, each followed by its Steiner points.
 
     Attributes:
         chain: The macro-elements last chosen.
