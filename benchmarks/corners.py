@@ -15,6 +15,7 @@ from dolfinx_unfitted.model.design import design_for
 
 AIR, HARD = du.Material(rho=1, c=1), du.Obstacle("hard")
 BOX, END = [(-1.5, -1), (1.5, 1)], 5.5
+SOURCES = [du.PointSource((-1.2, 0.3), du.Ricker(0.8))]
 SQUARE = du.Polygon([(-0.4, -0.33), (0.45, -0.41), (0.5, 0.4), (-0.37, 0.45)])
 BLADE = du.Polygon([(-0.6, -0.2), (0.7, 0.13), (-0.6, 0.05)])
 CASES = {
@@ -32,8 +33,8 @@ def traces(design, shape, material, levels):
         design.mesh(MPI.COMM_SELF, {"body": shape}),
         {"background": AIR, "body": material},
         degree=design.resolution.degree,
-        sources=[du.PointSource((-1.2, 0.3), du.Ricker(0.8))],
-        boundary=du.PML(),
+        sources=SOURCES,
+        boundary=design.layers,
     )
     receivers = du.Receivers([(1.2, -0.2), (1, 0.5), (0, -0.8)], np.linspace(0, END, 200))
     problem.solve(END, callbacks=[receivers])
@@ -47,7 +48,7 @@ def main():
     for name, (shape, material) in CASES.items():
         for accuracy in (1e-2, 1e-4):
             materials = {"background": AIR, "body": material}
-            design = design_for(BOX, materials, [du.Ricker(0.8)], layers, accuracy, END, None)
+            design = design_for(BOX, materials, SOURCES, layers, accuracy=accuracy, duration=END)
             *runs, best = (traces(design, shape, material, k) for k in (*levels, levels[-1] + 3))
             errors = (f"{np.linalg.norm(run - best) / np.linalg.norm(best):.1e}" for run in runs)
             taken = design.options["refine_corners"]

@@ -25,6 +25,7 @@ import dolfinx_unfitted as du
 
 WATER, AIR = du.Material(rho=1000, c=1500), du.Material(rho=1.2, c=343)
 HARD = du.Obstacle("hard")
+SIDES = ("left", "right", "bottom", "top")
 PATIENCE = 120  # seconds that an earlier checkout has to set a run up
 
 
@@ -38,7 +39,7 @@ class Scene(NamedTuple):
     frequency: float
     receivers: Any
     end: float
-    sides: tuple = ("left", "right", "bottom", "top")  # those with a PML; the others are soft
+    sides: tuple = SIDES  # those with a PML; the others are soft
 
 
 def skull(folder):
@@ -136,10 +137,10 @@ def timed(make, scene):
 
 
 def on_grid(grid, scene, regions, materials):
-    box, cells, degree = grid
+    box, cells, degree, layers = grid
     mesh = du.create_mesh(MPI.COMM_SELF, box, cells, regions)
     sources = [du.PointSource(scene.source, du.Ricker(scene.frequency))]
-    boundary = dict.fromkeys(scene.sides, du.PML())
+    boundary = {side: du.PML(int(n)) for side, n in zip(SIDES, layers, strict=True) if n}
     return du.AcousticProblem(mesh, materials, degree=degree, sources=sources, boundary=boundary)
 
 
@@ -191,7 +192,12 @@ def one():
 def cost(name, scene):
     problem, run, times = timed(lambda: create(scene, ARGUMENTS.accuracy), scene)
     base = problem.mesh.induced.grid
-    grid = base.to_physical(np.array([(0, 0), base.shape])), base.shape, problem.degree
+    grid = (
+        base.to_physical(np.array([(0, 0), base.shape])),
+        base.shape,
+        problem.degree,
+        problem._discretisation.layer.thickness,
+    )
     fluids = [m for m in scene.materials.values() if m != HARD]
     _, _, empty = timed(lambda: on_grid(grid, scene, {}, {"background": fluids[0]}), scene)
     fastest = on_grid(grid, scene, {}, {"background": max(fluids, key=lambda m: m.c)})

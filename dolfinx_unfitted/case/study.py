@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI
 
@@ -24,7 +25,7 @@ from dolfinx_unfitted.mesh import UnfittedMesh
 from dolfinx_unfitted.model.design import LEAN, Design, design_for
 from dolfinx_unfitted.model.materials import Material
 from dolfinx_unfitted.model.pml import PML
-from dolfinx_unfitted.model.resolution import Resolution
+from dolfinx_unfitted.model.resolution import Resolution, choose_resolution
 from dolfinx_unfitted.model.wavelets import highest_frequency
 from dolfinx_unfitted.solver.observers import Callback
 from dolfinx_unfitted.solver.problem import AcousticProblem
@@ -110,7 +111,7 @@ class Study:
     @cached_property
     def problem(self) -> AcousticProblem:
         """The problem."""
-        boundary = self.case.domain.conditions()
+        boundary = {**self.case.domain.conditions(), **self.design.layers}
         return AcousticProblem(
             self.mesh, self.materials, degree=self.degree, sources=self.sources, boundary=boundary
         )
@@ -163,22 +164,26 @@ class Study:
         """The grid and the options of the mesh: those that the case gives, and the rest chosen."""
         mesh, box, fillings = self.case.mesh, self._box(), self._fillings(self._box())
         layers = {s: c for s, c in self.case.domain.conditions().items() if isinstance(c, PML)}
+        wanted: dict[str, Any] = {
+            "accuracy": accuracy,
+            "duration": self.case.time.end,
+            "degree": mesh.degree,
+        }
         if mesh.cells and mesh.degree:
             design = Design(
                 box, Resolution(mesh.degree, mesh.cells, {}), layers, {"min_delta": LEAN}
             )
+        elif self.edition == 1:
+            content = mesh.frequency or [s.wavelet for s in self.sources if s.wavelet]
+            with self._blaming("mesh"):
+                chosen = choose_resolution(box, self.materials, content, **wanted)
+            design = Design(box, chosen, layers, {})
         else:
-            frequency = mesh.frequency or [s.wavelet for s in self.sources if s.wavelet]
             with self._blaming("mesh"):
                 design = design_for(
-                    box,
-                    self.materials,
-                    frequency,
-                    layers,
-                    accuracy,
-                    self.case.time.end,
-                    mesh.degree,
+                    box, self.materials, self.sources, layers, frequency=mesh.frequency, **wanted
                 )
+            design = replace(design, layers=layers) if self.case.domain.pml_cells else design
         refine = design.resolution.refine | {
             n: f.refine for n, f in fillings.items() if f.refine is not None
         }

@@ -18,23 +18,27 @@ from dolfinx_unfitted.mesh.options import box_grid
 from dolfinx_unfitted.model.materials import Material, Obstacle, sampled
 from dolfinx_unfitted.model.pml import PML
 from dolfinx_unfitted.model.resolution import (
+    ACCURACIES,
     Resolution,
+    checked_accuracy,
     choose_resolution,
     crossing_time,
     slowest_speeds,
     spectra_of,
 )
+from dolfinx_unfitted.model.sources import AnySource, PointSource
 from dolfinx_unfitted.model.tolerance import detail_tolerance
-from dolfinx_unfitted.model.wavelets import Wavelet
 
 __all__ = ["LEAN", "Design", "corner_levels", "design_for"]
 
 LEAN = 0.01
 """The `min_delta` of the meshes that we choose."""
 
+# The cells, the corners, the details and the layers each add an error, and may have this share.
+_SHARE = 0.5
 # The error that a corner leaves everywhere, over its estimate: see benchmarks/corners.py.
 _CORNER_FACTOR = 0.3
-_MOST_CORNER_LEVELS = 10
+_MOST_CORNER_LEVELS, _MOST_LAYER_CELLS = 12, 40
 
 
 @dataclass(frozen=True)
@@ -72,34 +76,59 @@ class Design:
 def design_for(
     corners: npt.ArrayLike,
     materials: Mapping[str, Material | Obstacle],
-    frequency: float | Sequence[Wavelet],
+    sources: Sequence[AnySource],
     layers: Mapping[str, PML],
+    *,
     accuracy: float,
-    duration: float | None,
-    degree: int | None,
+    duration: float | None = None,
+    frequency: float | None = None,
+    degree: int | None = None,
 ) -> Design:
-    """The cheapest one for an accuracy. The arguments are those of `choose_resolution`."""
-    box = checked_box(corners)
-    speeds = slowest_speeds(box[0], box[1] - box[0], materials)
-    if duration is None:  # a pulse's delay is its middle
-        delays = (
-            [getattr(w, "delay", 0) for w in frequency] if isinstance(frequency, Sequence) else []
-        )
-        duration = crossing_time(box, speeds) + 2 * max([0, *delays])
-    resolution = choose_resolution(
-        box, materials, frequency, accuracy=accuracy, duration=duration, degree=degree
+    """The cheapest one for an accuracy. The arguments are those of `create_problem`."""
+    box, wavelets = checked_box(corners), [source.wavelet for source in sources if source.wavelet]
+    speeds, content = (
+        slowest_speeds(box[0], box[1] - box[0], materials),
+        wavelets if frequency is None else frequency,
     )
-    omega = max(math.sqrt(s.shares @ s.omega**2) for s in spectra_of(frequency, duration, accuracy))
-    side = np.max((box[1] - box[0]) / resolution.cells)
+    if duration is None:  # a pulse's delay is its middle
+        duration = crossing_time(box, speeds) + 2 * max(
+            [0, *(getattr(w, "delay", 0) for w in wavelets)]
+        )
+    share = max(checked_accuracy(accuracy) * _SHARE, ACCURACIES[0])
+    resolution = choose_resolution(
+        box, materials, content, accuracy=share, duration=duration, degree=degree
+    )
+    omega = max(math.sqrt(s.shares @ s.omega**2) for s in spectra_of(content, duration, share))
+    sides, p = (box[1] - box[0]) / resolution.cells, resolution.degree
     wavenumber = omega / min(c * 2 ** resolution.refine.get(name, 0) for name, c in speeds.items())
     options = {
         "min_delta": LEAN,
         "tolerance": detail_tolerance(materials, omega / (2 * np.pi), accuracy, box),
-        "refine_corners": corner_levels(
-            materials, box, wavenumber * side / resolution.degree**2, accuracy
-        ),
+        "refine_corners": corner_levels(materials, box, wavenumber * sides.max() / p**2, share),
     }
-    return Design(box, resolution, layers, options)
+    points = np.array(
+        [s.position for s in sources if isinstance(s, PointSource)] or [box.mean(axis=0)]
+    )
+    reach, chosen = duration * max(speeds.values()), dict(layers)
+    for side in (side for side, layer in layers.items() if layer == PML()):
+        axis, end = divmod(SIDES.index(side), 2)
+        along = min(abs(box[:, None, 1 - axis] - points[:, 1 - axis]).max(), reach)
+        gap = abs(points[:, axis] - box[end, axis]).min()
+        chosen[side] = _layer(gap / sides[axis], along / sides[axis], p, share)
+    return Design(box, resolution, chosen, options)
+
+
+def _layer(gap: float, along: float, degree: int, accuracy: float) -> PML:
+    """The default PML, made thicker until it absorbs the most grazing wave well enough.
+
+    That wave comes from a source a gap away from the layer, and is heard beside the layer some way
+    along it, both in cells. A layer that reflects R head-on reflects R^cos(theta) of it.
+    """
+    for cells in range(PML.cells, _MOST_LAYER_CELLS + 1):
+        decades, depth = 2 * (degree + 1) * (cells - 1) / (PML.cells - 1), gap + 2 * cells
+        if 10 ** (-decades * depth / math.hypot(depth, along)) <= accuracy:
+            break
+    return PML() if cells == PML.cells else PML(cells, reflection=10**-decades)
 
 
 def corner_levels(
@@ -110,9 +139,9 @@ def corner_levels(
 ) -> int:
     """The levels of grading at which the singular fields at corners are within an accuracy.
 
-    Near a right-angled corner between densities in the ratio r, the pressure goes as the power
-    e = (2 / pi) arccos(|r - 1| / (2 (r + 1))) of the distance, which is 2/3 at an obstacle. Cells
-    of side h and degree p then leave an error of (k h / p^2)^(2 e) in the whole field.
+    Near a corner the pressure goes as a power e of the distance: 1 without a contrast in density,
+    and down to 1/2 at the sharp edge of an obstacle. Cells of side h and degree p then leave an
+    error of (k h / p^2)^(2 e) in the whole field.
 
     Args:
         materials: As for `AcousticProblem`.
@@ -127,7 +156,7 @@ def corner_levels(
         if len(fluids) == len(materials)
         else 1.0
     )
-    power = 2 / np.pi * math.acos(contrast / 2)
+    power = 1 - 0.45 * contrast
     error = _CORNER_FACTOR * contrast**2 * coarseness ** (2 * power)
     levels = math.log2(max(error / accuracy, 1)) / (2 * power)
     return min(math.ceil(levels), _MOST_CORNER_LEVELS)

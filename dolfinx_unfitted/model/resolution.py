@@ -28,8 +28,10 @@ from dolfinx_unfitted.model.pml import PML
 from dolfinx_unfitted.model.wavelets import Wavelet, evaluate_wavelet, highest_frequency
 
 __all__ = [
+    "ACCURACIES",
     "PowerSpectrum",
     "Resolution",
+    "checked_accuracy",
     "choose_resolution",
     "crossing_time",
     "error_in_space",
@@ -41,7 +43,7 @@ __all__ = [
 _SHAPE_FACTOR = 2.0
 # The part of the box that the regions other than the background are assumed to share.
 _INCLUSIONS = 0.25
-_ACCURACIES = 1e-8, 0.1
+ACCURACIES = 1e-8, 0.1
 _MOST_WAVELENGTHS = 1e5
 
 
@@ -93,8 +95,7 @@ def choose_resolution(
     """
     grid = box_grid(corners, (1, 1))
     size, speeds = grid.spacing, slowest_speeds(grid.origin, grid.spacing, materials)
-    if not (is_positive(accuracy) and _ACCURACIES[0] <= accuracy <= _ACCURACIES[1]):
-        raise ValueError(f"accuracy is {accuracy!r}: choose a relative error in {_ACCURACIES}.")
+    checked_accuracy(accuracy)
     if duration is None:
         duration = crossing_time(checked_box(corners), speeds)
     if not is_positive(duration):
@@ -114,6 +115,13 @@ def choose_resolution(
         transit = min(_longest_transit(spectrum, p, duration, accuracy) for spectrum in spectra)
         candidates += _candidates(size, {name: c * transit for name, c in speeds.items()}, p)
     return min(candidates, key=lambda candidate: candidate[0])[1]
+
+
+def checked_accuracy(accuracy: float) -> float:
+    """An accuracy that can be aimed for, or an error."""
+    if not (is_positive(accuracy) and ACCURACIES[0] <= accuracy <= ACCURACIES[1]):
+        raise ValueError(f"accuracy is {accuracy!r}: choose a relative error in {ACCURACIES}.")
+    return accuracy
 
 
 def crossing_time(box: np.ndarray, speeds: Mapping[str, float]) -> float:

@@ -54,7 +54,8 @@ def create_problem(
             time that the background's sound takes along the box's diagonal, and the pulse's length.
         frequency: The highest frequency that matters, in Hz. By default, the sources' wavelets say.
         degree: The polynomial degree, instead of the cheapest.
-        boundary: As for `AcousticProblem`, but by default a PML on every side.
+        boundary: As for `AcousticProblem`, but by default a PML on every side. A `PML()` is
+            made thicker where waves graze it.
         initial_pressure: As for `AcousticProblem`.
         initial_velocity: Likewise.
     """
@@ -76,11 +77,12 @@ def create_problem(
         design = design_for(
             corners,
             materials,
-            wavelets if frequency is None else frequency,
+            sources,
             layers,
-            accuracy,
-            duration,
-            degree,
+            accuracy=accuracy,
+            duration=duration,
+            frequency=frequency,
+            degree=degree,
         )
         for name in materials.keys() ^ {"background", *regions}:
             remedy = "regions, or remove it" if name in materials else "materials"
@@ -95,7 +97,7 @@ def create_problem(
         {name: continued_material(material, design.box) for name, material in materials.items()},
         degree=design.resolution.degree,
         sources=sources,
-        boundary=boundary,
+        boundary={**conditions(boundary), **design.layers},
         initial_pressure=initial_pressure,
         initial_velocity=initial_velocity,
     )
