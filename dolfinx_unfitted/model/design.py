@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from mpi4py import MPI
@@ -12,6 +12,7 @@ import numpy as np
 import numpy.typing as npt
 
 from dolfinx_unfitted._arguments import checked_box
+from dolfinx_unfitted.fem.elements import MAX_DEGREE
 from dolfinx_unfitted.fem.measures import SIDES
 from dolfinx_unfitted.mesh import UnfittedMesh, create_mesh
 from dolfinx_unfitted.mesh.options import box_grid
@@ -29,7 +30,7 @@ from dolfinx_unfitted.model.resolution import (
 from dolfinx_unfitted.model.sources import AnySource, PointSource
 from dolfinx_unfitted.model.tolerance import detail_tolerance
 
-__all__ = ["LEAN", "Design", "corner_levels", "design_for"]
+__all__ = ["LEAN", "Design", "design_for"]
 
 LEAN = 0.01
 """The `min_delta` of the meshes that we choose."""
@@ -95,16 +96,19 @@ def design_for(
             [0, *(getattr(w, "delay", 0) for w in wavelets)]
         )
     share = max(checked_accuracy(accuracy) * _SHARE, ACCURACIES[0])
-    resolution = choose_resolution(
-        box, materials, content, accuracy=share, duration=duration, degree=degree
-    )
+    choose = partial(choose_resolution, box, materials, content, accuracy=share, duration=duration)
+    resolution, contrast = choose(degree=degree), _density_contrast(materials, box)
+    # However they are graded, the cells around a corner give only a digit for each degree.
+    least = min(math.ceil(math.log10(max(contrast**2 / share, 1))), MAX_DEGREE)
+    if degree is None and resolution.degree < least:
+        resolution = choose(degree=least)
     omega = max(math.sqrt(s.shares @ s.omega**2) for s in spectra_of(content, duration, share))
     sides, p = (box[1] - box[0]) / resolution.cells, resolution.degree
     wavenumber = omega / min(c * 2 ** resolution.refine.get(name, 0) for name, c in speeds.items())
     options = {
         "min_delta": LEAN,
         "tolerance": detail_tolerance(materials, omega / (2 * np.pi), accuracy, box),
-        "refine_corners": corner_levels(materials, box, wavenumber * sides.max() / p**2, share),
+        "refine_corners": _corner_levels(contrast, wavenumber * sides.max() / p**2, share),
     }
     points = np.array(
         [s.position for s in sources if isinstance(s, PointSource)] or [box.mean(axis=0)]
@@ -131,32 +135,22 @@ def _layer(gap: float, along: float, degree: int, accuracy: float) -> PML:
     return PML() if cells == PML.cells else PML(cells, reflection=10**-decades)
 
 
-def corner_levels(
-    materials: Mapping[str, Material | Obstacle],
-    box: np.ndarray,
-    coarseness: float,
-    accuracy: float,
-) -> int:
+def _density_contrast(materials: Mapping[str, Material | Obstacle], box: np.ndarray) -> float:
+    """The largest |rho_1 - rho_2| / (rho_1 + rho_2), which is 1 with an obstacle."""
+    fluids = [m for m in materials.values() if isinstance(m, Material)]
+    if len(fluids) < len(materials) or len(fluids) == 1:
+        return float(len(fluids) < len(materials))
+    densities = np.concatenate([sampled(m.rho, box[0], box[1] - box[0]) for m in fluids])
+    return np.ptp(densities) / (densities.max() + densities.min())
+
+
+def _corner_levels(contrast: float, coarseness: float, accuracy: float) -> int:
     """The levels of grading at which the singular fields at corners are within an accuracy.
 
     Near a corner the pressure goes as a power e of the distance: 1 without a contrast in density,
     and down to 1/2 at the sharp edge of an obstacle. Cells of side h and degree p then leave an
-    error of (k h / p^2)^(2 e) in the whole field.
-
-    Args:
-        materials: As for `AcousticProblem`.
-        box: Where to sample a density that varies.
-        coarseness: k h / p^2 of the base cells.
-        accuracy: The relative error to aim for.
+    error of (k h / p^2)^(2 e) in the whole field. The base cells' k h / p^2 is their coarseness.
     """
-    fluids = [m for m in materials.values() if isinstance(m, Material)]
-    densities = np.concatenate([sampled(m.rho, box[0], box[1] - box[0]) for m in fluids])
-    contrast = (
-        np.ptp(densities) / (densities.max() + densities.min())
-        if len(fluids) == len(materials)
-        else 1.0
-    )
     power = 1 - 0.45 * contrast
     error = _CORNER_FACTOR * contrast**2 * coarseness ** (2 * power)
-    levels = math.log2(max(error / accuracy, 1)) / (2 * power)
-    return min(math.ceil(levels), _MOST_CORNER_LEVELS)
+    return min(math.ceil(math.log2(max(error / accuracy, 1)) / (2 * power)), _MOST_CORNER_LEVELS)

@@ -97,7 +97,9 @@ def create_problem(
         {name: continued_material(material, design.box) for name, material in materials.items()},
         degree=design.resolution.degree,
         sources=sources,
-        boundary={**conditions(boundary), **design.layers},
+        boundary={
+            place: design.layers.get(str(place), c) for place, c in conditions(boundary).items()
+        },
         initial_pressure=initial_pressure,
         initial_velocity=initial_velocity,
     )
