@@ -47,6 +47,19 @@ def test_a_bed_is_level_beyond_the_box(shape, tolerance, times):
     assert area(arrangement, "bed", DOMAIN) == pytest.approx(exact, abs=tolerance)
 
 
+@pytest.mark.parametrize("times", [1, 2])
+def test_a_window_on_a_larger_image_is_level_beyond_its_last_pixels(times):
+    pixels = 1 * (0.4 + 0.2 * (2 * COLUMNS - 0.51) > 2 * (1 - ROWS) - 0.5)
+    pixels[:8, :8] = 2
+    corners = [(-0.51, -0.5), (1.49, 1.5)]
+    regions = {name: du.LabelImage(pixels, corners, label=k) for k, name in [(1, "in"), (2, "out")]}
+    for _ in range(times):
+        regions = {name: continued(shape, BOX, PADDED) for name, shape in regions.items()}
+    x, y = points_along(arrange(regions, DOMAIN, 1 / 8)).T
+    assert y == pytest.approx(0.4 + 0.2 * np.clip(x, 0, 1), abs=1 / 80)
+    assert np.ptp(y[x < -1 / 40]) < 1e-13 and np.ptp(y[x > 1 + 1 / 40]) < 1e-13
+
+
 @pytest.mark.parametrize(("level", "covered"), [(0, 0), (0.5, 1.5 * 0.75), (1, 1.5 * 1.25)])
 def test_a_level_on_a_side_leaves_no_interface_there(level, covered):
     for shape in du.Below(level), du.Below([(0, level), (1, level)]):
@@ -55,6 +68,6 @@ def test_a_level_on_a_side_leaves_no_interface_there(level, covered):
 
 
 def test_other_shapes_come_back_as_they_are():
-    closed_side, beyond = shapely.box(0.2, 0.5, 0.4, 1), shapely.box(-0.1, 0.2, 0.5, 0.4)
-    for shape in du.Circle((0, 0.5), 0.2), closed_side, du.Polygon(beyond), shapely.Polygon():
+    closed_side, inside = shapely.box(0.2, 0.5, 0.4, 1), shapely.box(0.1, 0.2, 0.5, 0.4)
+    for shape in du.Circle((0, 0.5), 0.2), closed_side, du.Polygon(inside):
         assert continued(shape, BOX, PADDED) is shape

@@ -29,7 +29,9 @@ def continued(shape: Any, box: np.ndarray, padded: np.ndarray) -> Any:
     if isinstance(shape, Below):
         return _layer(shape, box, padded)
     if isinstance(shape, LabelImage):
-        return shape._reaching(np.where(open_sides(shape._box, box, padded), padded, shape._box))
+        outward = np.c_[[-1, 1]]
+        sides = ((shape._box - box) * outward >= -side_tolerance(box)) & (padded != box)
+        return shape._window(np.where(sides, box, shape._box), np.where(sides, padded, np.nan))
     if isinstance(shape, Polygon | shapely.Geometry):
         return _polygon(shape, box, padded)
     return shape

@@ -108,14 +108,29 @@ class LabelImage(Shape):
         options = f"{self._choice}, smoothing={self._smoothing:g}"
         return f"LabelImage(<{rows} x {columns} pixels>, {options})"
 
-    def _reaching(self, reach: np.ndarray) -> "LabelImage":
-        """The image with its edges drawn out to a larger box, and without hairpins."""
+    def _rounded(self) -> "LabelImage":
+        """The same image without hairpins."""
         result = copy.copy(self)
-        result._reach, result._rounds_hairpins = reach, True
+        result._rounds_hairpins = True
+        return result
+
+    def _window(self, window: np.ndarray, reach: np.ndarray) -> "LabelImage":
+        """The pixels in a box, rounded, with their edges drawn out where `reach` is not NaN."""
+        places = (window - self._box[0]) / self._pixel + [[1e-6], [-1e-6]]
+        first, last = np.clip([np.floor(places[0]), np.ceil(places[1])], 0, self._labels.shape)
+        if (last <= first).any():
+            return self
+        result = self._rounded()
+        result._labels = self._labels[int(first[0]) : int(last[0]), int(first[1]) : int(last[1])]
+        result._box = self._box + self._pixel * [first, last - self._labels.shape]
+        wider = [np.fmin(reach[0], result._box[0]), np.fmax(reach[1], result._box[1])]
+        result._reach = np.array(wider)
         return result
 
     def _loops(self, setting: Setting) -> list[Segments]:
         """The outlines of the parts and their holes."""
+        if not (self._labels == self._label).any():  # It lies outside a window.
+            return []
         # One more row of pixels on a side stands for all that is drawn out from it.
         extra = (self._reach != self._box).astype(int)
         labels = np.pad(np.pad(vote(self._labels, self._smoothing / 3), extra.T, "edge"), 1)
