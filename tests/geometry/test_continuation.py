@@ -67,6 +67,13 @@ def test_a_level_on_a_side_leaves_no_interface_there(level, covered):
         assert area(arrangement, "a", DOMAIN) == pytest.approx(covered)
 
 
+@pytest.mark.filterwarnings("ignore:.*strays")
+def test_a_level_first_edge_carries_no_spline_into_the_pml():
+    bed = shapely.Polygon([*np.c_[X, 0.4 + 0.2 * np.maximum(X - 0.1, 0) ** 2], (1, 0), (0, 0)])
+    x, y = points_along(arrange({"bed": continued(bed, BOX, PADDED)}, DOMAIN, 1 / 8)).T
+    assert y[x < 0] == pytest.approx(0.4, abs=1e-13)
+
+
 def test_other_shapes_come_back_as_they_are():
     closed_side, inside = shapely.box(0.2, 0.5, 0.4, 1), shapely.box(0.1, 0.2, 0.5, 0.4)
     for shape in du.Circle((0, 0.5), 0.2), closed_side, du.Polygon(inside):

@@ -85,12 +85,13 @@ def _polygon(shape: Any, box: np.ndarray, padded: np.ndarray) -> Any:
     sides = open_sides(np.reshape(geometry.bounds, (2, 2)), box, padded)
     if not sides.any():
         return shape
-    low, high = np.where(sides, box, [[-np.inf], [np.inf]]) + side_tolerance(box) * np.c_[[1, -1]]
+    (low, high), tolerance = np.where(sides, box, [[-np.inf], [np.inf]]), side_tolerance(box)
 
     def corners(z: np.ndarray) -> np.ndarray:
-        """No spline may carry a bend on into a PML."""
-        beyond = (as_real(z) <= low) | (as_real(z) >= high)
-        return polygon._find_corners(z) | beyond.any(axis=1)
+        """No spline may enter a PML, not even along an edge that is in line with its strip."""
+        beyond = np.maximum(low - as_real(z), as_real(z) - high).max(axis=1)
+        beside = np.maximum(np.roll(beyond, 1), np.roll(beyond, -1))
+        return polygon._find_corners(z) | (beyond >= -tolerance) | (beside > tolerance)
 
     return Drawing(drawn_out(geometry, box, padded), corners)
 
