@@ -210,3 +210,16 @@ def test_a_drawing_keeps_its_curves_and_goes_on_through_the_pml(study, tmp_path)
     made = study('shape = "polygon", file = "a.svg", unit = "m", where = {name = "bay"}')
     found = area(arranged(made), "it", shapely.box(*made.frame.padded.ravel()))
     assert found == pytest.approx(200 * math.pi + 20 * 40, rel=1e-7)
+
+
+def test_a_crack_in_an_image_hardly_shortens_the_step():
+    y, x = np.mgrid[:40, :40]
+    pixels = ((x - 20) ** 2 + (y - 20) ** 2 < 14**2) & (abs(x - 20.3) >= 0.12 * (20 - y))
+    box, water = [(0, 0), (40, 40)], du.Material(rho=1000, c=1500)
+
+    def radius(regions):
+        mesh = du.create_mesh(MPI.COMM_SELF, box, (8, 8), regions, tolerance=0.01)
+        materials = dict.fromkeys(["background", *regions], water)
+        return du.AcousticProblem(mesh, materials, degree=3).spectral_radius
+
+    assert radius({"bone": du.LabelImage(pixels, box, threshold=0.5)}) < 10 * radius({})
