@@ -22,6 +22,7 @@ from dolfinx_unfitted.mesh import UnfittedMesh, create_mesh
 from dolfinx_unfitted.model.impedance import Impedance
 from dolfinx_unfitted.model.materials import Material, Obstacle
 from dolfinx_unfitted.model.pml import PML
+from dolfinx_unfitted.model.raster import Raster
 from dolfinx_unfitted.model.resolution import Resolution, choose_resolution
 from dolfinx_unfitted.model.sources import PlaneWave, PointSource, Source
 from dolfinx_unfitted.model.wavelets import GaussianWavelet, Ricker, SampledWavelet, ToneBurst
@@ -52,6 +53,7 @@ __all__ = [
     "PlaneWave",
     "PointSource",
     "Polygon",
+    "Raster",
     "Receivers",
     "Resolution",
     "Ricker",

@@ -8,6 +8,7 @@ import numpy as np
 import ufl
 
 from dolfinx_unfitted._arguments import is_positive
+from dolfinx_unfitted.model.raster import Raster
 
 __all__ = ["Material", "Obstacle", "Property", "continued_material", "sampled"]
 
@@ -34,6 +35,8 @@ class Material:
                     f"{name} is {value!r:.80}: give a positive finite number, or a Python function "
                     "of position."
                 )
+            if isinstance(value, Raster):
+                value.require(value.pixels > 0, name, "positive")
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,10 @@ def continued_material(material: Material | Obstacle, box: np.ndarray) -> Materi
 
 
 def sampled(value: Property, origin: np.ndarray, size: np.ndarray) -> np.ndarray:
-    """The positive values that a property takes on a lattice over a box."""
+    """The positive values that a property takes on a lattice over a box, or in its pixels."""
+    if isinstance(value, Raster):
+        pixels = value.within(np.array([origin, origin + size]))
+        return pixels[pixels > 0]
     x = np.zeros((3, 129**2))
     x[:2] = (origin + size * np.indices((129, 129)).reshape(2, -1).T / 128).T
     with np.errstate(all="ignore"):
