@@ -44,7 +44,7 @@ class Raster:
             raise ValueError(f"A Raster of shape {array.shape} has over {MOST_PIXELS:,} pixels.")
         self.corners = checked_box(corners)
         self.spacing = (self.corners[1] - self.corners[0]) / array.shape[::-1]
-        self.pixels: np.ndarray = np.ascontiguousarray(array.astype(float).filled(np.nan))
+        self.pixels: np.ndarray = np.ascontiguousarray(np.ma.filled(array.astype(float), np.nan))
         self.pixels.flags.writeable = False
         self.require(np.isfinite(self.pixels), "The Raster", "finite")
         least = self.pixels.min()
