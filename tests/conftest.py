@@ -30,6 +30,7 @@ LONG_FILES = {
     "test_demos",
     "test_geometry_random",
     "test_hard_geometry",
+    "test_impedance",
     "test_mesh_hard",
     "test_paper",
 }

@@ -89,12 +89,18 @@ def go_on_after_errors():
             time.sleep(0.2 * (k == 1))  # the failed rank does not wait that long
 
     def enough(solution):
-        raise Enough(solution.energy())
+        if WORLD.rank == 2:
+            raise Enough
 
     case = problem()
     with pytest.raises(Enough):
         case.solve(0.3, callbacks=[Callback(enough)])
+    # A receive that would take any message, on either communicator that the user knows.
+    waiting = [comm.irecv() for comm in (WORLD, case.mesh.comm)]
     assert case.solve(2.5).energy() == pytest.approx(problem(MPI.COMM_SELF).solve(2.5).energy())
+    for comm, request in zip((WORLD, case.mesh.comm), waiting, strict=True):
+        comm.send("mine", (comm.rank + 1) % comm.size)
+        assert request.wait() == "mine"
     du.create_mesh(WORLD, BOX, (0, 6))
 
 
@@ -121,6 +127,7 @@ def test_a_rank_that_catches_its_error_and_ends_does_not_leave_the_others_waitin
 
 def test_communicators_do_not_leak():
     """MPICH has room for 2048."""
+    assert du.create_mesh(WORLD, BOX, (1, 1)).comm is duplicate(WORLD) != WORLD
     for k in range(2100):
         comm = WORLD.Dup()
         own = duplicate(comm)

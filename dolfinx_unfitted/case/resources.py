@@ -20,7 +20,7 @@ from dolfinx_unfitted.timestepping.warping import Warp
 __all__ = ["Needs", "bytes_text", "needs_of_grid", "needs_of_mesh", "require_disk"]
 
 # Bytes, fitted to the peak resident memory of whole runs: see benchmarks/memory.py.
-_RANK, _PICTURES = 300e6, 140e6  # the interpreter and the libraries
+_RANK, _PICTURES = 320e6, 160e6  # the interpreter and the libraries
 _MESH_CELL = 120  # on every rank
 _UNKNOWN = 200  # the stepper's vectors, the sums of snapshots and a snapshot's flux
 _LAYER_UNKNOWN = 560  # more, in a PML
@@ -33,7 +33,7 @@ _LATER_MAPPINGS = 200e6  # address space that libraries take once the case has b
 # Bytes on the disk.
 _STORED_UNKNOWN, _STORED_LAYER_UNKNOWN = 48, 100  # in a checkpoint
 _LAST_CHUNKS = 8e6  # of its arrays, which HDF5 stores whole
-_PICTURE, _FRAME = 2e5, 1e5
+_PICTURE, _FRAME = 2.5e5, 1e5
 _FORMATS = {"npz": 24, "csv": 21, "specfem": 50}  # for a sample
 
 _REMEDIES = {
@@ -97,8 +97,9 @@ def require_disk(comm: MPI.Comm, folder: Path, size: float) -> None:
     with collective(comm):
         if comm.rank == 0 and size > (free := shutil.disk_usage(folder).free):
             raise OSError(
-                f"the results need about {bytes_text(size)}, but {folder} has {bytes_text(free)} "
-                "free: take fewer snapshots, set fields = false, or choose another folder"
+                f"the results and checkpoints need about {bytes_text(size)}, but {folder} has "
+                f"{bytes_text(free)} free: take fewer snapshots or receivers, set fields = false, "
+                "or choose another folder"
             )
 
 

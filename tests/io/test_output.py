@@ -67,7 +67,7 @@ def test_cells_follow_the_curve_and_keep_the_jump(tmp_path):
     problem = problems.problem("layers", initial_pressure={"rod": 1.0}, sources=[])
     problem.solve(0.0, callbacks=[writer])
     grid = read(writer.path, 0)
-    regions = np.repeat(grid["region"], np.diff(grid.cell_offsets))
+    regions = np.repeat(grid["region"], [cell.n_points for cell in grid.cell])
     assert abs(grid["pressure"] - regions).max() < 1e-11
     distance = np.hypot(*(grid.points[:, :2] - CENTRE).T) - RADIUS
     assert distance[regions == 1].max() < 1e-12 > -distance[regions == 0].min()
