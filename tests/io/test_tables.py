@@ -85,6 +85,7 @@ def test_doubles_survive_exactly(tmp_path):
         ("x;y;Station\n0,001;-2,5;007\n1250,5;4;1e3\n", ("007", "1e3"), ("AA", "AA")),
         ("id,name,x,y\n1,Nörd,0.001,-2.5\n2,NaN,1250.5,4\n", ("Nörd", "NaN"), ("AA", "AA")),
         ("S1 AA 1.d-3 -2.5 0.0 0.0\nS1\tBB\t1250.5\t4.\t7.0\t0.0\n", ("S1", "S1"), ("AA", "BB")),
+        ("Su\u0308d 0.001 -2.5\nB 1250.5 4\n", ("S\u00fcd", "B"), ("AA", "AA")),
         ("01 10 0.001 -2.5 0 0\n02 10 1250.5 4 0 0\n", ("01", "02"), ("10", "10")),
     ],
 )
@@ -111,6 +112,8 @@ def test_stations(saved, text, names, networks):
         ("x1,x2,y\n1,2,3\n", "'x1' and 'x2' could each be the x"),
         # A damaged first row must not pass for a title.
         ("O.5 2\n3 4\n5 6\n", "line 1: .* lacks the numbers"),
+        ("about 1,2\n3,4\n5,6\n", "line 1: .* lacks the numbers"),
+        ("1 mm 2 mm\n3 mm 4 mm\n", "line 1: the unit 'mm' stands in a row"),
         ("1m 2m\n3 4\n5 6\n", "line 1: .* lacks the numbers"),
         ("1;2\n3,4\n5,6\n", "line 1: .* lacks the numbers"),
         ("Far north,n/a,2\nB,3,4\n", "line 1: .* lacks the numbers"),

@@ -28,7 +28,7 @@ def read_table(path: str | Path) -> Table:
         seen = f" (line {first[-1].number} is {first[-1].text.strip()[:60]!r})" if first else ""
         raise FileFormatError(
             f"{path} has no row with two numbers{seen}: "
-            "separate them by commas, semicolons, tabs or spaces"
+            "separate them by commas, semicolons, tabs or spaces, and keep units to the header"
         )
     numeric = _without_settings(first, numeric)
     width = Counter(len(row.cells) for row in numeric).most_common(1)[0][0]
@@ -106,11 +106,11 @@ def _without_settings(rows: list[Row], numeric: list[Row]) -> list[Row]:
 def _resembles(cells: list[str], row: list[str], ragged: bool) -> bool:
     """Whether a line above the table could be a damaged row rather than a title."""
     text = " ".join(cells)
+    if ragged and len(cells) == len(row) and re.search(r"\d", text):
+        return True
     word = re.match(r"[^\W\d_]{3,}\b", text)
     if word and word[0].lower() not in _PLACEHOLDERS and is_number(row[0]):
         return has_pair(cells[-2:])  # "NACA 0012" is a title
-    if ragged and len(cells) == len(row) and re.search(r"\d", text):
-        return True
     # A row has hardly more words than the others have names.
     words = len(re.findall(r"[^\W\d_]{2,}", text))
     spare = sum(not is_number(cell) for cell in row) + 1 - words

@@ -11,6 +11,7 @@ Nothing here is collective: each rank that calls a reader reads the file.
 
 import functools
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -113,11 +114,10 @@ def read_stations(path: str | Path) -> Stations:
             "take it off z, and write 0 in its place"
         )
         raise table.error(buried[0], cause)
-    names = ("",) * count if name is None else table.columns[name]
-    names = tuple(" ".join(text.split()) for text in names)
+    names = ("",) * count if name is None else _texts(table.columns[name])
     if names[-1].lower() in ("total", "sum", "mean", "average"):
         raise table.error(-1, f"{names[-1]!r} looks like a summary row: delete or rename it")
-    networks = ("AA",) * count if network is None else table.columns[network]
+    networks = ("AA",) * count if network is None else _texts(table.columns[network])
 
     first_rows: dict[tuple[str, str], int] = {}
     for row, key in enumerate(zip(names, networks, strict=True)):
@@ -132,6 +132,11 @@ def read_stations(path: str | Path) -> Stations:
             cause = f"{key[0]!r} is also the name on line {table.lines[first]}: rename one"
             raise table.error(row, cause)
     return Stations(names, networks, points)
+
+
+def _texts(cells: tuple[str, ...]) -> tuple[str, ...]:
+    """Names with single spaces, and with each accent joined to its letter."""
+    return tuple(unicodedata.normalize("NFC", " ".join(cell.split())) for cell in cells)
 
 
 def _coordinate_columns(table: Table) -> list[int]:
