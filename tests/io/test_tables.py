@@ -1,5 +1,7 @@
 """Tables give the same values however they were saved, or an error that names the line."""
 
+import itertools
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -44,7 +46,6 @@ def saved(tmp_path):
         "X (mm)  Z [km]\n1 -0.0025\n1250500 0.004\n",
         "x,y\nmm,m\n1,-2.5\n1250500,4\n",
         "NACA 0012\n0.001 -2.5\n1250.5 4\n",
-        "Receiver list\n0.001 -2.5\n1250.5 4\n",
         "0.001 -2.5 0\n1250.5 4 0\n",
         "depth,range\n-2.5,0.001\n4,1250.5\n",
         "PosY,PosX\n-2.5,0.001\n4,1250.5\n",
@@ -67,6 +68,33 @@ def test_spellings_of_one_table(saved, text):
 def test_encodings(saved, encoding):
     path = saved("Größe\r\ntime (µs);value\r\n1000;-2,5\r\n1250,5e6;4\r\n", encoding)
     assert_allclose(np.transpose(read_samples(path)), POINTS, rtol=1e-15)
+
+
+TITLES = [
+    "Receiver list",
+    "Depth profile",
+    "Depth profile (m)",
+    "Depth profile, May",
+    "Bed profile (smoothed)",
+    "Profile A, smoothed (v2)",
+    "Time series in water",
+    "Pressure pulse",
+    "Pressure signal",
+    "Second run",
+    "Steel bar",
+    "Station positions, tank 2",
+    "Measured at 20 degrees in a 3 ft tank",
+    "Created 2024-03-12 10:11:12",
+]
+
+
+@pytest.mark.parametrize("title", TITLES)
+def test_a_title_changes_nothing(saved, title):
+    for mark, header, separator in itertools.product(["", "# "], ["", "x y\n"], " ,;\t"):
+        path = saved(f"{mark}{title}\n" + f"{header}0.001 -2.5\n1250.5 4\n".replace(" ", separator))
+        assert_array_equal(read_points(path), POINTS)
+        assert_array_equal(read_stations(path).points, POINTS)
+        assert_array_equal(np.transpose(read_samples(path)), POINTS)
 
 
 def test_doubles_survive_exactly(tmp_path):
@@ -127,6 +155,7 @@ def test_stations(saved, text, names, networks):
         ("A AA 1 2 0 0\nB AA 3 4 0 7.5\n", "line 2: the burial is 7.5"),
         ("station,x,z,burial\nA,1,2,3\n", "line 2: the burial is 3"),
         ("1 0.5 0\n2 0.7 0\n", "3 columns hold numbers"),
+        ("Profile X\n1 2\n", "'Profile X' could be a title, or put y before x"),
         ("lat,lon\n48.1,11.5\n", "'lat' is an angle"),
         ("Nörd,1,2\n", "line 1: .* save the file as UTF-8"),
     ],

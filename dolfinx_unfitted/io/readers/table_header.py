@@ -1,5 +1,6 @@
 """Tell a table's header from the titles and comments around it."""
 
+import itertools
 import re
 from collections.abc import Callable, Iterator
 
@@ -10,6 +11,7 @@ from dolfinx_unfitted.io.readers.text import is_number
 __all__ = ["around_labels", "find_header", "known_labels"]
 
 _NO_ROW = Row(0, "", [])
+_SET_OFF = re.compile(r"[(\[/_]|\sin\s", re.IGNORECASE)  # as a unit is from its label
 
 
 def find_header(
@@ -30,19 +32,19 @@ def find_header(
     plain = {row.number for row in titles}
     candidates = []
     for row in sorted(titles + comments):
-        splits = [cells for cells in _splits(row, separator) if len(cells) == width]
+        splits = [cells for cells in _splits(row, separator, width) if len(cells) == width]
         # Rows may leave their last cells empty, and so be narrower than the header.
         if separator != " " and row.number in plain and len(row.cells) > 1:
             splits.append(row.cells)
-        cells = max(splits, key=lambda cells: known_labels(cells, top), default=[])
-        if cells and not any(map(is_number, cells)):
+        cells = max(splits, key=known_labels, default=[])
+        if cells and not any(map(is_number, cells)) and not _is_prose(row.text, cells):
             candidates.append(row._replace(cells=cells))
 
     def nearest(number: float) -> list[Row]:
         """The candidates above a line with no title in between, the likeliest header last."""
         start = max((other for other in plain if other < number), default=0)
         rows = [row for row in candidates if start <= row.number < number]
-        return sorted(rows, key=lambda row: (known_labels(row.cells, top), row.number in plain))
+        return sorted(rows, key=lambda row: (known_labels(row.cells), row.number in plain))
 
     for units in sorted(last := nearest(float("inf")), reverse=True):
         above = [row for row in nearest(units.number) if len(row.cells) >= len(units.cells)]
@@ -50,19 +52,17 @@ def find_header(
             return above[-1], units
     # An early comment needs two labels, lest "profile x" pass for a header.
     early = {row.number for row in comments[:-1]}
-    known = [row for row in candidates if known_labels(row.cells, top) > (row.number in early)]
+    known = [row for row in candidates if known_labels(row.cells) > (row.number in early)]
     if known:
-        return max(reversed(known), key=lambda row: known_labels(row.cells, top)), _NO_ROW
+        return max(reversed(known), key=lambda row: known_labels(row.cells)), _NO_ROW
     if last and len(last[-1].cells) == width and _could_be_labels(last[-1].cells, top):
         return last[-1], _NO_ROW
     return _NO_ROW, _NO_ROW
 
 
-def known_labels(cells: list[str], top: list[str]) -> int:
-    """How many cells have a role. Above two numbers, "Receiver list" has none."""
-    roles = [role(cell)[0] for cell in cells]
-    names = ("name", "network") if len(top) == 2 else ()
-    return sum(map(bool, roles)) if set(roles) - {"", *names} else 0
+def known_labels(cells: list[str]) -> int:
+    """How many cells have a role."""
+    return sum(bool(role(cell)[0]) for cell in cells)
 
 
 def around_labels(line: str) -> tuple[str, str, str]:
@@ -72,22 +72,26 @@ def around_labels(line: str) -> tuple[str, str, str]:
     return lead, labels, "".join(comment)
 
 
-def _splits(row: Row, separator: str) -> Iterator[list[str]]:
+def _splits(row: Row, separator: str, width: int) -> Iterator[list[str]]:
     """The ways to split a header, which is often not separated as its rows are."""
     line = around_labels(row.text)[1].strip()
     if separator != " ":
-        yield row.cells if line == row.text.strip() else split(line, separator)
-    yield from (split(line, other) for other in "\t;,")
+        yield (cells := row.cells if line == row.text.strip() else split(line, separator))
+        if len(cells) == width:
+            return
+    for other in "\t;,":
+        cells = split(line, other)
+        if all(cell.count("(") == cell.count(")") for cell in cells):
+            yield cells
     if '"' in line:
         yield split(line, " ")
         return
     yield re.split(r"\s{2,}", line)
     yield re.split(r"(?<=[)\]])\s+", line)
     labels: list[str] = []
-    for word in split(line, " "):
-        previous = labels[-1].lower().split()[-1] if labels else ""
-        follows = {word.lower(), previous} & {"/", "in"} or looks_like_unit(word)
-        if labels and follows and not looks_like_unit(labels[0]):
+    for previous, word in itertools.pairwise(["", *split(line, " ")]):
+        follows = {word.lower(), previous.lower()} & {"/", "in"} or looks_like_unit(word)
+        if labels and follows and not looks_like_unit(labels[0][:40]):
             word = f"{labels.pop()} {word}"
         labels.append(word)
     if not re.match(r"(?i)in (?!in\b)", line):  # "in mm" is no pair of units
@@ -95,6 +99,21 @@ def _splits(row: Row, separator: str) -> Iterator[list[str]]:
     if not re.search(r"(?i)\bin (?!in\b)", line):
         yield split(line, " ")
         yield line.split()
+
+
+def _is_prose(line: str, cells: list[str]) -> bool:
+    """Whether a line such as "Depth profile (m)" has a word for each column only by chance."""
+    roles = [role(cell)[0] for cell in cells]
+    known = set(roles) - {""}
+    if re.search(r'[\t;|"]|,\S|\S {2}', line.strip()) or known & {"x", "y", "z", "count"}:
+        return False
+    if len(known) > (len(cells) == 2) or re.search(r"[(\[]", cells[0]):
+        return False
+    if all(looks_like_unit(cell) or _SET_OFF.search(cell) for cell in cells[-2:]):
+        return False
+    words = re.findall(r"[^\W\d_]{2,}", re.sub(r"(?i)\b(?:in |second )", "", line))
+    in_order = roles[0] in ("", "time", "horizontal") and roles[-1] in ("", "value", "vertical")
+    return not (in_order and any(map(looks_like_unit, words)))
 
 
 def _above_numbers(cells: list[str], top: list[str]) -> list[str]:
@@ -111,5 +130,5 @@ def _are_units(cells: list[str], top: list[str], enough: Callable[[list[bool]], 
 def _could_be_labels(cells: list[str], top: list[str]) -> bool:
     """Whether a line is neither a damaged row, such as ``1m 2m``, nor a title like "Steel bar"."""
     above = _above_numbers(cells, top)
-    wordy = any(re.search(r"^\D*$|[(\[]", cell) for cell in above)
+    wordy = any(re.search(r"^\D*$|[(\[_]", cell) for cell in above)
     return wordy and len({looks_like_unit(cell) for cell in above}) == 1

@@ -1,6 +1,7 @@
 """What the label of a column says: the column's role, and its unit."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 
 from dolfinx_unfitted.io.readers.text import UNDECODED
@@ -24,7 +25,7 @@ _ROLES = {  # a label with words of two roles takes the earlier
 }
 _WORDS = {word: name for name, words in _ROLES.items() for word in words.split()}
 _PARAVIEW = re.compile(r"(?:points|coordinates)[:_]([012])", re.IGNORECASE)
-_MICRO = dict.fromkeys(map(ord, "\u00b5\u03bc\u039c" + UNDECODED), "u")
+_MICRO = dict.fromkeys(map(ord, "\u03bc\u039c" + UNDECODED), "u")
 _BRACKETS = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
 # What is set off like a unit, but leaves the numbers as they are.
 _NO_UNIT = re.compile(
@@ -69,7 +70,7 @@ def role(label: str) -> tuple[str, int]:
     """
     if axis := _PARAVIEW.fullmatch(label):
         return "xyz"[int(axis[1])], 0
-    label = label.translate(_MICRO)
+    label = _plain(label)
     words = re.findall(r"[a-z]+", _BRACKETS.sub(" ", label).lower())
     words = words[:1] + [w for w in words[1:] if w not in _FINAL and not _BARE.fullmatch(w)]
     parts = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", label)
@@ -82,7 +83,7 @@ def role(label: str) -> tuple[str, int]:
 
 def looks_like_unit(cell: str) -> bool:
     """Whether a cell is a common unit, in brackets or not, and nothing else."""
-    words = cell.translate(_MICRO).strip("()[]{}<>").split("/")
+    words = _plain(cell).strip("()[]{}<>").split("/")
     return all(word.lower() in (*_FINAL, "v") or _BARE.fullmatch(word) for word in words)
 
 
@@ -92,7 +93,7 @@ def label_factor(label: str, dimensions: Sequence[Dimension]) -> float | None:
     Raises:
         ValueError: If the unit is unknown or of another dimension, or if there are two.
     """
-    label, is_signal = label.translate(_MICRO), "voltage" in dimensions
+    label, is_signal = _plain(label), "voltage" in dimensions
     outside = _BRACKETS.sub(" ", label)
     if re.search(r"[*/\u00d7]\s*\d|\b10\^|\b1e[-+]?\d", outside):
         raise ValueError("a factor in a label is not understood: name a unit instead")
@@ -120,7 +121,7 @@ def title_factor(title: str, dimensions: Sequence[Dimension]) -> float | None:
     Raises:
         ValueError: If it names a unit other than SI, and does not say plainly what for.
     """
-    title = title.translate(_MICRO)
+    title = _plain(title)
     words = {found["announced"] or found["bare"] for found in _MENTION.finditer(title)}
     units = sorted(w for w in words if looks_like_unit(w) and is_unit(w, *dimensions))
     factors = {si_factor(unit, *dimensions) for unit in units}
@@ -129,6 +130,11 @@ def title_factor(title: str, dimensions: Sequence[Dimension]) -> float | None:
     if len(factors) > 1 or re.search(r"(?<!CH)\d", title) or not _DECLARATION.search(title):
         raise ValueError(f"it is not clear what is in {' or '.join(units)}")
     return factors.pop()
+
+
+def _plain(text: str) -> str:
+    """Text with ``u`` for micro, and without typographic variants of letters and brackets."""
+    return unicodedata.normalize("NFKC", text).translate(_MICRO)
 
 
 def _trailing_unit(label: str, dimensions: Sequence[Dimension]) -> list[str]:
@@ -153,7 +159,7 @@ def _bare_units(label: str, dimensions: Sequence[Dimension]) -> Iterator[str]:
             yield unit
         elif unit and is_unit(unit, *dimensions):  # else a quantity, as in "pressure at 30 mm"
             raise ValueError(f"{token[0]!r} may or may not give its unit: put that in brackets")
-    yield from re.findall(r"[\u00b0\u2033\u2032%]", label)
+    yield from re.findall(r"[\u00b0\u2032%]", label)
 
 
 def _unglued(word: str) -> tuple[str, str]:

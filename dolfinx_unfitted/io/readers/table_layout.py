@@ -97,7 +97,7 @@ def _without_settings(rows: list[Row], numeric: list[Row]) -> list[Row]:
             pattern = _pattern(below[0].cells)
             unlike = all(not set(pattern) <= set(_pattern(other.cells)) for other in above)
             named = all(re.match(r"[^\W\d]{2}|$", other.cells[0]) for other in above)
-            if unlike and named and known_labels(row.cells, below[0].cells):
+            if unlike and named and known_labels(row.cells):
                 return below
             break
     return numeric
@@ -106,11 +106,12 @@ def _without_settings(rows: list[Row], numeric: list[Row]) -> list[Row]:
 def _resembles(cells: list[str], row: list[str], ragged: bool) -> bool:
     """Whether a line above the table could be a damaged row rather than a title."""
     text = " ".join(cells)
-    if ragged and len(cells) == len(row) and re.search(r"\d", text):
-        return True
     word = re.match(r"[^\W\d_]{3,}\b", text)
     if word and word[0].lower() not in _PLACEHOLDERS and is_number(row[0]):
-        return has_pair(cells[-2:])  # "NACA 0012" is a title
+        # "NACA 0012" is a title, and "about 1,2" is not.
+        return has_pair(cells[-2:]) or (ragged and len(_pattern(cells)) == len(row) - 1)
+    if ragged and len(cells) == len(row) and re.search(r"\d", text):
+        return True
     # A row has hardly more words than the others have names.
     words = len(re.findall(r"[^\W\d_]{2,}", text))
     spare = sum(not is_number(cell) for cell in row) + 1 - words

@@ -103,7 +103,7 @@ def read_stations(path: str | Path) -> Stations:
         name, network, burial, columns = 0, 1, 5, [2, 3]
     else:
         columns = _coordinate_columns(table)
-        if name is None or name in columns:
+        if name is None:
             others = (j for j in range(width) if j not in (*columns, network))
             text = (j for j in others if any(table.columns[j]) and not table.is_numeric(j))
             name = next(text, None)
@@ -156,16 +156,21 @@ def _coordinate_columns(table: Table) -> list[int]:
             return [0, 1]
     x = table.column("horizontal") if x is None else x
     y = z if y is None else y
-    return _pair(table, x, table.column("vertical") if y is None else y, "x and y")
+    columns = _pair(table, x, table.column("vertical") if y is None else y, "x and y")
+    unknown = [label for j, label in enumerate(table.header) if label[2:] and not table.role(j)]
+    if columns == [1, 0] and unknown and table.separator == " " and len(table.columns) == 2:
+        raise FileFormatError(
+            f"{table.path}: {' '.join(table.header)[:80]!r} could be a title, or put y before x: "
+            "add a header that labels x and y"
+        )
+    return columns
 
 
 def _pair(table: Table, first: int | None, second: int | None, wanted: str) -> list[int]:
     """Two columns of numbers: those that the header names, and else the only ones there are."""
     if first is not None and second is not None:
         return [first, second]
-    taken = {first, second}
-    if len(table.columns) > 2 or table.separator != " ":  # else "Receiver list" is a title
-        taken |= {table.column("name"), table.column("network")}
+    taken = {first, second, table.column("name"), table.column("network")}
     # An unlabelled column is a data frame's index.
     taken |= {j for j, label in enumerate(table.header) if not label}
     spare = [j for j in range(len(table.columns)) if j not in taken and table.is_numeric(j)]

@@ -32,6 +32,7 @@ _SIGNS = str.maketrans(
     dict.fromkeys("\u00b5\u03bc\u039c" + UNDECODED, "u")
     | dict(zip("\u00b9\u00b2\u00b3\u207b\u2212\u00b7\u22c5", "123--**", strict=True))
     | {'"': "inch", "\u2033": "inch", "'": "foot", "\u2032": "foot", "\u00b0": "degree"}
+    | dict.fromkeys("\u00c5\u212b", "angstrom")
 )
 _FACTOR = re.compile(r"\s*([*./]?)\s*([A-Za-z_]+)(?:(?:\^|\*\*)?(-?[1-3]))?\s*")
 _LONGEST = 40
@@ -84,7 +85,7 @@ def _registry() -> Any:
 @functools.lru_cache(1024)
 def _parse(unit: str) -> Any:
     """A product of powers of units as a quantity, or None. Pint would work out any formula."""
-    text = unit.translate(_SIGNS).replace(" per ", "/").strip()
+    text = unit.translate(_SIGNS).replace(" per ", "/").strip().removesuffix(".")
     if len(text) > _LONGEST:
         return None
     if name := _name(re.sub(r"[\s-]+", "_", text)) or _name(re.sub(r"[\s-]+", "", text)):
