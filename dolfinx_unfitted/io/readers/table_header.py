@@ -37,7 +37,7 @@ def find_header(
         if separator != " " and row.number in plain and len(row.cells) > 1:
             splits.append(row.cells)
         cells = max(splits, key=known_labels, default=[])
-        if cells and not any(map(is_number, cells)) and not _is_prose(row.text, cells):
+        if cells and not any(map(is_number, cells)) and not _is_prose(row, cells):
             candidates.append(row._replace(cells=cells))
 
     def nearest(number: float) -> list[Row]:
@@ -101,14 +101,16 @@ def _splits(row: Row, separator: str, width: int) -> Iterator[list[str]]:
         yield line.split()
 
 
-def _is_prose(line: str, cells: list[str]) -> bool:
+def _is_prose(row: Row, cells: list[str]) -> bool:
     """Whether a line such as "Depth profile (m)" has a word for each column only by chance."""
     roles = [role(cell)[0] for cell in cells]
-    known = set(roles) - {""}
-    if re.search(r'[\t;|"]|,\S|\S {2}', line.strip()) or known & {"x", "y", "z", "count"}:
+    known, line = set(roles) - {""}, row.text.strip()
+    if len(known) > 1 or re.search(r'[\t;|"]|,\S|\S {2}', line) or re.search(r"[(\[]", cells[0]):
         return False
-    if len(known) > (len(cells) == 2) or re.search(r"[(\[]", cells[0]):
-        return False
+    if cells == row.cells:  # it is split as the rows are
+        listed = "," in line and " " not in "".join(cells)
+        if listed or known & {"x", "y", "z", "count"} or (known and len(cells) > 2):
+            return False
     if all(looks_like_unit(cell) or _SET_OFF.search(cell) for cell in cells[-2:]):
         return False
     words = re.findall(r"[^\W\d_]{2,}", re.sub(r"(?i)\b(?:in |second )", "", line))
@@ -130,5 +132,5 @@ def _are_units(cells: list[str], top: list[str], enough: Callable[[list[bool]], 
 def _could_be_labels(cells: list[str], top: list[str]) -> bool:
     """Whether a line is neither a damaged row, such as ``1m 2m``, nor a title like "Steel bar"."""
     above = _above_numbers(cells, top)
-    wordy = any(re.search(r"^\D*$|[(\[_]", cell) for cell in above)
+    wordy = any(re.search(r"^\D*$|^[A-Za-z]{2,}\d$|[(\[_]", cell) for cell in above)
     return wordy and len({looks_like_unit(cell) for cell in above}) == 1
