@@ -186,7 +186,9 @@ def test_names_that_begin_like_comments(saved, text, names):
     assert_array_equal(stations.points, POINTS)
 
 
-@pytest.mark.parametrize("text", ["A,1,2\n#B,3,4\n", "id,x,y\n#1,3,4\n2,1,2\n"])
+@pytest.mark.parametrize(
+    "text", ["A,1,2\n#B,3,4\n", "A\t\t1\t2\n\t#B\t3\t4\n", "id,x,y\n#1,3,4\n2,1,2\n"]
+)
 def test_a_row_that_may_be_a_comment_is_not_dropped_in_silence(saved, text):
     with pytest.warns(UserWarning, match="line 2 is skipped as a comment"):
         assert read_stations(saved(text)).points.tolist() == [[1, 2]]

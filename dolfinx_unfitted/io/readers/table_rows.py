@@ -142,7 +142,7 @@ def _named_rows(path: str | Path, marked: list[Row], rows: list[Row]) -> list[Ro
         counts = row.text.lstrip()[0] == '"' or (row.cells[0][1:].isdecimal() and not numbered)
         (named if counts else doubtful).append(row)
     if doubtful:
-        number, _, (name, *_) = doubtful[0]
+        number, name = doubtful[0].number, next(filter(None, doubtful[0].cells))
         more = f", and so are {len(doubtful) - 1} more like it" if doubtful[1:] else ""
         warn(
             MPI.COMM_WORLD,
