@@ -11,7 +11,6 @@ __all__ = [
     "FileFormatError",
     "is_number",
     "parse_number",
-    "read_lines",
     "read_table_lines",
     "read_text",
 ]
@@ -82,13 +81,8 @@ def read_text(path: str | Path, megabytes: int = 256) -> str:
     return _INVISIBLE.sub("", text)
 
 
-def read_lines(path: str | Path) -> list[tuple[int, str]]:
-    """The lines of `read_text` that are not blank, each with its number counted from 1."""
-    return _numbered(read_text(path).split("\n"))
-
-
 def read_table_lines(path: str | Path) -> list[tuple[int, str]]:
-    """The same for a file with a record on each line, within the limits for tables."""
+    """The lines that are not blank, each with its number from 1, within the limits for tables."""
     text = read_text(path, TABLE_MEGABYTES)
     if (count := text.count("\n")) > _MOST_LINES:
         raise FileFormatError(
@@ -99,10 +93,6 @@ def read_table_lines(path: str | Path) -> list[tuple[int, str]]:
     if len(longest := max(lines, key=len)) > _LONGEST_LINE:
         cause = f"the line is longer than {_LONGEST_LINE:,} characters: give each row its own line"
         raise FileFormatError.at(path, lines.index(longest) + 1, cause)
-    return _numbered(lines)
-
-
-def _numbered(lines: list[str]) -> list[tuple[int, str]]:
     return [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
 
 
