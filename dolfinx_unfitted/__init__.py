@@ -19,6 +19,7 @@ from dolfinx_unfitted.geometry import (
 )
 from dolfinx_unfitted.io.files import release as _release
 from dolfinx_unfitted.mesh import UnfittedMesh, create_mesh
+from dolfinx_unfitted.model.attenuation import ConstantQ, PowerLaw
 from dolfinx_unfitted.model.impedance import Impedance
 from dolfinx_unfitted.model.materials import Material, Obstacle
 from dolfinx_unfitted.model.pml import PML
@@ -41,6 +42,7 @@ __all__ = [
     "Arc",
     "Below",
     "Circle",
+    "ConstantQ",
     "Curve",
     "Ellipse",
     "GaussianWavelet",
@@ -53,6 +55,7 @@ __all__ = [
     "PlaneWave",
     "PointSource",
     "Polygon",
+    "PowerLaw",
     "Raster",
     "Receivers",
     "Resolution",

@@ -22,10 +22,12 @@ from problems import AIR, BOX
 
 # Names without an underscore that the manual leaves out.
 INTERNAL = {
-    "UnfittedMesh": {"induced", "lean", "tidied", "owner", "ufl_domain"},
+    "UnfittedMesh": {"accuracy", "induced", "lean", "tidied", "owner", "ufl_domain"},
     "Function": {"cell_values", "element", "mesh"},
     "LinearProblem": {"L", "a", "bcs"},
     "Measure": {"subdomain_data"},
+    "PowerLaw": {"compliance", "loss"},
+    "ConstantQ": {"compliance", "loss"},
     "Impedance": {"admittance", "is_open", "is_soft", "key", "reflection"},
 }
 
@@ -44,7 +46,14 @@ def examples():
         *(du.Circle((0, 0), 1), du.Ellipse((0, 0), (1, 2)), du.Curve(np.exp), du.LevelSet(np.exp)),
         *(du.Spline(points), du.Polygon(points), du.Outline(points), du.Arc(*points), du.Below(0)),
         *(du.LabelImage([[1]], BOX), du.Resolution(1, (1, 1), {})),
-        *(AIR, du.Obstacle("soft"), du.PML(), du.Impedance(1)),
+        *(
+            AIR,
+            du.Obstacle("soft"),
+            du.PML(),
+            du.Impedance(1),
+            du.PowerLaw(1, 1, 1),
+            du.ConstantQ(1, 1),
+        ),
         *(du.Ricker(1), du.GaussianWavelet(1), du.ToneBurst(1), du.SampledWavelet([0, 1], [0, 1])),
         *(du.Source(1.0, np.sin), du.PointSource((0, 0), np.sin), du.PlaneWave((1, 0), np.sin)),
         *(du.Receivers(points, [0]), du.io.FieldWriter(mesh.comm, "unwritten.vtkhdf", [0])),

@@ -10,7 +10,9 @@ import ufl
 from scipy import sparse
 
 from dolfinx_unfitted._parallel import collective
+from dolfinx_unfitted.acoustics.attenuation import LossyRegion
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
+from dolfinx_unfitted.acoustics.equations import field_labels
 from dolfinx_unfitted.acoustics.representation import flux_labels, select_columns
 from dolfinx_unfitted.acoustics.scaling import Scaling
 from dolfinx_unfitted.fem.assembly import block_matrix, distribute, local_matrix
@@ -25,8 +27,9 @@ __all__ = ["AssembledSystem", "PressureAndFlux"]
 class AssembledSystem:
     """M y' = A y + F for y = (u, q), and with a PML (u, q, w), where w' = u. Collective.
 
-    A scaled mass adds a last field, whose derivative is its auxiliary unknown on b. Off b that is
-    -M_oo^-1 s K_ob times it, which makes W a Schur complement of sparse matrices.
+    Attenuation adds a field xi for each relaxation. A scaled mass adds a last one, which on b is
+    W^-1 s K[b, :] u. Off b it is -M_oo^-1 s K_ob times that, which makes W a Schur complement of
+    sparse matrices.
 
     A rank's slots are its local unknowns of each field in turn, ghosts included. In the PETSc
     vectors it has its owned ones in turn. On a soft wall M keeps only its diagonal, and A nothing.
@@ -42,8 +45,10 @@ class AssembledSystem:
         self.discretisation = d = discretisation
         e, self.scaling = d.equations, scaling
         spaces = [e.pressure, e.flux, e.pressure][: 3 if d.flux_rates else 2]
-        self.num_physical = sum(space.dofmap.num_local for space in spaces)
-        spaces += [e.pressure] if scaling else []
+        self.first_relaxation = len(spaces)
+        regions = d.attenuation.regions if d.attenuation else []
+        count = max((len(region.relaxation.times) for region in regions), default=0)
+        spaces += [e.pressure] * (count + bool(scaling))
         dofmaps = [space.dofmap for space in spaces]
         self.starts = np.cumsum([0, *(dofmap.num_local for dofmap in dofmaps)])
         self.size = int(self.starts[-1])
@@ -60,8 +65,10 @@ class AssembledSystem:
         mass, operator = self._local_matrices()
         self._free = np.ones(self.size)
         self._free[d.boundary.fixed] = 0
+        if regions:
+            mass, operator = self._relaxed(mass, operator, regions, count)
         if scaling:
-            self._free[self.num_physical + d.boundary.fixed] = 0
+            self._free[self.starts[-2] + d.boundary.fixed] = 0
             mass, operator = self._scaled(mass, operator, scaling)
         free = sparse.diags_array(self._free)
         mass = free @ mass @ free + sparse.diags_array((1 - self._free) * mass.diagonal())
@@ -106,6 +113,43 @@ class AssembledSystem:
             masses.append(masses[0])
         return sparse.block_diag(masses, format="csr"), sparse.block_array(rows, format="csr")
 
+    def _relaxed(
+        self,
+        mass: sparse.csr_array,
+        operator: sparse.csr_array,
+        regions: Sequence[LossyRegion],
+        count: int,
+    ) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """The same with the relaxations. The integral of xi, which E needs, is w - tau xi."""
+        d, n, size = self.discretisation, self.starts[1], mass.shape[0]
+        strengths, times, rates = np.zeros((3, count, n))
+        for region in regions:
+            tau = region.relaxation.times[:, None]
+            for array, values in ((strengths, region.strengths()), (times, tau), (rates, 1 / tau)):
+                array[: len(tau), region.unknowns] = values
+        diagonal, (first, second) = sparse.diags_array, d.damping(d.volume_terms)
+        own, u = mass[:n, :n], sparse.eye_array(n, size)
+        on_u = own @ diagonal((strengths * rates).sum(axis=0)) @ u
+        if d.flux_rates:
+            on_u += (
+                second
+                @ diagonal(strengths.sum(axis=0))
+                @ sparse.eye_array(n, size, k=self.starts[2])
+            )
+        on_xi = [
+            own @ diagonal(b * rate) - first @ diagonal(b) + second @ diagonal(b * tau)
+            for b, tau, rate in zip(strengths, times, rates, strict=True)
+        ]
+        weights = np.tile(own.diagonal(), count)
+        decay = diagonal(weights * rates.ravel())
+        rows = [
+            [operator - u.T @ on_u, u.T @ sparse.hstack(on_xi)],
+            [decay @ sparse.vstack(count * [u]), -decay],
+        ]
+        return sparse.block_diag([mass, diagonal(weights)], format="csr"), sparse.block_array(
+            rows, format="csr"
+        )
+
     def _scaled(
         self, mass: sparse.csr_array, operator: sparse.csr_array, scaling: Scaling
     ) -> tuple[sparse.csr_array, sparse.csr_array]:
@@ -115,12 +159,16 @@ class AssembledSystem:
             stiffness = scaling.s * flux.stiffness(flux.space.cells)
         rows = sparse.diags_array(1.0 * scaling.stiff) @ stiffness
         across = rows @ sparse.diags_array(1.0 - scaling.stiff)
-        weight = mass[:n, :n] + scaling.wall_weight + across + across.T
+        self.weight = weight = mass[:n, :n] + scaling.wall_weight + across + across.T
         rows.resize(n, mass.shape[1])
         return (
             sparse.block_array([[mass, rows.T], [-rows, weight]], format="csr"),
             sparse.block_array(
-                [[operator, None], [scaling.gamma * rows, 0 * weight]], format="csr"
+                [
+                    [operator, -scaling.gamma * rows.T],
+                    [scaling.gamma * rows, -scaling.gamma * weight],
+                ],
+                format="csr",
             ),
         )
 
@@ -153,12 +201,29 @@ class PressureAndFlux:
         self._equations = system.discretisation.equations
         self._u, self._q = slice(*system.starts[:2]), slice(*system.starts[1:3])
 
-    def initial_state(self, pressure: np.ndarray | None) -> np.ndarray:
-        """The state with some pressure unknowns and the run's initial flux."""
+    def initial_state(self, load: np.ndarray | None) -> np.ndarray:
+        """The state with the run's initial flux, and the pressure whose M u is a load."""
         state = np.zeros((1, self.system.size))
-        state[0, self._u] = 0 if pressure is None else pressure
+        if load is not None:
+            self.system.derive(state.copy(), state[0], Force(np.arange(len(load)), load))
         state[0, self._q] = 0 if self._flux is None else self._flux
         return state
+
+    def relaxations(self, state: np.ndarray) -> list[np.ndarray]:
+        """The xi of each lossy region, shape (l, its unknowns)."""
+        term, starts = (
+            self.discretisation.attenuation,
+            self.system.starts[self.system.first_relaxation :],
+        )
+        return [
+            state[0, starts[: len(r.relaxation.times), None] + r.unknowns]
+            for r in (term.regions if term else ())
+        ]
+
+    def added_energy(self, state: np.ndarray) -> float:
+        """This rank's share of u^T (M~ - M) u, for a scaled mass."""
+        y = state[0, self.system.starts[-2] :]
+        return y @ (self.system.weight @ y) if self.system.scaling else 0.0
 
     def place(self, loads: Sequence[Load]) -> list[Load]:
         """All that the system is driven by, given the sources' loads at the pressure unknowns."""
@@ -168,7 +233,7 @@ class PressureAndFlux:
             flux = self.discretisation.flux
             initial = [] if self._flux is None else [Load.constant(flux.force(self._flux))]
             corrections = system.scaling.corrections(self._equations.comm, [*loads, *initial])
-            placed += [replace(f, slots=f.slots + system.num_physical) for f in corrections]
+            placed += [replace(f, slots=f.slots + system.starts[-2]) for f in corrections]
         return [replace(load, slots=load.slots.astype(np.uint32)) for load in placed]
 
     def labels(self) -> tuple[np.ndarray, np.ndarray]:
@@ -176,7 +241,12 @@ class PressureAndFlux:
         e = self._equations
         pressure = 2 * e.pressure.dofmap.labels()
         labels = [pressure, flux_labels(e.flux, np.arange(e.flux.dofmap.num_local)), pressure + 1]
-        return np.arange(n := self.system.num_physical), np.concatenate(labels)[:n]
+        labels, unknowns = labels[: self.system.first_relaxation], np.arange(len(pressure))
+        labels += [
+            field_labels(e.pressure, unknowns, k)
+            for k in range(len(self.system.starts) - 1 - len(labels))
+        ]
+        return np.arange(self.system.size), np.concatenate(labels)
 
     def pressure(self, state: np.ndarray) -> np.ndarray:
         """The pressure unknowns."""

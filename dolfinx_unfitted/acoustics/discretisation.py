@@ -9,6 +9,7 @@ from scipy import sparse
 
 from dolfinx_unfitted._advice import warn
 from dolfinx_unfitted._parallel import collective
+from dolfinx_unfitted.acoustics.attenuation import AttenuationTerm, losses_of
 from dolfinx_unfitted.acoustics.boundary import Boundary
 from dolfinx_unfitted.acoustics.equations import Equations, prepared
 from dolfinx_unfitted.acoustics.flux import FluxEquation
@@ -25,6 +26,7 @@ from dolfinx_unfitted.mesh.partition import SCALED_COSTS
 from dolfinx_unfitted.model.materials import Material, Obstacle
 from dolfinx_unfitted.model.pml import PML
 from dolfinx_unfitted.model.walls import BoundarySpec, conditions
+from dolfinx_unfitted.model.wavelets import Wavelet
 
 __all__ = ["Discretisation"]
 
@@ -32,7 +34,8 @@ __all__ = ["Discretisation"]
 class Discretisation:
     """The parts of a problem that do not depend on time. Collective.
 
-    Matrices here are what this rank's cells contribute at its local unknowns.
+    Matrices here are what this rank's cells contribute at its local unknowns. Attenuation is fitted
+    for the sources' wavelets, if those tell of all the sound.
     """
 
     def __init__(
@@ -42,9 +45,13 @@ class Discretisation:
         degree: int,
         boundary: BoundarySpec,
         lumped: bool,
+        wavelets: Sequence[Wavelet] | None,
     ) -> None:
         with collective(mesh.comm):
-            medium, entries = Medium(mesh, materials, checked_degree(degree)), conditions(boundary)
+            degree, entries = checked_degree(degree), conditions(boundary)
+            losses = losses_of(mesh, materials, degree, wavelets)
+            unrelaxed = {name: loss.unrelaxed for name, loss in losses.items()}
+            medium = Medium(mesh, {**materials, **unrelaxed}, degree, losses)
             pmls = {str(side): pml for side, pml in entries.items() if isinstance(pml, PML)}
             self.layer = layer = Layer(mesh.induced, medium, pmls)
             warn(mesh.comm, _empty_region(mesh.induced))
@@ -56,7 +63,9 @@ class Discretisation:
         self.equations = equations = Equations(mesh, medium, lumped)
         self.flux, self.boundary = FluxEquation(equations), Boundary(equations, entries, layer)
         self.terms: list[Term] = [LayerTerm(equations, layer)] if pmls else []
-        self.terms += self.boundary.terms
+        self.attenuation = AttenuationTerm(equations, losses) if losses else None
+        self.terms += [self.attenuation] if self.attenuation else []
+        self.volume_terms, self.terms = self.terms, [*self.terms, *self.boundary.terms]
 
     @cached_property
     def mass(self) -> Symmetric:
@@ -94,6 +103,26 @@ class Discretisation:
         zero = sparse.coo_array(2 * (self.equations.pressure.dofmap.num_local,))
         parts = [m for term, m in self.term_damping.items() if terms is None or term in terms]
         return [sum((part[k] for part in parts), zero).tocoo() for k in (0, 1)]
+
+    def lagged(self, terms: Sequence[Term], lag: float) -> sparse.csr_array:
+        """What the damping of some terms adds to the mass if it is implicit: lag C + lag^2 E."""
+        first, second = self.damping(terms)
+        return sparse.csr_array(lag * first + lag**2 * second)
+
+    def lagged_mass(self, lag: float, unknowns: np.ndarray) -> tuple[Symmetric, np.ndarray]:
+        """The mass among some unknowns with all implicit terms but the walls. Collective.
+
+        Returns:
+            That, and the rows in which it depends on the lag.
+        """
+        first = self.damping(self.volume_terms)[0].tocsr()[unknowns]
+        mass, changed = self.mass.among(unknowns), np.diff(first.indptr) > 0
+        if lag:
+            mass = mass.plus(self.lagged(self.volume_terms, lag)[unknowns][:, unknowns])
+        if self.attenuation:
+            changed[:] = True
+            mass = mass.scaled(np.sqrt(1 + self.attenuation.implicit(lag)[unknowns]))
+        return mass, np.flatnonzero(changed)
 
     @cached_property
     def flux_rates(self) -> list[ufl.Form]:

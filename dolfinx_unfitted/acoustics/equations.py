@@ -30,7 +30,7 @@ from dolfinx_unfitted.fem.measures import Edges
 from dolfinx_unfitted.fem.space import FunctionSpace
 from dolfinx_unfitted.mesh import UnfittedMesh
 
-__all__ = ["Equations", "prepared"]
+__all__ = ["Equations", "field_labels", "prepared"]
 
 
 class Equations:
@@ -121,3 +121,8 @@ class Equations:
 def prepared(form: ufl.Form) -> Form:
     """Few cells need integrating here, so run-time quadrature is done before a compiler starts."""
     return Form(form, compiled=False)
+
+
+def field_labels(space: FunctionSpace, unknowns: np.ndarray, field: Any) -> np.ndarray:
+    """Names for some unknowns of a further field, by its number, unlike the pressure's own."""
+    return (np.int64(1 + field) << 48) + space.dofmap.labels(unknowns)

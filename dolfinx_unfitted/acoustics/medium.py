@@ -1,6 +1,6 @@
 """The materials of a mesh's regions, as the coefficients of the equations."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from dolfinx_unfitted.fem.measures import region_index
 from dolfinx_unfitted.mesh import UnfittedMesh
 from dolfinx_unfitted.model.materials import Material, Obstacle, Property
 
-__all__ = ["Medium", "Part"]
+__all__ = ["Medium", "Part", "in_order", "sample_points"]
 
 # Cells of a region at which a varying property is sampled for its typical and extreme values.
 _SAMPLES = 4096
@@ -33,6 +33,7 @@ class Medium:
     Attributes:
         degree: That of the elements.
         fluid: Whether each region has a material.
+        lossy: Whether that has attenuation. The speed is then that at infinite frequency.
         varies: Whether that varies within the region.
         density: The density, or its median; NaN in an obstacle.
         speed: The speed of sound, or its largest value.
@@ -46,10 +47,14 @@ class Medium:
     """
 
     def __init__(
-        self, mesh: UnfittedMesh, materials: Mapping[str, Material | Obstacle], degree: int
+        self,
+        mesh: UnfittedMesh,
+        materials: Mapping[str, Material | Obstacle],
+        degree: int,
+        lossy: Collection[str] = (),
     ) -> None:
         names, self.degree = mesh.induced.names, degree
-        listed = _in_order(mesh, materials)
+        listed, self.lossy = in_order(mesh, materials), np.array([name in lossy for name in names])
         fluids = {n: m for n, m in zip(names, listed, strict=True) if isinstance(m, Material)}
         self.fluid = np.array([name in fluids for name in names])
         if not self.fluid[mesh.induced.regions].any():
@@ -69,7 +74,7 @@ class Medium:
         self.density, self.speed = np.full((2, len(names)), np.nan)
         for region, material in enumerate(listed):
             if self.varies[region]:
-                points = _sample_points(mesh, region)[None]
+                points = sample_points(mesh, region)[None]
                 rho, c = (f.at(points, np.array([region])) for f in (self.density_field, speed))
                 self.density[region], self.speed[region] = np.median(rho), c.max()
             elif isinstance(material, Material):
@@ -98,7 +103,8 @@ class Medium:
                 yield np.stack(columns, axis=2).reshape(-1, 4)
 
 
-def _in_order(mesh: UnfittedMesh, materials: Mapping[str, Any]) -> list[Material | Obstacle]:
+def in_order(mesh: UnfittedMesh, materials: Mapping[str, Any]) -> list[Material | Obstacle]:
+    """The material of each region, or an error."""
     if not isinstance(materials, Mapping):
         raise ValueError(
             f"materials is {materials!r}: map the name of each region to its material, as in "
@@ -135,7 +141,7 @@ def _positive(name: str, value: Property) -> Property:
     return checked
 
 
-def _sample_points(mesh: UnfittedMesh, region: int) -> np.ndarray:
+def sample_points(mesh: UnfittedMesh, region: int) -> np.ndarray:
     """Vertices spread over a region, the same on every rank; the grid's corner if it is empty."""
     cells = np.flatnonzero(mesh.induced.regions == region)
     groups = by_shape(mesh.induced, cells[:: len(cells) // _SAMPLES + 1])

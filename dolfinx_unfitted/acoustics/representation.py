@@ -23,8 +23,14 @@ class Representation(Protocol):
     def system(self) -> System:
         """What is stepped."""
 
-    def initial_state(self, pressure: np.ndarray | None) -> np.ndarray:
-        """The state with some pressure unknowns and the run's initial flux."""
+    def initial_state(self, load: np.ndarray | None) -> np.ndarray:
+        """The state with the run's initial flux, and the pressure whose M u is a load."""
+
+    def relaxations(self, state: np.ndarray) -> list[np.ndarray]:
+        """The xi of each lossy region, shape (l, its unknowns)."""
+
+    def added_energy(self, state: np.ndarray) -> float:
+        """This rank's share of u^T (M~ - M) u, for a scaled mass. Collective."""
 
     def place(self, loads: Sequence[Load]) -> list[Load]:
         """All that the system is driven by, given the sources' loads at the pressure unknowns."""

@@ -117,6 +117,9 @@ class Scaling:
         self.s = mass_factor(self.cutoff, self.gamma) * (
             1 if self.is_bounded else _AT_WALLS / _PROVED
         )
+        if d.attenuation:  # which adds to W, but not to the mass of the fastest modes
+            most = d.attenuation.implicit(1 / self.cutoff).max(initial=0)
+            self.s *= math.sqrt(1 + e.comm.allreduce(most, MPI.MAX))
 
     def corrections(self, comm: MPI.Comm, loads: Sequence[Load]) -> list[Load]:
         """-s (F'' + gamma F')_b, at the local unknowns, for the loads that reach b. Collective.

@@ -13,6 +13,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from dolfinx_unfitted import geometry
 from dolfinx_unfitted.case.frame import Frame
+from dolfinx_unfitted.case.losses import LossTable
 from dolfinx_unfitted.case.section import (
     Corners,
     File,
@@ -44,12 +45,15 @@ class Filling(Section):
     rho: Positive | None = None
     c: Positive | None = None
     obstacle: Annotated[Literal["soft", "hard"], Keyword] | None = None
+    attenuation: LossTable | None = None
     refine: Level | None = None
 
     @model_validator(mode="after")
     def _is_one_or_the_other(self) -> Self:
         self.need("rho", "obstacle")
         self.need("c", "obstacle")
+        if self.obstacle:
+            self.forbid("in an obstacle", "attenuation")
         return self
 
     def material(self) -> Material | Obstacle:
@@ -57,7 +61,11 @@ class Filling(Section):
         if self.obstacle:
             return Obstacle(self.obstacle)
         assert self.rho and self.c
-        return Material(rho=self.rho, c=self.c)
+        return Material(
+            rho=self.rho,
+            c=self.c,
+            attenuation=self.attenuation.build() if self.attenuation else None,
+        )
 
 
 class _Region(Filling):

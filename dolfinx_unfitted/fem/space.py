@@ -122,6 +122,15 @@ class FunctionSpace(Strict, ufl.FunctionSpace):
         np.maximum.at(result, masters, result[nodes + dofmap.num_local])
         return self.combine(result[: dofmap.num_local], np.maximum)
 
+    def positions(self, groups: Iterable[Cells]) -> np.ndarray:
+        """Where each local unknown of some cells is, shape (n, 2); NaN for others. Collective."""
+        x = np.full((self.dofmap.num_nodes, 2), np.nan)
+        for cells in groups:
+            x[self.nodes(cells)] = cells.push_forward(
+                self.element(cells.shape).basix_element.points
+            )
+        return np.transpose([self.combine(v, np.fmax) for v in x[: self.dofmap.num_local].T])
+
     def combine(self, values: np.ndarray, operation: np.ufunc) -> np.ndarray:
         """Merge the values that the ranks have for their local unknowns. Collective.
 

@@ -60,6 +60,11 @@ class Symmetric:
             return self
         return Symmetric(self.diagonal[indices], self.upper[indices][:, indices])
 
+    def scaled(self, factors: np.ndarray) -> "Symmetric":
+        """D A D, for the diagonal matrix D of some factors."""
+        both = sparse.diags_array(factors)
+        return Symmetric(self.diagonal * factors**2, both @ self.upper @ both)
+
     def plus(self, other: sparse.sparray) -> "Symmetric":
         """The sum with a symmetric matrix."""
         upper = sparse.triu(other, 1, format="csr")

@@ -50,7 +50,7 @@ class LayerTiles:
         layer: The PMLs.
         tiles: The tiles.
         cells: All cells that they have taken.
-        first: The first of the slots for phi. The tiles' slots begin where those end.
+        first: The first of the slots for phi.
 
     Attributes:
         cells: The damped cells.
@@ -90,9 +90,15 @@ class LayerTiles:
         return self._slots
 
     def apply(
-        self, z: np.ndarray, other: np.ndarray, out: np.ndarray, update: Update, damps: bool
+        self,
+        first: int,
+        z: np.ndarray,
+        other: np.ndarray,
+        out: np.ndarray,
+        update: Update,
+        damps: bool,
     ) -> None:
-        """Carry out an update. On the halo, z'' is just -M^-1 (K w + B^T phi), and alone."""
+        """Update the tiles, which begin at `first`. The halo gets only -M^-1 (K w + B^T phi)."""
         tiles = self._tiles
         layout = tiles.damped, tiles.south, tiles.north, tiles.masks, LANE_WEIGHTS, tiles.rates
         tables = (
@@ -101,13 +107,13 @@ class LayerTiles:
             self._handed,
             self._scratch,
             self._first,
-            self._first + self.size,
+            first,
         )
         self._kernel(*layout, *tables, z, other, out, *update, float(damps))
 
-    def implicit(self, force: Force, lag: float) -> Force:
+    def implicit(self, first: int, force: Force, lag: float) -> Force:
         """A force for `Tiles.add_force`, less what the damping takes of it within a lag."""
-        p, first = self._degree, self._first + self.size
+        p = self._degree
         if not (
             lag and force.slots.max(initial=0) >= first + self._tiles.damped[0] * p * p * LANES
         ):

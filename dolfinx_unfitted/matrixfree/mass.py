@@ -1,15 +1,11 @@
 """The inverse of the mass on the band. The tiles have theirs built in."""
 
-from collections.abc import Sequence
 from typing import Protocol
 
-from mpi4py import MPI
-
 import numpy as np
-from scipy import sparse
 
 from dolfinx_unfitted._garbage import return_memory
-from dolfinx_unfitted.linalg.rows import Symmetric
+from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.matrixfree.layout import Layout
 
 __all__ = ["BandMass", "MassInverse"]
@@ -40,30 +36,27 @@ class BandMass:
     """The paper's mass, lumped or consistent, as a `MassInverse`. Collective.
 
     Args:
-        comm: The communicator.
-        mass: This rank's share of M, at its local unknowns.
-        damping: That of C and E, at the slots.
+        discretisation: The problem.
         layout: Where each unknown is.
     """
 
     scale: np.ndarray
 
-    def __init__(
-        self, comm: MPI.Comm, mass: Symmetric, damping: Sequence[sparse.csr_array], layout: Layout
-    ) -> None:
-        self._mass, self._damping, self._free = mass, damping, layout.band[: layout.num_free]
-        self._solver, self._lag = (
-            layout.solver(comm, np.arange(layout.num_free, dtype=np.int32)),
-            -1.0,
+    def __init__(self, discretisation: Discretisation, layout: Layout) -> None:
+        self._d, self._free, self._lag = discretisation, layout.band[: layout.num_free], -1.0
+        self._solver = layout.solver(
+            discretisation.equations.comm, np.arange(layout.num_free, dtype=np.int32)
         )
         self.slots_of_rate = np.zeros(0, dtype=int)
 
     def set_lag(self, lag: float) -> None:
         """From now on invert M + lag C + lag^2 E."""
         if lag != self._lag:
-            (first, second), n = self._damping, len(self._free)
-            mass = self._mass.among(self._free).plus((lag * first + lag**2 * second)[:n, :n])
-            self._solver.factor(mass, changed=np.flatnonzero(np.diff(first.indptr)))
+            d, free = self._d, self._free
+            mass, changed = d.lagged_mass(lag, free)
+            on_walls = d.damping(d.boundary.terms)[0].tocsr()[free][:, free].nonzero()[0]
+            mass = mass.plus(d.lagged(d.boundary.terms, lag)[free][:, free])
+            self._solver.factor(mass, np.append(changed, on_walls))
             self.scale, self._lag = self._solver.scale, lag
             return_memory()
 

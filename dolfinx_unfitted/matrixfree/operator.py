@@ -9,9 +9,9 @@ with the damping C and E of absorbing walls and layers. Taking phi as the deriva
 unknown makes this one system of second order in z = (w, that unknown).
 
 The slots of a vector are, in order: the free unknowns of the band (all that are not regular in a
-tile), its fixed ones, its hanging nodes, the auxiliary unknown of a scaled mass, phi, and the
-tiles. Hanging nodes and the tiles' halos are scratch space: every application overwrites them, in
-its input too.
+tile), its fixed ones, its hanging nodes, the auxiliary unknown of a scaled mass, phi, the memory
+of attenuation, and the tiles. Hanging nodes and the tiles' halos are scratch space: every
+application overwrites them, in its input too.
 """
 
 import numpy as np
@@ -32,6 +32,7 @@ from dolfinx_unfitted.matrixfree.layer_tiles import LayerTiles, tile_styles
 from dolfinx_unfitted.matrixfree.layout import Layout
 from dolfinx_unfitted.matrixfree.mass import BandMass, MassInverse
 from dolfinx_unfitted.matrixfree.quadrilaterals import Quadrilaterals, Update
+from dolfinx_unfitted.matrixfree.relaxation import Relaxations
 from dolfinx_unfitted.matrixfree.scaled_mass import ScaledMass
 from dolfinx_unfitted.matrixfree.tiles import Tiles
 from dolfinx_unfitted.timestepping.system import NO_FORCE, Force
@@ -97,12 +98,14 @@ class Operator:
                 d.with_memory(dense),
             )
 
+        if self.relaxations:
+            self.relaxations.place()
         damping = [layout.restrict(matrix) for matrix in d.damping()]
         self._on_rate, self._on_z = map(Rows.of, (-matrix for matrix in damping))
         self.mass: MassInverse = (
             ScaledMass(d, scaling, self.stiffness, layout, layout.num_nodes)
             if scaling
-            else BandMass(e.comm, d.mass, damping, layout)
+            else BandMass(d, layout)
         )
         damped_slots = [
             self._on_rate.rows,
@@ -143,12 +146,6 @@ class Operator:
         self._finish(out, out, 1.0, 0.0, 1.0)
         self.tiles.add_force(*force, self.layout.first_tile, 1.0, out)
 
-    def project(self, load: np.ndarray) -> np.ndarray:
-        """M^-1 times this rank's share of a load, at the local unknowns. Collective."""
-        slots, result = self.layout.pressure_slots, np.zeros(self.size)
-        self.solve_mass(Force(slots.astype(np.uint32), load), result)
-        return result[slots]
-
     def _apply(
         self,
         z: np.ndarray,
@@ -161,14 +158,16 @@ class Operator:
         """Carry out an update, given its z' in the band. Without that there is no damping."""
         layout, tiles, force, first = self.layout, self.tiles, self.force, self.layout.first_tile
         self.mass.set_lag(update.lag)
+        if relaxations := None if rate is None else self.relaxations:
+            relaxations.save(out, update)
         z_tiles, out_tiles, weights = z[first:], out[first:], update[:3]
         layout.hanging.pull(z)
 
         # The band waits only for the tiles on its halo. The others overlap with the messages.
         transfer(z, layout.halo_sources, z_tiles, layout.halo)
         if self._layer_tiles:
-            self._layer_tiles.apply(z, other, out, update, damps=rate is not None)
-            load = self._layer_tiles.implicit(load, update.lag)
+            self._layer_tiles.apply(first, z, other, out, update, damps=rate is not None)
+            load = self._layer_tiles.implicit(first, load, update.lag)
         if len(layout.early_tiles):
             tiles.apply(layout.early_tiles, z_tiles, out_tiles, *weights)
         _collect(
@@ -188,6 +187,8 @@ class Operator:
                 layer.apply(z, rate, force, update.lag)
             add_product(*self._on_rate, rate, force, 1.0)
             add_product(*self._on_z, z, force, 1.0)
+        if relaxations:
+            relaxations.load_band(z, other, out, force, update)
         layout.hanging.push(force)
         if len(load.slots):
             _add_to_band(*load, force)
@@ -197,6 +198,8 @@ class Operator:
             tiles.apply(layout.late_tiles, z_tiles, out_tiles, *weights)
         tiles.add_force(*load, first, update.of_acceleration, out)
         self.mass.end(force, rate)
+        if relaxations:
+            relaxations.finish(z, other, out, force, self.mass.scale, update)
         self._finish(z, out, *weights)
 
     def _finish(self, z: np.ndarray, out: np.ndarray, a: float, b: float, c: float) -> None:
@@ -233,7 +236,8 @@ class Operator:
             parts.append(self._layer_tiles)
             end += self._layer_tiles.size
         fluxes = [(e.flux.nodes(part.cells), part.flux_slots(), part.flux_scale) for part in parts]
-        layout.finish(end, fluxes)
+        self.relaxations = Relaxations(d, self.tiles, layout, end) if d.attenuation else None
+        layout.finish(end + (self.relaxations.size if self.relaxations else 0), fluxes)
         self.size = layout.size
 
 

@@ -8,7 +8,7 @@ The unknowns of o that K couples to b are its *fringe*. Damping the added mass a
 same solve for a + g u, with f + g M u for f.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
@@ -18,11 +18,8 @@ from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.acoustics.scaling import Scaling
 from dolfinx_unfitted.linalg.jit import kernel
-from dolfinx_unfitted.linalg.ordering import elimination_order
-from dolfinx_unfitted.linalg.panels import Panels
-from dolfinx_unfitted.linalg.rows import Rows, Symmetric, add_product, take
-from dolfinx_unfitted.linalg.simd import LANES
-from dolfinx_unfitted.linalg.storage import aligned_zeros
+from dolfinx_unfitted.linalg.product import Product
+from dolfinx_unfitted.linalg.rows import Rows, add_product
 from dolfinx_unfitted.matrixfree.blocks import Stiffness, assembled
 from dolfinx_unfitted.matrixfree.layout import Layout
 
@@ -38,6 +35,10 @@ class ScaledMass:
         stiffness: The dense matrices of the cells that are not lumped.
         layout: Where each unknown is.
         first: The first of the slots for y, where the force holds the loads of its equation.
+
+    Attributes:
+        auxiliary: Those slots. They get W^-1 s K[b, :] a, and so keep that of the state.
+        unknowns: The local unknowns of b.
     """
 
     scale: np.ndarray
@@ -60,9 +61,12 @@ class ScaledMass:
         free = layout.band[: layout.num_free]
         stiff, is_fringe = scaling.stiff[free], space.node_maxima(scaling.cells)[free]
         slots = np.arange(len(free), dtype=np.uint32)
-        self._b, self._unknowns = slots[stiff], free[stiff]
+        self._b, self.unknowns = slots[stiff], free[stiff]
         self._y = slice(first, first + len(self._b))
-        self.slots_of_rate = slots[is_fringe] if scaling.gamma else slots[:0]
+        self.auxiliary = np.r_[self._y].astype(np.uint32)
+        self.slots_of_rate = (
+            np.append(slots[is_fringe], self.auxiliary) if scaling.gamma else slots[:0]
+        )
 
         # The fringe's force is needed before the solve, so the ranks that share it sum it first.
         early = is_fringe & ~stiff & layout.is_shared(slots)
@@ -70,39 +74,34 @@ class ScaledMass:
         self._fringe, self._rest = (
             layout.solver(self._comm, s) for s in (self._shared, self._others)
         )
-        self._band = layout.solver(self._comm, np.column_stack([self._b, np.r_[self._y]]))
+        self._band = layout.solver(self._comm, np.column_stack([self._b, self.auxiliary]))
         self._saved, self._lag = np.zeros(len(self._shared)), -1.0
+        self._lumped, self._coupling = self._lumped_stiffness()
 
     def slots(self, unknowns: np.ndarray) -> np.ndarray:
         """The slots of y for some local unknowns of b."""
-        return (self._y.start + np.searchsorted(self._unknowns, unknowns)).astype(np.uint32)
+        return (self._y.start + np.searchsorted(self.unknowns, unknowns)).astype(np.uint32)
 
     def set_lag(self, lag: float) -> None:
         """From now on invert M~ + lag C + lag^2 E."""
         if lag == self._lag:
             return
-        d, layout, b, scaling = self._d, self._layout, self._unknowns, self._scaling
+        d, layout, b, scaling = self._d, self._layout, self.unknowns, self._scaling
         self._lag, self._rate = lag, scaling.gamma / (1 + lag * scaling.gamma)
-        volumes = [term for term in d.terms if term not in d.boundary.terms]
-        inside, on_walls = (
-            sparse.csr_array(lag * c + lag**2 * e)
-            for c, e in (d.damping(volumes), d.damping(d.boundary.terms))
-        )
-        self.scale, diagonal = (
-            np.ones(layout.num_free),
-            d.mass.diagonal + (inside + on_walls).diagonal(),
-        )
+        on_walls, self.scale = d.lagged(d.boundary.terms, lag), np.ones(layout.num_free)
         for solver, slots in ((self._fringe, self._shared), (self._rest, self._others)):
-            nothing = sparse.csr_array(2 * slots.shape)
-            solver.factor(Symmetric(diagonal[layout.band[slots]], nothing), slots[:0])
+            unknowns = layout.band[slots]
+            diagonal = d.lagged_mass(lag, unknowns)[0].plus(on_walls[unknowns][:, unknowns])
+            solver.factor(diagonal, slots[:0])
             self.scale[slots] = solver.scale
 
-        stiffness, coupling = self._stiffness()
-        inside, on_walls, weight = (m[b][:, b] for m in (inside, on_walls, scaling.wall_weight))
-        mass = d.mass.among(b).plus(inside)
+        (mass, changed), coupling = d.lagged_mass(lag, b), self._coupling
+        on_walls, weight = (m[b][:, b] for m in (on_walls, scaling.wall_weight))
         if scaling.gamma:
-            self._momentum = _Product(self._rate * (mass.tocsr() + on_walls), self._b)
-        changed = d.damping(volumes)[0].tocsr()[b][:, b].nonzero()[0]
+            self._momentum = Product(self._rate * (mass.tocsr() + on_walls), self._b)
+        stiffness = assembled(self._dense, d.equations.pressure.dofmap, b).plus(self._lumped)
+        for values in (stiffness.diagonal, stiffness.upper_rows.values):
+            values *= -scaling.s
         self._band.factor(mass, changed, stiffness, (on_walls, weight))
         del mass, stiffness
 
@@ -137,20 +136,18 @@ class ScaledMass:
         self._correct_fringe(force)
         if self._rate and rate is not None:
             _subtract(self._rate, rate, self._b, force)
+            _subtract(self._rate, rate, self.auxiliary, force)
 
-    def added_product(self) -> Callable[[np.ndarray, np.ndarray], float]:
-        """This rank's share of x^T (M~ - M) z = y_x^T W y_z, for vectors that hold their y."""
-        b, work = self._unknowns, np.zeros(self._y.stop)
-        weight = self._d.mass.among(b).plus(self._scaling.wall_weight[b][:, b]).tocsr()
-
-        def product(x: np.ndarray, z: np.ndarray) -> float:
-            work[:], work[self._y] = 0, z[self._y]
-            self._correct_fringe(work)
-            work[self._y] = weight @ z[self._y]
-            add_product(*self._gather, work, work, 1.0)
-            return x[self._y] @ work[self._y]
-
-        return product
+    def added_product(self, x: np.ndarray, z: np.ndarray) -> float:
+        """This rank's share of x^T (M~ - M) z = y_x^T W y_z, for two vectors. Collective."""
+        d, (x, z) = self._d, (x[self._y], z[self._y])
+        whole = np.zeros(len(d.mass.diagonal))
+        whole[self.unknowns] = z
+        own = (d.mass @ whole + self._scaling.wall_weight @ whole)[self.unknowns]
+        fringe = (
+            d.equations.pressure.combine(self._coupling.T.tocsr() @ z, np.add) / d.mass_diagonal
+        )
+        return x @ (own - self._coupling.tocsr() @ fringe)
 
     def _correct_fringe(self, force: np.ndarray) -> None:
         """Subtract s K_ob y, where the shared unknowns already hold their acceleration."""
@@ -162,9 +159,9 @@ class ScaledMass:
             self._fringe.end(force)
             force[self._shared] += self._saved
 
-    def _stiffness(self) -> tuple[Symmetric, sparse.coo_array]:
-        """The matrices -s K_bb and s K_bo. The columns of the second are the local unknowns."""
-        e, scaling, b = self._d.equations, self._scaling, self._unknowns
+    def _lumped_stiffness(self) -> tuple[sparse.csr_array, sparse.coo_array]:
+        """What the lumped cells add to K_bb; and s K_bo, whose columns are the local unknowns."""
+        e, scaling, b = self._d.equations, self._scaling, self.unknowns
         lumped = e.pressure.cells[0] if e.lumped else e.pressure.cells[0][:0]
         with collective(self._comm):
             rows = self._d.flux.stiffness([lumped[scaling.cells[lumped.indices]]], b)
@@ -173,32 +170,7 @@ class ScaledMass:
         coupling = sparse.coo_array(rows * scaling.s)
         coupling.data *= outer[coupling.col]
         coupling.eliminate_zeros()
-        whole = assembled(self._dense, e.pressure.dofmap, b).plus(rows[:, b])
-        for values in (whole.diagonal, whole.upper_rows.values):
-            values *= -scaling.s
-        return whole, coupling
-
-
-class _Product:
-    """A square matrix of the unknowns in some slots."""
-
-    def __init__(self, matrix: sparse.csr_array, slots: np.ndarray) -> None:
-        order = elimination_order(matrix)  # which puts rows with the same columns together
-        matrix, slots = matrix[order][:, order], slots[order]
-        self._slots, n, rows = slots, len(slots), len(slots) + -len(slots) % LANES
-        matrix.resize(rows, n)
-        self._panels, self._work = Panels(matrix, n), aligned_zeros(n + rows)
-
-    def add(self, x: np.ndarray, out: np.ndarray) -> None:
-        take(x, self._slots, self._work)
-        self._panels.pull(self._work)
-        _add(self._work[len(self._slots) :], self._slots, out)
-
-
-@kernel
-def _add(values: np.ndarray, slots: np.ndarray, out: np.ndarray) -> None:
-    for i in range(len(slots)):
-        out[slots[i]] += values[i]
+        return rows[:, b], coupling
 
 
 @kernel

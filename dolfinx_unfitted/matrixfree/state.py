@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from dolfinx_unfitted.acoustics.equations import field_labels
 from dolfinx_unfitted.acoustics.flux import FluxBlocks, FluxEquation
 from dolfinx_unfitted.acoustics.representation import flux_labels, select_columns
 from dolfinx_unfitted.fem.assembly import block_matrix
 from dolfinx_unfitted.fem.probe import Probe
 from dolfinx_unfitted.matrixfree.operator import Operator
 from dolfinx_unfitted.matrixfree.scaled_mass import ScaledMass
-from dolfinx_unfitted.timestepping.system import Functional, Load
+from dolfinx_unfitted.timestepping.system import Force, Functional, Load
 
 __all__ = ["EliminatedFlux"]
 
@@ -38,13 +39,28 @@ class EliminatedFlux:
             force = d.flux.force(flux)
             self._loads.append(Load.constant(force))
 
-    def initial_state(self, pressure: np.ndarray | None) -> np.ndarray:
-        """The state with some pressure unknowns and the run's initial flux."""
+    def initial_state(self, load: np.ndarray | None) -> np.ndarray:
+        """The state with the run's initial flux, and the pressure whose M u is a load."""
         state = np.zeros((2, self.system.size))
+        if load is not None:
+            self.system.solve_mass(
+                Force(self._layout.pressure_slots.view(np.uint32), load), state[1]
+            )
         state[1, self._layout.flux_slots] = self._phi
-        if pressure is not None:
-            state[1, self._layout.pressure_slots] = pressure
         return state
+
+    def relaxations(self, state: np.ndarray) -> list[np.ndarray]:
+        """The xi of each lossy region, shape (l, its unknowns)."""
+        return (
+            [state[1, slots] for slots in self.system.relaxations.slots]
+            if self.system.relaxations
+            else []
+        )
+
+    def added_energy(self, state: np.ndarray) -> float:
+        """This rank's share of u^T (M~ - M) u, for a scaled mass. Collective."""
+        mass = self.system.mass
+        return mass.added_product(state[1], state[1]) if isinstance(mass, ScaledMass) else 0.0
 
     def place(self, loads: Sequence[Load]) -> list[Load]:
         """All that the system is driven by, given the sources' loads at the pressure unknowns."""
@@ -62,12 +78,19 @@ class EliminatedFlux:
 
     def labels(self) -> tuple[np.ndarray, np.ndarray]:
         """The slots that hold unknowns, and a name for each that is the same in any partition."""
-        layout, equation = self._layout, self._equation
-        labels = (
+        layout, equation, mass = self._layout, self._equation, self.system.mass
+        slots = [layout.pressure_slots, layout.flux_slots]
+        labels = [
             equation.pressure.dofmap.labels(),
             flux_labels(equation.space, layout.flux_unknowns),
-        )
-        return np.concatenate([layout.pressure_slots, layout.flux_slots]), np.concatenate(labels)
+        ]
+        if isinstance(mass, ScaledMass):
+            slots.append(mass.auxiliary.view(np.int32))
+            labels.append(field_labels(equation.pressure, mass.unknowns, 0))
+        if self.system.relaxations and (term := self.discretisation.attenuation):
+            slots += self.system.relaxations.slots
+            labels += map(term.labels, term.regions)
+        return np.concatenate(slots, axis=None), np.concatenate(labels, axis=None)
 
     def pressure(self, state: np.ndarray) -> np.ndarray:
         """The pressure unknowns."""

@@ -73,6 +73,7 @@ class Tiles:
         south: The tile below each, or the first.
         north: The tile above.
         masks: The lanes of each tile that have a cell, one to the west, the south, the south-west.
+        regions: That of each tile; -1 for the first and the last.
         rates: (c / h)^2 along the lanes and across them, for each tile.
     """
 
@@ -129,6 +130,7 @@ class Tiles:
         self.halo = np.flatnonzero((self.nodes >= 0) & ~self.regular)
 
         level, region = np.divmod(kinds[keys[1:-1] // (height * width)], len(mesh.names))
+        self.regions = np.pad(region, 1, constant_values=-1)
         style, level = np.divmod(level[:, None], _LEVELS)
         sides = np.where(style == 2, mesh.grid.spacing[::-1], mesh.grid.spacing) * 0.5**level
         c, self.damped = medium.speed[region], 1 + np.flatnonzero(style)

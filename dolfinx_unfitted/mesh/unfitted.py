@@ -61,6 +61,9 @@ class UnfittedMesh:
         ValueError: On every rank, for a bad option or geometry that cannot be meshed.
     """
 
+    # Internal: the relative error that the mesh was chosen for, if that is known.
+    accuracy: float | None = None
+
     def __init__(
         self,
         background: dolfinx.mesh.Mesh,

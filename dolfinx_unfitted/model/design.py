@@ -51,12 +51,14 @@ class Design:
         resolution: The degree, the cells in that box, and the refinement.
         layers: The PML outside each side that has one.
         options: Further arguments of `create_mesh`.
+        accuracy: What they were chosen for, if they were.
     """
 
     box: np.ndarray
     resolution: Resolution
     layers: Mapping[str, PML]
     options: Mapping[str, Any]
+    accuracy: float | None = None
 
     @cached_property
     def padded(self) -> tuple[np.ndarray, tuple[int, int]]:
@@ -69,9 +71,11 @@ class Design:
 
     def mesh(self, comm: MPI.Comm, regions: Mapping[str, Any]) -> UnfittedMesh:
         """Mesh some shapes, which are to go on through the PMLs already. Collective."""
-        return create_mesh(
+        mesh = create_mesh(
             comm, *self.padded, regions, refine=self.resolution.refine, **self.options
         )
+        mesh.accuracy = self.accuracy
+        return mesh
 
 
 def design_for(
@@ -119,7 +123,7 @@ def design_for(
         along = min(abs(box[:, None, 1 - axis] - points[:, 1 - axis]).max(), reach)
         gap = abs(points[:, axis] - box[end, axis]).min()
         chosen[side] = _layer(gap / sides[axis], along / sides[axis], p, share)
-    return Design(box, resolution, chosen, options)
+    return Design(box, resolution, chosen, options, accuracy)
 
 
 def _layer(gap: float, along: float, degree: int, accuracy: float) -> PML:

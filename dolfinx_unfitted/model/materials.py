@@ -1,13 +1,14 @@
 """What fills the regions of a mesh."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 import ufl
 
 from dolfinx_unfitted._arguments import is_positive
+from dolfinx_unfitted.model.attenuation import Attenuation
 from dolfinx_unfitted.model.raster import Raster
 
 __all__ = ["Material", "Obstacle", "Property", "continued_material", "sampled"]
@@ -21,13 +22,24 @@ class Material:
 
     Attributes:
         rho: Density in kg/m^3.
-        c: Speed of sound in m/s.
+        c: Speed of sound in m/s. With attenuation, it is the phase speed at that law's frequency.
+        attenuation: A `PowerLaw`, a `ConstantQ`, or None for no loss.
     """
 
     rho: Property
     c: Property
+    attenuation: Attenuation | None = None
+
+    def __repr__(self) -> str:
+        loss = f", attenuation={self.attenuation!r}" if self.attenuation else ""
+        return f"Material(rho={self.rho!r}, c={self.c!r}{loss})"
 
     def __post_init__(self) -> None:
+        if not isinstance(self.attenuation, Attenuation | None):
+            raise ValueError(
+                f"attenuation is {self.attenuation!r:.80}: give PowerLaw(db_per_cm, frequency, "
+                "exponent) or ConstantQ(q, frequency)."
+            )
         for name, value in (("rho", self.rho), ("c", self.c)):
             function = callable(value) and not isinstance(value, ufl.core.expr.Expr)
             if not (function or is_positive(value)):
@@ -63,7 +75,9 @@ def continued_material(material: Material | Obstacle, box: np.ndarray) -> Materi
     def held(value: Property) -> Property:
         return (lambda x: value(np.clip(x, low, high))) if callable(value) else value
 
-    return replace(material, rho=held(material.rho), c=held(material.c))
+    law = material.attenuation
+    law = law and type(law)(*map(held, vars(law).values()))  # type: ignore[arg-type]
+    return Material(rho=held(material.rho), c=held(material.c), attenuation=law)
 
 
 def sampled(value: Property, origin: np.ndarray, size: np.ndarray) -> np.ndarray:

@@ -7,9 +7,12 @@ import numpy as np
 
 from dolfinx_unfitted.acoustics.medium import Medium
 from dolfinx_unfitted.mesh import InducedMesh
+from dolfinx_unfitted.model.phased_arrays import representatives
+from dolfinx_unfitted.model.relaxation import Sound
 from dolfinx_unfitted.model.wavelets import Wavelet, highest_frequency
+from dolfinx_unfitted.solver.content import wavelet_spectrum
 
-__all__ = ["receiver_in_layer", "under_resolution"]
+__all__ = ["beyond_the_fit", "receiver_in_layer", "under_resolution"]
 
 # A wavelet is under-resolved if it has this much of its spectral peak at fewer nodes a wavelength.
 _SIGNIFICANT, _FEWEST_NODES = 0.01, math.pi
@@ -52,5 +55,22 @@ def under_resolution(
                 f"peak at {frequency:.3g} Hz, where {region!r} has {nodes:.2g} nodes a wavelength. "
                 "Use the cells and degree that choose_resolution gives, or a wavelet that is "
                 "slower and starts smoothly."
+            )
+    return None
+
+
+def beyond_the_fit(sound: Sound, wavelets: Sequence[Wavelet]) -> str | None:
+    """Says which wavelet lies outside the band that attenuation was fitted for, if any."""
+    for wavelet in representatives(wavelets, math.inf):
+        window = 4 * sound.duration + 2 * max(getattr(wavelet, "delay", 0), 0)
+        spectrum = wavelet_spectrum(wavelet, window, 4 * sound.omega[-1])
+        if (
+            spectrum
+            and spectrum.shares @ np.interp(spectrum.omega, sound.omega, sound.weights, 0, 0) < 0.3
+        ):
+            low, high = sound.omega[sound.weights > 0.3][[0, -1]] / (2 * np.pi)
+            return (
+                f"The attenuation follows its law from {low:.3g} to {high:.3g} Hz, and the wavelet "
+                f"{wavelet!r:.80} lies beyond that. Make a new problem, and give it these sources."
             )
     return None

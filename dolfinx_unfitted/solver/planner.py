@@ -103,7 +103,8 @@ class Planner:
             options.local_steps and d.equations.lumped and representation.system is self.operator
         )
         free &= t_end * self.frequency / 2 < _MOST_STEPS
-        local &= not self.operator.scaling  # then no cell needs a smaller step
+        # With a scaled mass no cell needs a smaller step. The levels cannot share relaxations.
+        local &= not (self.operator.scaling or d.attenuation)
         if options.scheme == "chebyshev" or (free and not obstacle):
             step = checked_step(options.time_step, 2 / self.frequency, "the Chebyshev scheme")
             warp = Warp(step, t_end, spectrum.resolved_frequency(self.operator))

@@ -23,7 +23,7 @@ from dolfinx_unfitted.mesh import UnfittedMesh
 from dolfinx_unfitted.model.materials import Material, Obstacle
 from dolfinx_unfitted.model.sources import AnySource, checked_sources
 from dolfinx_unfitted.model.walls import BoundarySpec
-from dolfinx_unfitted.solver.advice import under_resolution
+from dolfinx_unfitted.solver.advice import beyond_the_fit, under_resolution
 from dolfinx_unfitted.solver.cutoff import choose_cutoff
 from dolfinx_unfitted.solver.observers import Callback
 from dolfinx_unfitted.solver.options import Options
@@ -96,7 +96,15 @@ class AcousticProblem(Strict):
             raise ValueError(f"operator is {operator!r}: choose 'matrix-free' or 'assembled'.")
         collect_garbage(mesh.comm)
         self.mesh, self._matrix_free = mesh, operator == "matrix-free"
-        self._discretisation = Discretisation(mesh, materials, degree, boundary, mass == "lumped")
+        known = (
+            initial_pressure is None
+            and initial_velocity is None
+            and all(s.wavelet for s in sources)
+        )
+        wavelets = [source.wavelet for source in sources if source.wavelet] if known else None
+        self._discretisation = Discretisation(
+            mesh, materials, degree, boundary, mass == "lumped", wavelets
+        )
         d = self._discretisation
         self._operator = cache(partial(Operator, d))
         self._scaled_planner = lru_cache(1)(
@@ -207,6 +215,8 @@ class AcousticProblem(Strict):
                     e.mesh.induced, e.medium, e.degree, list(filter(None, wavelets)), t_end
                 ),
             )
+            if d.attenuation:
+                warn(e.comm, beyond_the_fit(d.attenuation.sound, list(filter(None, wavelets))))
         pressure, velocity = (
             None if data is None else e.coefficient(data, name, shape)
             for data, name, shape in (
@@ -221,15 +231,13 @@ class AcousticProblem(Strict):
         # Initial data are projections in the product of the mass.
         operator = planner.operator
         flux = None if velocity is None else d.flux.project(e.load(e.flux_product(-velocity)))
-        values = (
-            None if pressure is None else operator.project(e.load(e.pressure_product(pressure)))
-        )
+        load = None if pressure is None else e.load(e.pressure_product(pressure))
         representation: Representation = (
             EliminatedFlux(operator, flux)
             if self._matrix_free
             else PressureAndFlux(self._assembled(operator.scaling), flux)
         )
-        state = representation.initial_state(values)
+        state = representation.initial_state(load)
         run = Run(planner, representation, state, loads, float(t_end), options, callbacks)
         return Simulation(run, self._loads)
 

@@ -86,11 +86,15 @@ class Solution(Strict):
     def energy(self) -> float:
         """The integral of (p^2 / (rho c^2) + rho v.v) / 2, in J/m, outside the PMLs. Collective.
 
-        It uses the rule of the mass, in which the method conserves it.
+        It uses the rule of the mass, in which the method conserves it. It includes what the
+        relaxations of attenuation store, and the little that a scaled mass adds.
         """
         d, representation = self._representation.discretisation, self._representation
         u, q = representation.pressure(self._state), representation.flux(self._state)
-        total, in_layer = u @ (d.mass @ u - d.layer_mass @ u), d.layer.outside()
+        memory = representation.relaxations(self._state)
+        fields = [u, *(d.attenuation.fields(memory) if d.attenuation else ())]
+        total = sum(x @ (d.mass @ x - d.layer_mass @ x) for x in fields)
+        total, in_layer = total + representation.added_energy(self._state), d.layer.outside()
         for blocks in d.flux.all_blocks:
             values = q[d.flux.space.nodes(blocks.cells)]
             values[in_layer[blocks.cells.indices]] = 0

@@ -37,6 +37,7 @@ def damping_rate(operator: Operator) -> float:
     gamma = operator.scaling.gamma if operator.scaling else 0.0
     if not d.boundary.terms:
         return max(gamma, sum(term.fastest_decay(0.0) for term in d.terms))
+    gamma += d.attenuation.fastest_decay(0.0) if d.attenuation else 0.0
 
     damping = d.damping()[0]
     rows, columns = (operator.layout.find(i).astype(np.uint32) for i in damping.coords)
@@ -86,7 +87,7 @@ def _space(operator: Operator) -> tuple:
     if isinstance(operator.mass, ScaledMass):
         force, start[:] = Force(slots, (weights * start)[slots]), 0
         operator.solve_mass(force, start)
-        added = operator.mass.added_product()
+        added = operator.mass.added_product
 
     def inner(x: np.ndarray, y: np.ndarray) -> float:
         own = _inner(weights, *upper, x, y) + (added(x, y) if added else 0)

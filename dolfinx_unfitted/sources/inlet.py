@@ -80,6 +80,7 @@ class Inlet:
 
         with collective(e.comm):
             self._check_obstacles(direction)
+            self._check_losses()
             mirrors, extremes = set(self._find_mirrors(boundary)), self._extreme_media()
         self.mirrors = sorted(set().union(*e.comm.allgather(mirrors)), key=repr)
         self.density, self.speed = _uniform_medium(np.concatenate(e.comm.allgather(extremes)))
@@ -94,10 +95,7 @@ class Inlet:
         listed = np.zeros(len(space.mesh.induced.regions), dtype=bool)
         listed[np.concatenate([cells.indices for cells in self.cells])] = True
         near = space.cell_maxima(space.node_maxima(listed))
-        x = np.full((space.dofmap.num_nodes, 2), np.nan)
-        for cells in by_shape(space.mesh.induced, np.flatnonzero(near)):
-            x[space.nodes(cells)] = self._nodes(cells)
-        return np.transpose([space.combine(v, np.fmax) for v in x[: space.dofmap.num_local].T])
+        return space.positions(by_shape(space.mesh.induced, np.flatnonzero(near)))
 
     def _of_fluids(self, edges: Edges) -> Edges:
         return edges.select(self._equations.medium.fluid[edges.cells.regions])
@@ -114,6 +112,16 @@ class Inlet:
         groups = [*by_shape(mesh, ring), *(edges.cells for edges in self.absorbing)]
         indices = np.unique(np.concatenate([c.indices for g in groups for c in (g, g.across())]))
         return by_shape(mesh, indices[space.covers[mesh.regions[indices]]])
+
+    def _check_losses(self) -> None:
+        regions = np.concatenate([cells.regions for cells in self.cells])
+        if len(lossy := regions[self._equations.medium.lossy[regions]]):
+            name = self._equations.mesh.induced.names[lossy[0]]
+            raise ValueError(
+                f"A plane wave cannot enter through {name!r}, "
+                "which has attenuation: it would have died away on its way there. Put a lossless "
+                "fluid along the open sides, or use a Source."
+            )
 
     def _check_obstacles(self, direction: np.ndarray) -> None:
         """Refuse any that the inlet touches, but for the hard walls of a duct."""

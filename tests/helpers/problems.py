@@ -32,6 +32,10 @@ def in_a_corner(comm):
 
 
 GRADED = du.Material(rho=lambda x: 2 + np.sin(x[0]), c=lambda x: 0.8 + 0.2 * x[1])
+LOSSY = du.Material(rho=2.5, c=0.7, attenuation=du.ConstantQ(8, 1.0))
+MUD = du.Material(
+    rho=2, c=0.8, attenuation=du.PowerLaw(lambda x: 0.03 + 0.02 * np.sin(x[1]), 1, 1.3)
+)
 MIXED = {"left": "absorbing", "top": "hard", "right": du.PML(2), "bottom": du.PML(3)}
 
 # The mesh, what the rod is made of, and the problem's options.
@@ -46,6 +50,8 @@ CASES = {
     "soft": (rod, du.Obstacle("soft"), {}),
     "hard": (rod, du.Obstacle("hard"), {"boundary": "absorbing"}),
     "graded": (lambda comm: rod(comm, refine={"rod": 1}), GRADED, {}),
+    "lossy": (rod, LOSSY, {"boundary": "absorbing"}),
+    "lossy layers": (tilted, MUD, {"boundary": MIXED}),
     "layers": (rod, ROD, {"boundary": du.PML(2)}),
     "into layers": (tilted, ROD, {"boundary": MIXED}),
 }
