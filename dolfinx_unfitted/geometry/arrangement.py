@@ -4,10 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from mpi4py import MPI
+
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
+from dolfinx_unfitted._advice import warn
 from dolfinx_unfitted.geometry.crossings import self_crossings
 from dolfinx_unfitted.geometry.curves import polyline
 from dolfinx_unfitted.geometry.errors import Faults, Flaw, GeometryError
@@ -25,6 +28,7 @@ from dolfinx_unfitted.geometry.shapes.polygons import (
     without_collinear,
 )
 from dolfinx_unfitted.geometry.shapes.smooth import Setting, Shape
+from dolfinx_unfitted.geometry.shapes.straying import straying
 from dolfinx_unfitted.geometry.tidying import Report, Tolerance, Tolerances, tidy
 
 __all__ = ["Arrangement", "arrange"]
@@ -76,6 +80,8 @@ def arrange(
     setting = Setting(complex(left, bottom), complex(right, top), cell_size, np.empty(0))
     tolerances = None if tolerance is None else Tolerances(tolerance, names, setting)
 
+    if tolerances:
+        shapes |= {n: s._rounded() for n, s in shapes.items() if isinstance(s, LabelImage)}
     faults = Faults(cell_size)
     rings = _polygon_rings(shapes, faults, tolerances)
     corners = np.concatenate([np.empty(0, dtype=complex), *(z[sharp] for z, sharp in rings)])
@@ -155,6 +161,7 @@ def _loops(
                 # Those two are valid as given, even if smoothing has made a small loop in them.
                 _refuse_crossings(outlines[-1], tolerances.own(number))
     faults.raise_any()
+    warn(MPI.COMM_SELF, straying(shapes, outlines[1:], setting))
     rings = map(without_collinear, rings_of(domain))
     return Loops.gather([*outlines, [polyline(np.append(z, z[0])[::-1]) for z in rings]])
 

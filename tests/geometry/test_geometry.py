@@ -262,6 +262,15 @@ def test_soundings_are_joined_by_lines_or_the_spline_is_pointed_out():
         painted(rock=Below(points))
 
 
+def test_a_coarse_polygon_that_is_taken_for_a_curve_is_pointed_out():
+    x, y = 1e4 * np.arange(8.0), [-4000, -4000, -2200, -2600, -2850, -3000, -3400, -3700]
+    bed = shapely.Polygon([*zip(x, y, strict=True), (7e4, -6000), (0, -6000)])
+    box, padded = np.array([(0, -6000), (7e4, 0)]), np.array([(-5e3, -9000), (75e3, 0)])
+    for shape in bed, continued(bed, box, padded):
+        with pytest.warns(UserWarning, match="'rock' is taken for a smooth curve.*strays [45].. m"):
+            arrange({"rock": shape}, shapely.box(*box.ravel()), 1e3)
+
+
 @pytest.mark.parametrize(
     "shape",
     [

@@ -93,7 +93,9 @@ def _polygon(shape: Any, box: np.ndarray, padded: np.ndarray) -> Any:
         beside = np.maximum(np.roll(beyond, 1), np.roll(beyond, -1))
         return polygon._find_corners(z) | (beyond >= -tolerance) | (beside > tolerance)
 
-    return Drawing(drawn_out(geometry, box, padded), corners)
+    result = Drawing(drawn_out(geometry, box, padded), corners)
+    result._guesses_corners = polygon._guesses_corners
+    return result
 
 
 def _cropped(geometry: shapely.Geometry, box: np.ndarray, padded: np.ndarray) -> shapely.Geometry:

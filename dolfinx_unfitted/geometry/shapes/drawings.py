@@ -7,9 +7,9 @@ import numpy as np
 import shapely
 
 from dolfinx_unfitted.geometry.numerics import as_complex
-from dolfinx_unfitted.geometry.shapes.polygons import Polygon
+from dolfinx_unfitted.geometry.shapes.polygons import Polygon, turns
 
-__all__ = ["Drawing", "sampled_drawing", "turns"]
+__all__ = ["Drawing", "sampled_drawing"]
 
 # Two curves may cross at a sample of each. Along one, the turn is far less than this.
 _CROSSING = np.radians(12)
@@ -27,7 +27,7 @@ class Drawing(Polygon):
         self, geometry: shapely.Geometry, corners: Callable[[np.ndarray], np.ndarray]
     ) -> None:
         super().__init__(geometry)
-        self._rule = corners
+        self._rule, self._guesses_corners = corners, False
 
     @property
     def __geo_interface__(self) -> dict[str, Any]:
@@ -43,8 +43,3 @@ def sampled_drawing(geometry: shapely.Geometry, samples: np.ndarray) -> Drawing:
     points = as_complex(shapely.get_coordinates(geometry))
     own = np.unique(np.append(points[np.isin(points, samples)], np.inf))
     return Drawing(geometry, lambda z: (own[np.searchsorted(own, z)] != z) | (turns(z) > _CROSSING))
-
-
-def turns(z: np.ndarray) -> np.ndarray:
-    """The angle by which a ring turns at each vertex, to either side."""
-    return abs(np.angle((np.roll(z, -1) - z) * (z - np.roll(z, 1)).conj()))

@@ -25,12 +25,12 @@ from dolfinx_unfitted.geometry.shapes.arguments import (
 )
 from dolfinx_unfitted.geometry.shapes.smooth import Setting, Shape
 
-__all__ = ["Below", "levelled"]
+__all__ = ["MOST_STRAYING", "Below", "levelled"]
 
 type Height = Callable[[np.ndarray], Any]
 
 # In cells. A cell is about a wavelength, so this shifts an echo by a quarter of a radian.
-_MOST_STRAYING = 0.02
+MOST_STRAYING = 0.02
 
 
 class Below(Shape):
@@ -137,7 +137,7 @@ def _straying(z: np.ndarray, spline: Height, left: float, right: float, cell: fl
     """Says where a spline is far from the broken line through its points, if anywhere."""
     x = np.clip(np.linspace(z.real[:-1], z.real[1:], 17), left, right).ravel()
     gaps = abs(spline(x) - np.interp(x, z.real, z.imag))
-    if gaps.max() <= _MOST_STRAYING * cell:
+    if gaps.max() <= MOST_STRAYING * cell:
         return None
     return (
         f"Near x = {x[gaps.argmax()]:.6g}, the spline through the points of a layer strays "

@@ -16,7 +16,7 @@ from dolfinx_unfitted.geometry.segments import Segments
 from dolfinx_unfitted.geometry.shapes.arguments import distinct, numbers, point_list, require_finite
 from dolfinx_unfitted.geometry.shapes.smooth import Setting, Shape
 
-__all__ = ["Polygon", "partings", "rings_of", "runs_between", "without_collinear"]
+__all__ = ["Polygon", "partings", "rings_of", "runs_between", "turns", "without_collinear"]
 
 # Shapely's buffers turn by 5.6 or 11.3 degrees at a vertex, depending on how they are called.
 _CORNER_DEGREES = 15.0
@@ -43,6 +43,7 @@ class Polygon(Shape):
             with np.errstate(invalid="ignore"):
                 geometry = shapely.Polygon(as_real(np.roll(z, -np.isfinite(z).argmax())))
         self._geometry = geometry
+        self._guesses_corners = corner_degrees is None
         self._least_edges = _LEAST_CURVE_EDGES if corner_degrees is None else 2
         rule = "corner_degrees must be a number from 0 to 180"
         degrees = numbers(_CORNER_DEGREES if corner_degrees is None else corner_degrees, (), rule)
@@ -91,7 +92,7 @@ class Polygon(Shape):
         return self._rings
 
     def _find_corners(self, z: np.ndarray) -> np.ndarray:
-        sharp = _turns(z) >= self._corner_turn
+        sharp = turns(z) >= self._corner_turn
         if sharp[0]:  # The sharpest vertex comes first.
             run = np.cumsum(sharp)
             sharp |= np.bincount(run)[run] < self._least_edges
@@ -129,14 +130,15 @@ def without_collinear(z: np.ndarray) -> np.ndarray:
     z = distinct(np.append(z, z[0]))[:-1]
     if len(z) < 3:
         return z
-    z = np.roll(z, -_turns(z).argmax())
+    z = np.roll(z, -turns(z).argmax())
     line = shapely.linestrings(as_real(np.append(z, z[0])))
     line = shapely.simplify(line, 4 * EPSILON * abs(z).max(), preserve_topology=False)
     kept = as_complex(shapely.get_coordinates(line))[:-1]
-    return np.roll(kept, -_turns(kept).argmax()) if len(kept) >= 3 else z
+    return np.roll(kept, -turns(kept).argmax()) if len(kept) >= 3 else z
 
 
-def _turns(z: np.ndarray) -> np.ndarray:
+def turns(z: np.ndarray) -> np.ndarray:
+    """The angle by which a ring turns at each vertex, to either side."""
     return abs(np.angle((np.roll(z, -1) - z) * (z - np.roll(z, 1)).conj()))
 
 

@@ -11,8 +11,9 @@ import shapely
 
 from dolfinx_unfitted._advice import warn
 from dolfinx_unfitted.geometry import Below
-from dolfinx_unfitted.geometry.shapes.drawings import Drawing, turns
+from dolfinx_unfitted.geometry.shapes.drawings import Drawing
 from dolfinx_unfitted.geometry.shapes.layers import levelled
+from dolfinx_unfitted.geometry.shapes.polygons import turns
 from dolfinx_unfitted.io.readers.table_layout import read_table
 from dolfinx_unfitted.io.readers.tables import read_points
 from dolfinx_unfitted.io.readers.text import FileFormatError, parse_number, read_table_lines
