@@ -13,7 +13,12 @@ DEMOS = sorted(
 )
 # The relative error that a demo's quick run must end below.
 ERRORS = {"cylinder": 1e-2, "travelling_wave": 2e-2, "one_circle": 2e-3, "two_circles": 8e-2}
-ERRORS |= {"sonic_crystal": 5e-3, "ultrasound_lens": 1e-2, "seismic_shot": 1.5e-2}
+ERRORS |= {
+    "sonic_crystal": 5e-3,
+    "ultrasound_lens": 1e-2,
+    "seismic_shot": 1.5e-2,
+    "lossy_tissue": 1e-3,
+}
 
 
 def errors(table):
