@@ -38,6 +38,8 @@ class Medium:
         density: The density, or its median; NaN in an obstacle.
         speed: The speed of sound, or its largest value.
         density_field: The density as a function.
+        speed_field: The speed of sound as a function.
+        density_varies: Whether the density varies within each region.
         parts: The constant regions and the varying ones, if any.
         flux_sides: Whether the flux on an interface between regions a and b comes from a, indexed
             [a, b]. It comes from the denser side, which keeps the time step large at any contrast.
@@ -71,6 +73,8 @@ class Medium:
             )
             for key in ("rho", "c")
         )
+        self.speed_field = speed
+        self.density_varies = np.array([n in fluids and callable(fluids[n].rho) for n in names])
         self.density, self.speed = np.full((2, len(names)), np.nan)
         for region, material in enumerate(listed):
             if self.varies[region]:

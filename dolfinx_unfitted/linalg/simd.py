@@ -24,6 +24,7 @@ __all__ = [
     "LANES",
     "add_totals",
     "dot",
+    "entrywise",
     "fold",
     "folded_product",
     "from_next",
@@ -159,6 +160,17 @@ def dot(_: Any, matrix: Any, row: Any, line: Any) -> Any:
         return _dot(context, builder, matrix, args[0], offset, unpack_tuple(builder, args[2]))
 
     return _lanes(matrix, types.intp, line), generate
+
+
+@intrinsic
+def entrywise(_: Any, first: Any, second: Any) -> Any:
+    """The tuple of the products first[k] second[k]."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        pairs = zip(*(unpack_tuple(builder, line) for line in args), strict=True)
+        return context.make_tuple(builder, first, [builder.fmul(*x, flags=_FUSE) for x in pairs])
+
+    return first(first, second), generate
 
 
 def fold(matrix: np.ndarray) -> np.ndarray:

@@ -27,6 +27,7 @@ from dolfinx_unfitted.linalg.simd import (
     store,
 )
 from dolfinx_unfitted.linalg.storage import aligned_zeros
+from dolfinx_unfitted.matrixfree.graded_tiles import Varying, flux_weights
 from dolfinx_unfitted.matrixfree.quadrilaterals import Update
 from dolfinx_unfitted.matrixfree.tiles import LANE_WEIGHTS, Tiles, node_weights
 from dolfinx_unfitted.timestepping.system import Force
@@ -81,7 +82,14 @@ class LayerTiles:
         self._slots = first + (row[:, None] * count + orders[1 * turned]) * LANES + lane[:, None]
         sides, density = self.cells.offsets[:, 3], equations.medium.density[self.cells.regions]
         self.flux_scale = np.repeat(1 / (density[:, None] * sides), count // 2, axis=1)
-        self._kernel, self._degree = _layer_kernel(p), p
+        varying = int(tiles.grading.varying[tiles.damped].max())
+        self._weights = aligned_zeros(self.size if varying == Varying.DENSITY else 0)
+        if varying == Varying.DENSITY:
+            x, y = (flux_weights(equations.medium, self.cells, turned, axis) for axis in (0, 1))
+            weights = np.stack([x, y.mT], axis=1).reshape(-1, count)
+            self._weights.reshape(-1, count, LANES)[row, :, lane] = weights
+            self.flux_scale *= self._weights[self._slots - first]
+        self._kernel, self._degree = _layer_kernel(p, varying), p
         self._scratch = aligned_zeros(4, (2 * (p + 1) ** 2) * LANES)
         self._handed = aligned_zeros(len(tiles.damped) + 1, p * LANES)
 
@@ -104,6 +112,9 @@ class LayerTiles:
         tables = (
             self._rows,
             self._sigma,
+            tiles.grading.rows,
+            tiles.grading.factors,
+            self._weights,
             self._handed,
             self._scratch,
             self._first,
@@ -129,11 +140,12 @@ class LayerTiles:
 
 
 @cache
-def _layer_kernel(p: int) -> Callable[..., None]:
+def _layer_kernel(p: int, varying: int) -> Callable[..., None]:
     points, weights = gauss(p)
     slopes = np.ascontiguousarray(lagrange_basis(p, points, 1))
     divergence = np.ascontiguousarray(-slopes.T * weights / node_weights(p)[:, None])
     n, line, size, table = p + 1, (p + 1) * LANES, p * p * LANES, (2 * p + 1) * LANES
+    graded, weighted = varying >= Varying.SPEED, varying == Varying.DENSITY
 
     @kernel
     def apply(  # type: ignore[no-untyped-def]
@@ -145,6 +157,9 @@ def _layer_kernel(p: int) -> Callable[..., None]:
         rates,
         rows,
         sigma,
+        graded_rows,
+        factors,
+        lightness,
         handed,
         scratch,
         first_phi,
@@ -190,7 +205,11 @@ def _layer_kernel(p: int) -> Callable[..., None]:
                         phi = rate_z * memory + rate_other * load(other, slot)
                         change = ((across - damping) * gradient - damping * phi) * load(keeps, at)
                         store(out, slot, a * change + b * memory + c * load(out, slot))
-                        store(spare, g * LANES, gradient + phi + lag * change)
+                        gradient = gradient + phi + lag * change
+                        if weighted:
+                            prefetch(lightness, slot - first_phi + AHEAD // 2)
+                            gradient *= load(lightness, slot - first_phi)
+                        store(spare, g * LANES, gradient)
                         slot += LANES
                     flux = load_line(spare, 0, LANES, p)
                     share = a * rates[tile, axis] * (1.0 if 0 < k < p else 0.5)
@@ -222,6 +241,8 @@ def _layer_kernel(p: int) -> Callable[..., None]:
                     prefetch(z, slot - here + above + 2 * size)
                     prefetch(out, slot + 2 * size)
                     force, w = load(sums, j * line + i * LANES), load(z, slot)
+                    if graded:
+                        force *= load(factors, graded_rows[tile] * size + slot - here)
                     rate = rate_z * w + rate_other * load(other, slot)
                     whole = force - (a * damps) * ((sx + sy) * rate + sx * sy * w)
                     whole = whole * keep_y * load(keeps, i * LANES) + b * w + c * load(out, slot)

@@ -68,12 +68,10 @@ class Layout:
         self.hanging, self.num_nodes = Panels(matrix, self.num_unknowns), sum(shape)
         self.halo = tiles.halo.astype(np.uint32)
         self.halo_sources = slots[tiles.nodes[tiles.halo]].astype(np.uint32)
-        self.early_tiles, self.late_tiles = tiles.outer, tiles.inner
+        early, late = tiles.outer, tiles.inner
         if not len(dofmap.shared):  # with no message to wait for, one sweep uses the cache best
-            self.early_tiles, self.late_tiles = (
-                np.union1d(tiles.outer, tiles.inner),
-                tiles.inner[:0],
-            )
+            early, late = np.union1d(early, late), late[:0]
+        self.early_tiles, self.late_tiles = tiles.sweeps(early), tiles.sweeps(late)
 
     def band_slots(self) -> np.ndarray:
         """The slot of each node of the space that is in the band, and -1 for the others."""

@@ -73,15 +73,12 @@ class Operator:
         lumped = quadrilaterals if e.lumped else quadrilaterals[:0]
         dense = [triangles] if e.lumped else [quadrilaterals, triangles]
         damped = in_layer[lumped.indices]
-        tiled = ~e.medium.varies[lumped.regions]
-        if scaling:
-            tiled &= ~scaling.cells[lumped.indices]
-        self.tiles = tiles = Tiles(
-            space, lumped[tiled], e.medium, tile_styles(d.layer, lumped[tiled])
-        )
-        tiled[tiled] = tiles.taken
+        tiled = ~scaling.cells[lumped.indices] if scaling else np.ones(len(lumped), dtype=bool)
 
         with collective(e.comm):
+            styles = tile_styles(d.layer, lumped[tiled])
+            self.tiles = tiles = Tiles(space, lumped[tiled], e.medium, styles)
+            tiled[tiled] = tiles.taken
             if stiffness is None:
                 stiffness = stiffness_blocks(d.flux, dense)
             self.stiffness = [s.select(cells) for s in stiffness if cells[s.cells].any()]

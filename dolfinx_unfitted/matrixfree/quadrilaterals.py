@@ -1,4 +1,4 @@
-"""Lumped quadrilaterals of varying material, or in a PML but in no tile.
+"""Lumped quadrilaterals that fill no tile, and are of varying material or in a PML.
 
 Cells are gathered one to a lane, differentiated along their lines of nodes, and scattered. In a
 PML each also keeps what the layer adds to its flux, phi, in the units of the reference gradient g:

@@ -1,4 +1,4 @@
-"""The bulk: lumped cells of constant material, a vector at a time and with no indirection.
+"""The bulk: lumped cells, a vector at a time and with no indirection.
 
 There M^-1 K is the sum of two one-dimensional operators. A *tile* is a row of `LANES` cells of one
 size and region, one to a lane. It stores the p x p nodes that each cell does not share with its
@@ -11,9 +11,10 @@ only its cells' share of their force.
 
 The cells of a PML have tiles and a kernel of their own. Those of the left and right layers are
 stored *turned*, with x and y exchanged, so that the lanes run along the layer and are well filled.
+Materials that vary add the tables of `graded_tiles`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
@@ -26,6 +27,7 @@ from dolfinx_unfitted.linalg.jit import kernel
 from dolfinx_unfitted.linalg.simd import (
     LANES,
     dot,
+    entrywise,
     fold,
     folded_product,
     from_next,
@@ -36,12 +38,16 @@ from dolfinx_unfitted.linalg.simd import (
     store,
 )
 from dolfinx_unfitted.linalg.storage import aligned_zeros
+from dolfinx_unfitted.matrixfree.graded_tiles import Grading, Varying, stiffness_factors
 from dolfinx_unfitted.mesh.grid import MAX_LEVEL
 
 __all__ = ["LANE_WEIGHTS", "Tiles", "node_weights"]
 
 # A tile with fewer cells than this would cost more than gathering them one by one.
 _FEWEST_CELLS = LANES // 2
+
+Sweep = tuple[Callable[..., None], np.ndarray]
+"""A kernel, and the tiles to give it."""
 
 _LEVELS = MAX_LEVEL + 1
 _BITS = (np.arange(2**LANES)[:, None] >> np.arange(LANES) & 1).astype(bool)
@@ -75,6 +81,7 @@ class Tiles:
         masks: The lanes of each tile that have a cell, one to the west, the south, the south-west.
         regions: That of each tile; -1 for the first and the last.
         rates: (c / h)^2 along the lanes and across them, for each tile.
+        grading: The corrections where the material varies.
     """
 
     def __init__(
@@ -142,25 +149,36 @@ class Tiles:
         self._node_mass = np.outer(weights[:p], weights[:p]).ravel()
         plain = 1 + np.flatnonzero(style == 0)
         self.outer, self.inner = np.intersect1d(plain, tile), np.setdiff1d(plain, tile)
-        self._kernel, self._scratch = _tile_kernel(p), aligned_zeros(p * (p + 1) * LANES)
+        self._degree, self._scratch = p, aligned_zeros(p * (p + 1) * LANES)
+        regions = np.pad(region, 1, constant_values=-1)
+        self.grading = Grading(medium, cells, turned, homes, lanes, regions, regular)
 
     def release(self) -> None:
         """Drop the arrays that only the set-up needs."""
         del self.nodes, self.regular, self.places
 
+    def sweeps(self, tiles: np.ndarray) -> list[Sweep]:
+        """Some ascending tiles, grouped by the kernel that they need."""
+        varying = self.grading.varying[tiles]
+        kinds = np.unique(varying).tolist()
+        return [(_tile_kernel(self._degree, kind), tiles[varying == kind]) for kind in kinds]
+
     def apply(
-        self, tiles: np.ndarray, x: np.ndarray, out: np.ndarray, a: float, b: float, c: float
+        self, sweeps: Sequence[Sweep], x: np.ndarray, out: np.ndarray, a: float, b: float, c: float
     ) -> None:
         """In some tiles, set out = -a M^-1 K x + b x + c out; on the halo, just the first term."""
         layout = self.south, self.north, self.masks, LANE_WEIGHTS, self.rates
-        self._kernel(tiles, *layout, self._scratch, x, out, a, b, c)
+        tables = self.grading.rows, self.grading.factors, self.grading.weights
+        for sweep, tiles in sweeps:
+            sweep(tiles, *layout, *tables, self._scratch, x, out, a, b, c)
 
     def add_force(
         self, slots: np.ndarray, values: np.ndarray, first: int, a: float, out: np.ndarray
     ) -> None:
         """Add a M^-1 F at those of some slots that are in the tiles, which begin at `first`."""
         if len(slots):
-            _add_force(slots, values, first, self._cell_mass, self._node_mass, a, out)
+            masses = self._cell_mass, self._node_mass, self.grading.rows, self.grading.factors
+            _add_force(slots, values, first, *masses, a, out)
 
 
 @kernel
@@ -170,15 +188,19 @@ def _add_force(
     first: int,
     cell_mass: np.ndarray,
     node_mass: np.ndarray,
+    rows: np.ndarray,
+    factors: np.ndarray,
     a: float,
     out: np.ndarray,
 ) -> None:
     per_tile = np.uint32(len(node_mass))
+    by_node = factors.reshape((len(factors), len(node_mass), LANES))
     for i in range(len(slots)):
         if slots[i] >= first:
             place = np.uint32((slots[i] - first) // LANES)
-            mass = cell_mass[place // per_tile] * node_mass[place % per_tile]
-            out[slots[i]] += a * values[i] / mass
+            tile, node = place // per_tile, place % per_tile
+            factor = by_node[rows[tile], node, (slots[i] - first) % LANES]
+            out[slots[i]] += a * values[i] * factor / (cell_mass[tile] * node_mass[node])
 
 
 def _squeezed(values: np.ndarray) -> np.ndarray:
@@ -195,16 +217,44 @@ def node_weights(p: int) -> np.ndarray:
 
 
 @cache
-def _tile_kernel(p: int) -> Callable[..., None]:
+def _tile_kernel(p: int, varying: int) -> Callable[..., None]:
     """The kernel with its degree and its matrix compiled in, so that its loops unroll."""
     # One cell's share of -M^-1 K on a uniform line of unit cells.
     line_operator = np.ascontiguousarray(-line_stiffness(p) / node_weights(p)[:, None])
     folded, line, size = fold(line_operator), p * LANES, p * p * LANES
+    forward, backward = stiffness_factors(p, node_weights(p))
+    graded, weighted = varying >= Varying.SPEED, varying == Varying.DENSITY
+    half, rest = (p + 1) // 2, p // 2 + 1
 
     @kernel
     def apply(  # type: ignore[no-untyped-def]
-        tiles, south, north, masks, lane_weights, rates, scratch, x, out, a, b, c
+        tiles,
+        south,
+        north,
+        masks,
+        lane_weights,
+        rates,
+        rows,
+        factors,
+        weights,
+        scratch,
+        x,
+        out,
+        a,
+        b,
+        c,
     ):
+        def product(nodes, start, stride):  # type: ignore[no-untyped-def]
+            if not weighted:
+                return folded_product(folded, nodes)
+            early = load_line(weights, start, stride, half)
+            late = load_line(weights, start + (half - 1) * stride, stride, rest)
+            slopes = folded_product(forward, nodes)
+            return folded_product(backward, entrywise(slopes, (*early, *late)))
+
+        def at_end(nodes, start, stride):  # type: ignore[no-untyped-def]
+            return product(nodes, start, stride)[p] if weighted else dot(line_operator, p, nodes)
+
         previous = -1
         for tile in tiles:
             here, above, below = tile * size, north[tile] * size, south[tile] * size
@@ -213,6 +263,7 @@ def _tile_kernel(p: int) -> Callable[..., None]:
             own_s = load(lane_weights, LANES * masks[tile, 2])
             own_sw = load(lane_weights, LANES * masks[tile, 3])
             rate_x, rate_y = a * rates[tile, 0], a * rates[tile, 1]
+            table, table_s = rows[tile] * size, rows[south[tile]] * size
 
             # Along y. The first column is shared with the cells to the west.
             for i in range(p):
@@ -221,8 +272,9 @@ def _tile_kernel(p: int) -> Callable[..., None]:
                 share_s = rate_y * (own_s if i else 0.5 * (own_s + own_sw))
                 column = (*load_line(x, here + at, line, p), load(x, above + at))
                 column_s = (*load_line(x, below + at, line, p), column[0])
-                result = folded_product(folded, column)
-                store(scratch, at, share * result[0] + share_s * dot(line_operator, p, column_s))
+                result = product(column, 2 * table + size + at, line)
+                last = at_end(column_s, 2 * table_s + size + at, line)
+                store(scratch, at, share * result[0] + share_s * last)
                 for j in range(1, p):
                     store(scratch, at + j * line, share * result[j])
 
@@ -234,12 +286,12 @@ def _tile_kernel(p: int) -> Callable[..., None]:
                 share_w = rate_x * (own_w if j else 0.5 * (own_w + own_sw))
                 regular = own if j else own * own_s
                 regular_w = regular * (own_w if j else own_w * own_sw)
-                row = load_line(x, at, LANES, p)
+                row, start = load_line(x, at, LANES, p), 2 * table + j * line
                 if tile != previous + 1:
                     row_w = load_line(x, at - size, LANES, p)
-                    last = dot(line_operator, p, (*row_w, from_next(row_w[0], row[0])))
+                    last = at_end((*row_w, from_next(row_w[0], row[0])), start - 2 * size, LANES)
                     store(scratch, carried, last)
-                result = folded_product(folded, (*row, from_next(row[0], load(x, at + size))))
+                result = product((*row, from_next(row[0], load(x, at + size))), start, LANES)
                 last = share_w * from_previous(load(scratch, carried), result[p])
                 store(scratch, carried, result[p])
                 for i in range(p):
@@ -248,9 +300,14 @@ def _tile_kernel(p: int) -> Callable[..., None]:
                     prefetch(x, slot - here + above + 2 * size)
                     prefetch(out, slot + 2 * size)
                     value = load(scratch, slot - here) + share * result[i]
-                    keep = regular if i else regular_w
-                    value = value + keep * b * row[i] + keep * c * load(out, slot)
-                    store(out, slot, value if i else value + last)
+                    value, keep = (value, regular) if i else (value + last, regular_w)
+                    if graded:
+                        prefetch(factors, table + slot - here + 2 * size)
+                        value *= load(factors, table + slot - here)
+                    if weighted:
+                        prefetch(weights, 2 * table + slot - here + 4 * size)
+                        prefetch(weights, 2 * table + slot - here + 5 * size)
+                    store(out, slot, value + keep * b * row[i] + keep * c * load(out, slot))
             previous = tile
 
     return apply
