@@ -150,8 +150,7 @@ class Tiles:
         plain = 1 + np.flatnonzero(style == 0)
         self.outer, self.inner = np.intersect1d(plain, tile), np.setdiff1d(plain, tile)
         self._degree, self._scratch = p, aligned_zeros(p * (p + 1) * LANES)
-        regions = np.pad(region, 1, constant_values=-1)
-        self.grading = Grading(medium, cells, turned, homes, lanes, regions, regular)
+        self.grading = Grading(medium, cells, turned, homes, lanes, self.regions, regular)
 
     def release(self) -> None:
         """Drop the arrays that only the set-up needs."""

@@ -16,6 +16,7 @@ SPEED, BOTH = du.Material(rho=2.0, c=C), du.Material(rho=RHO, c=C)
 # These jump on edges of the cells, where round-off gives each cell a value of its own.
 STEPS = du.Material(rho=lambda x: 1 + (x[1] > 0.2), c=lambda x: 1 + 0.3 * (x[0] > 0.2))
 MEDIA = {"speed": (SPEED, AIR), "both": (BOTH, SPEED), "steps": (STEPS, BOTH), "rod": (AIR, BOTH)}
+MEDIA["lossy"] = du.Material(rho=2.0, c=C, attenuation=du.ConstantQ(8, 1.0)), BOTH
 
 
 def problem(name, comm=MPI.COMM_SELF, **options):
