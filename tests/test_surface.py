@@ -53,6 +53,7 @@ def examples():
             du.Impedance(1),
             du.PowerLaw(1, 1, 1),
             du.ConstantQ(1, 1),
+            du.Raster([[1, 2], [3, 4]], BOX),
         ),
         *(du.Ricker(1), du.GaussianWavelet(1), du.ToneBurst(1), du.SampledWavelet([0, 1], [0, 1])),
         *(du.Source(1.0, np.sin), du.PointSource((0, 0), np.sin), du.PlaneWave((1, 0), np.sin)),

@@ -14,18 +14,19 @@ import numpy as np
 import ufl
 from scipy import sparse
 
+from dolfinx_unfitted._advice import warn
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.equations import Equations, field_labels
 from dolfinx_unfitted.acoustics.medium import in_order, sample_points
 from dolfinx_unfitted.mesh import UnfittedMesh
-from dolfinx_unfitted.model.materials import Material
+from dolfinx_unfitted.model.materials import Material, Property
 from dolfinx_unfitted.model.relaxation import Relaxation, Sound
 from dolfinx_unfitted.model.resolution import PowerSpectrum, error_in_space, spectra_of
 from dolfinx_unfitted.model.wavelets import Wavelet
 
 __all__ = ["AttenuationTerm", "Loss", "LossyRegion", "losses_of", "sound_on"]
 
-# A mesh that was not made for an accuracy gets that of its cells, but no worse than this.
+# A mesh that was not made for an accuracy gets a fifth of its cells' error, but no worse than this.
 _LOOSEST = 1e-4
 # At this loss a wave has lost 99.8% within a wavelength. More is a slip of units.
 _MOST_LOSS = 1.0
@@ -52,10 +53,12 @@ def sound_on(
         spectra = spectra_of(wavelets or [], 4 * window, _LOOSEST)
         amplitudes = np.sqrt(np.max([_smoothed(s, omega) for s in spectra], axis=0))
         error = max(error_in_space(spectrum, degree, transit, duration) for spectrum in spectra)
-    accuracy = mesh.accuracy or float(np.clip(error, 1e-7, _LOOSEST))
+    accuracy = mesh.accuracy or float(np.clip(error / 5, 1e-5, _LOOSEST))
     heard = omega[amplitudes > min(accuracy, 0.01)]
     some = np.geomspace(heard[0], heard[-1] * 1.01, _FREQUENCIES)
-    return Sound(some, np.sqrt(np.interp(some, omega, amplitudes)), duration, accuracy)
+    # Without an accuracy to go by, the weak ends of the band are fitted better than they need.
+    weights = np.interp(some, omega, amplitudes) ** (1 if mesh.accuracy else 0.5)
+    return Sound(some, weights, duration, accuracy)
 
 
 def _smoothed(spectrum: PowerSpectrum, omega: np.ndarray) -> np.ndarray:
@@ -71,7 +74,7 @@ class Loss:
     """The attenuation of one material, fitted.
 
     Attributes:
-        unrelaxed: The lossless material that has its compliance at infinite frequency.
+        unrelaxed: Its speed at infinite frequency.
     """
 
     def __init__(self, name: str, material: Material, points: np.ndarray, sound: Sound) -> None:
@@ -84,6 +87,8 @@ class Loss:
         )
         losses = self.at(points)
         self.varies, self.largest = losses.ndim > 0, float(losses.max())
+        if not self.largest:
+            return
         # Between the points that were tried, the loss may be a little higher.
         self.relaxation = Relaxation(
             self._law, self.largest * (1 + 0.2 * self.varies), self.varies, sound
@@ -95,9 +100,7 @@ class Loss:
                 fit.unrelaxed(self.at(x) if self.varies else 0)
             )
 
-        self.unrelaxed = Material(
-            rho=material.rho, c=speed if self.varies or callable(c) else float(speed(points))
-        )
+        self.unrelaxed: Property = speed if self.varies or callable(c) else float(speed(points))
 
     def at(self, x: np.ndarray) -> np.ndarray:
         """The loss at positions of shape (3, n); one number if it does not vary."""
@@ -136,8 +139,19 @@ def losses_of(
     for k, material in fluids:
         if material.attenuation and (induced.regions == k).any():
             loss = Loss(induced.names[k], material, points[k], sound)
-            losses |= {induced.names[k]: loss} if loss.largest else {}
+            if loss.largest:
+                losses[induced.names[k]] = loss
+                warn(mesh.comm, _poor_fit(induced.names[k], loss.relaxation.error, sound.accuracy))
     return losses
+
+
+def _poor_fit(name: str, error: float, accuracy: float) -> str | None:
+    if error <= 2 * max(accuracy, _LOOSEST):
+        return None
+    return (
+        f"No passive fluid follows the attenuation of {name!r} at all of these frequencies: the "
+        f"nearest changes a wave by up to {error:.1g}. Its loss is too strong for its exponent."
+    )
 
 
 class LossyRegion(NamedTuple):

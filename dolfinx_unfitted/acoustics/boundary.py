@@ -74,7 +74,7 @@ class WallTerm:
             np.zeros_like(layer.cells),
             equations.wall_product(wall.admittance, edges),
         )
-        impedances = equations.medium.density * equations.medium.speed
+        impedances = equations.medium.density * equations.medium.phase_speed
         self.strength = float(np.nanmax(impedances * wall.admittance(impedances)))
 
     def damping(self) -> tuple[sparse.sparray, sparse.sparray]:

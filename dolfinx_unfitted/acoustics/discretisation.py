@@ -51,7 +51,7 @@ class Discretisation:
             degree, entries = checked_degree(degree), conditions(boundary)
             losses = losses_of(mesh, materials, degree, wavelets)
             unrelaxed = {name: loss.unrelaxed for name, loss in losses.items()}
-            medium = Medium(mesh, {**materials, **unrelaxed}, degree, losses)
+            medium = Medium(mesh, materials, degree, unrelaxed)
             pmls = {str(side): pml for side, pml in entries.items() if isinstance(pml, PML)}
             self.layer = layer = Layer(mesh.induced, medium, pmls)
             warn(mesh.comm, _empty_region(mesh.induced))

@@ -83,7 +83,7 @@ class Equations:
         """<Y u, v> on some edges, where it stands for -<q.n, v>. Y is a function of rho c."""
         ds = fem.Measure("ds", self.mesh)(edges, rule=self._edge_rule)
         parts, uv = self.medium.parts, self.u * self.v
-        return sum(admittance(p.density * p.speed) * uv * ds(None, p.names) for p in parts)
+        return sum(admittance(p.density * p.phase_speed) * uv * ds(None, p.names) for p in parts)
 
     def coefficient(self, data: Any, name: str, shape: tuple[int, ...] = ()) -> ufl.core.expr.Expr:
         """A field that the user gave, for a form. Collective."""

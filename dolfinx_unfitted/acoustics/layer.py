@@ -45,7 +45,7 @@ class Layer:
             side = SIDES.index(name)
             inside = self.damped_by(side)
             self.cells |= inside
-            speed = medium.speed[mesh.regions[inside]].max(initial=0)
+            speed = medium.phase_speed[mesh.regions[inside]].max(initial=0)
             rate = speed / ((layer.cells - 1) * grid.spacing[side // 2])
             reflection = layer.reflection or 0.01 ** (medium.degree + 1)
             self.peaks[side] = -math.log(reflection) * (_PROFILE_POWER + 1) * rate / 2

@@ -1,6 +1,6 @@
 """The materials of a mesh's regions, as the coefficients of the equations."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -19,26 +19,30 @@ _SAMPLES = 4096
 
 
 class Part(NamedTuple):
-    """Some regions, as a mask and by name, with their density and speed as coefficients."""
+    """Some regions, as a mask and by name, with their density and speeds as coefficients."""
 
     regions: np.ndarray
     names: list[str]
     density: RegionConstant | Formula
     speed: RegionConstant | Formula
+    phase_speed: RegionConstant | Formula
 
 
 class Medium:
     """The materials of a mesh, as arrays over its regions.
 
+    `unrelaxed` has the speed at infinite frequency of each region with attenuation.
+
     Attributes:
         degree: That of the elements.
         fluid: Whether each region has a material.
-        lossy: Whether that has attenuation. The speed is then that at infinite frequency.
+        lossy: Whether that has attenuation.
         varies: Whether that varies within the region.
         density: The density, or its median; NaN in an obstacle.
-        speed: The speed of sound, or its largest value.
+        speed: The speed of sound at infinite frequency, which the mass has; or its largest value.
+        phase_speed: The user's, which the waves have. It is lower only with attenuation.
         density_field: The density as a function.
-        speed_field: The speed of sound as a function.
+        speed_field: The speed at infinite frequency as a function.
         density_varies: Whether the density varies within each region.
         parts: The constant regions and the varying ones, if any.
         flux_sides: Whether the flux on an interface between regions a and b comes from a, indexed
@@ -53,40 +57,44 @@ class Medium:
         mesh: UnfittedMesh,
         materials: Mapping[str, Material | Obstacle],
         degree: int,
-        lossy: Collection[str] = (),
+        unrelaxed: Mapping[str, Property],
     ) -> None:
         names, self.degree = mesh.induced.names, degree
-        listed, self.lossy = in_order(mesh, materials), np.array([name in lossy for name in names])
+        listed, self.lossy = (
+            in_order(mesh, materials),
+            np.array([name in unrelaxed for name in names]),
+        )
         fluids = {n: m for n, m in zip(names, listed, strict=True) if isinstance(m, Material)}
         self.fluid = np.array([name in fluids for name in names])
         if not self.fluid[mesh.induced.regions].any():
             raise ValueError("Obstacles fill the whole mesh: give some region a Material.")
-        self.varies = np.array(
-            [isinstance(m, Material) and (callable(m.rho) or callable(m.c)) for m in listed]
-        )
-        self.density_field, speed = (
+        properties = [{n: getattr(m, key) for n, m in fluids.items()} for key in ("rho", "c", "c")]
+        properties[1] |= unrelaxed
+        self.varies = np.array([any(callable(p.get(name)) for p in properties) for name in names])
+        fields = [
             Formula(
                 mesh,
-                {n: _positive(f"{key} of {n!r}", getattr(m, key)) for n, m in fluids.items()},
+                {n: _positive(f"{key} of {n!r}", f) for n, f in p.items()},
                 degree=degree,
                 name=key,
             )
-            for key in ("rho", "c")
-        )
-        self.speed_field = speed
-        self.density_varies = np.array([n in fluids and callable(fluids[n].rho) for n in names])
-        self.density, self.speed = np.full((2, len(names)), np.nan)
-        for region, material in enumerate(listed):
+            for p, key in zip(properties, ("rho", "c", "c"), strict=True)
+        ]
+        typical = np.full((3, len(names)), np.nan)
+        for region in np.flatnonzero(self.fluid).tolist():
             if self.varies[region]:
                 points = sample_points(mesh, region)[None]
-                rho, c = (f.at(points, np.array([region])) for f in (self.density_field, speed))
-                self.density[region], self.speed[region] = np.median(rho), c.max()
-            elif isinstance(material, Material):
-                self.density[region], self.speed[region] = material.rho, material.c
+                rho, *speeds = (field.at(points, np.array([region])) for field in fields)
+                typical[:, region] = np.median(rho), *map(np.max, speeds)
+            else:
+                typical[:, region] = [p[names[region]] for p in properties]
+        self.density, self.speed, self.phase_speed = typical
+        self.density_field, self.speed_field = fields[:2]
+        self.density_varies = np.array([callable(properties[0].get(name)) for name in names])
 
-        constants = (RegionConstant(mesh, values) for values in (self.density, self.speed))
-        groups = (self.fluid & ~self.varies, constants), (self.varies, (self.density_field, speed))
-        self.parts = [Part(m, list(compress(names, m)), *pair) for m, pair in groups if m.any()]
+        constants = [RegionConstant(mesh, values) for values in typical]
+        groups = (self.fluid & ~self.varies, constants), (self.varies, fields)
+        self.parts = [Part(m, list(compress(names, m)), *values) for m, values in groups if m.any()]
         limits = [0.0 if material == Obstacle("soft") else np.inf for material in listed]
         place = np.argsort(np.argsort(np.where(self.fluid, self.density, limits), kind="stable"))
         self.flux_sides = (place[:, None] > place) & self.fluid[:, None]

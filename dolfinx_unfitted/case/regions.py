@@ -301,6 +301,5 @@ class Layers(Section):
     def build(self, name: str, frame: Frame) -> Shape:
         """Everything under the top of one of the `fillings`."""
         curve = self.curves[0 if name == "beneath" else int(name.split()[1])]
-        frame.require_span(curve)
         height = specfem.interface_height(curve) if np.ptp(curve[:, 1]) else curve[0, 1]
         return frame.continued(geometry.Below(height))

@@ -159,7 +159,9 @@ class _Source(Section):
 
     def _wavelet(self) -> wavelets.Wavelet:
         if self.file:
-            times, values = tables.read_samples(self.file)
+            times, values = tables.read_samples(
+                self.file, "pressure" if self.type == "plane" else None
+            )
             shifted = times + (self.delay or 0)
             if shifted[0] < 0 and abs(values[shifted <= 0]).max() > 1e-3 * abs(values).max():
                 raise ValueError(

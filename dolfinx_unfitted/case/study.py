@@ -24,6 +24,7 @@ from dolfinx_unfitted.io.traces import seismogram_names
 from dolfinx_unfitted.mesh import UnfittedMesh
 from dolfinx_unfitted.model.design import LEAN, Design, design_for
 from dolfinx_unfitted.model.materials import Material
+from dolfinx_unfitted.model.phased_arrays import representatives
 from dolfinx_unfitted.model.pml import PML
 from dolfinx_unfitted.model.resolution import Resolution, choose_resolution
 from dolfinx_unfitted.model.wavelets import highest_frequency
@@ -229,7 +230,8 @@ class Study:
         finest = self.cell_size / 2 ** max(self.refine.values(), default=0)
         resolved = self.top_speed * self.degree / finest / 2
         end = self.case.time.end
-        excited = max(highest_frequency(s.wavelet, end) for s in self.sources if s.wavelet)
+        some = representatives((s.wavelet for s in self.sources if s.wavelet), end)
+        excited = max(highest_frequency(wavelet, end) for wavelet in some)
         interval = min(0.25 / min(excited or resolved, resolved), end / 100)
         exponent = math.floor(math.log10(interval))
         return max(t for d in (0.5, 1, 2, 5) if (t := float(f"{d}e{exponent}")) <= interval)

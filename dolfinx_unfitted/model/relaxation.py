@@ -6,8 +6,11 @@ An error d kappa changes a wave by |d kappa / kappa| omega t / 2, where t is how
 or how long it lives if that is shorter. The fit is that of least squares in this measure.
 """
 
+import itertools
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -16,14 +19,17 @@ from dolfinx_unfitted.model.attenuation import Attenuation
 
 __all__ = ["Relaxation", "Sound"]
 
-_MOST = 8
-# A law near the exponent 2 is a relaxation far above the band. These keep it from costing steps.
-_FASTEST, _LEAST_COMPLIANCE = 30.0, 0.25
+_MOST = 10
+# A law with an exponent near 2 is a relaxation far above the band, which leaves little compliance
+# at infinite frequency. That shortens the step, so these bounds on it are tried in turn.
+_LEAST_COMPLIANCES = 0.8, 0.5, 0.15, 0.02
+_FASTEST = 300.0
 # A loss that varies is fitted at this many values, and interpolated.
 _LOSSES = 33
 
 
-class Sound(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Sound:
     """What a fit is to serve.
 
     Attributes:
@@ -40,7 +46,7 @@ class Sound(NamedTuple):
 
 
 class Relaxation:
-    """The fewest relaxations that follow a law, for losses from zero to a largest one.
+    """The cheapest relaxations that follow a law, for one loss or for all from zero up to it.
 
     Attributes:
         times: The tau_l, in s.
@@ -49,31 +55,14 @@ class Relaxation:
 
     def __init__(self, law: Attenuation, largest: float, varies: bool, sound: Sound) -> None:
         self._law, self._sound = law, sound
-        low, high = np.log(sound.omega[sound.weights > 0.1][[0, -1]])
-        bounds = 2 * [(low - 4, high + math.log(_FASTEST))]
-
-        def times(ends: np.ndarray) -> np.ndarray:
-            return np.exp(-np.linspace(ends[0], ends[1], count))
-
-        def error(ends: np.ndarray) -> float:
-            return self._fit(largest, times(ends))[1]
-
-        for count in range(1, _MOST + 1):
-            margin = (high - low) * (count - 3) / (2 * count + 4)
-            start = np.clip([low - margin, high + margin], *bounds[0])
-            options = {
-                "initial_simplex": start - np.eye(3, 2),
-                "xatol": 0.05,
-                "fatol": sound.accuracy / 20,
-            }
-            best = optimize.minimize(
-                error, start, method="Nelder-Mead", bounds=bounds, options=options
-            )
-            self.times, self.error = times(best.x), best.fun
-            if self.error <= sound.accuracy:
-                break
+        # Materials that differ only a little in their loss share the search for the times.
+        alike = type(law)(1.0, *list(vars(law).values())[1:])
+        self.times, self._least = _search(
+            alike, 2 ** (math.ceil(4 * math.log2(largest)) / 4), sound
+        )
         self._losses = np.linspace(0, largest, _LOSSES) if varies else np.array([largest])
-        self._fits = np.array([self._fit(loss, self.times)[0] for loss in self._losses])
+        fits = [_fit(law, loss, sound, self.times, self._least) for loss in self._losses]
+        self._fits, self.error = np.array([x for x, _ in fits]), max(error for _, error in fits)
 
     def unrelaxed(self, loss: Any) -> Any:
         """The compliance at infinite frequency, kappa_inf, over 1 / (rho c^2)."""
@@ -84,28 +73,55 @@ class Relaxation:
         fits = self._fits
         if lag:
             pairs = zip(self._losses, fits[:, 0], strict=True)
-            fits = np.array([self._fit(x, self.times, lag, unrelaxed)[0] for x, unrelaxed in pairs])
+            fits = np.array(
+                [_fit(self._law, x, self._sound, self.times, k, lag)[0] for x, k in pairs]
+            )
         return np.array([np.interp(loss, self._losses, b) for b in fits.T[1:] / fits[:, 0]])
 
-    def _fit(
-        self, loss: float, times: np.ndarray, lag: float = 0.0, unrelaxed: float | None = None
-    ) -> tuple[np.ndarray, float]:
-        """The best kappa_inf, unless it is given, and kappa_inf b_l; and their error.
 
-        Where leapfrog stands for a frequency omega, its central first differences stand for
-        omega / sqrt(1 - (omega lag)^2). A fit at that frequency leaves no error in time.
-        """
-        omega, weights, duration, _ = self._sound
-        target = self._law.compliance(loss, omega)
-        life = 1 / (1 / duration + np.e * omega * abs(np.angle(target)) / 2)
-        scale = weights * omega * life / (2 * abs(target))
-        seen = omega / np.sqrt(np.maximum(1 - (omega * lag) ** 2, 0.25))
-        columns = np.column_stack(
-            [np.full(len(omega), not unrelaxed), 1 / (1 + 1j * np.outer(seen, times))]
+@lru_cache(256)
+def _search(law: Attenuation, loss: float, sound: Sound) -> tuple[np.ndarray, float]:
+    """Times in a geometric series, and a bound on kappa_inf: the cheapest accurate ones."""
+    low, high = np.log(sound.omega[sound.weights > 0.1][[0, -1]])
+    bounds, tried = 2 * [(low - 4, high + math.log(_FASTEST))], []
+
+    def times(ends: np.ndarray, count: int) -> np.ndarray:
+        return np.exp(-np.linspace(ends[0], ends[1], count))
+
+    def error(ends: np.ndarray, count: int, least: float) -> float:
+        return math.log(_fit(law, loss, sound, times(ends, count), least)[1] + 1e-16)
+
+    # The work of a step is about 2 + count, and the steps go as 1 / sqrt(kappa_inf).
+    choices = itertools.product(range(1, _MOST + 1), _LEAST_COMPLIANCES)
+    for count, least in sorted(choices, key=lambda c: (2 + c[0]) / math.sqrt(c[1])):
+        start = np.clip([low, high - 0.5] + (count - 2) * np.array([-0.3, 0.4]), *bounds[0])
+        options = {"initial_simplex": start - np.eye(3, 2), "xatol": 0.05, "fatol": 0.03}
+        best = optimize.minimize(
+            error, start, (count, least), "Nelder-Mead", bounds=bounds, options=options
         )
-        least = unrelaxed or _LEAST_COMPLIANCE
-        a, b = scale[:, None] * columns, scale * (target - least)
-        x = optimize.nnls(np.vstack([a.real, a.imag]), np.append(b.real, b.imag), maxiter=1000)[0]
-        error = float(abs(a @ x - b).max())
-        x[0] += least
-        return x, error
+        tried.append((math.exp(best.fun), times(best.x, count), least))
+        if tried[-1][0] <= sound.accuracy:
+            break
+    enough = max(sound.accuracy, 1.5 * min(found[0] for found in tried))
+    return next(found[1:] for found in tried if found[0] <= enough)
+
+
+def _fit(
+    law: Attenuation, loss: float, sound: Sound, times: np.ndarray, least: float, lag: float = 0.0
+) -> tuple[np.ndarray, float]:
+    """The best kappa_inf of at least some size, then each kappa_inf b_l; and their error.
+
+    Where leapfrog stands for a frequency omega, its central first differences stand for
+    omega / sqrt(1 - (omega lag)^2). A fit at that frequency leaves no error in time. It must keep
+    the kappa_inf that the mass was made with, so given a lag that is the least.
+    """
+    omega, target = sound.omega, law.compliance(loss, sound.omega)
+    life = 1 / (1 / sound.duration + np.e * omega * abs(np.angle(target)) / 2)
+    scale = sound.weights * omega * life / (2 * abs(target))
+    seen = omega / np.sqrt(np.maximum(1 - (omega * lag) ** 2, 0.25))
+    columns = np.column_stack([np.full(len(omega), not lag), 1 / (1 + 1j * np.outer(seen, times))])
+    a, b = scale[:, None] * columns, scale * (target - least)
+    x = optimize.nnls(np.vstack([a.real, a.imag]), np.append(b.real, b.imag), maxiter=1000)[0]
+    error = float(abs(a @ x - b).max())
+    x[0] += least
+    return x, error

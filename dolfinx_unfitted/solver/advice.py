@@ -39,7 +39,7 @@ def under_resolution(
         return None
     sizes = np.zeros(len(mesh.names))
     np.maximum.at(sizes, mesh.regions[: len(mesh.levels)], 2.0**-mesh.levels)
-    transits = np.where(medium.fluid, sizes * mesh.grid.spacing.max() / medium.speed, 0)
+    transits = np.where(medium.fluid, sizes * mesh.grid.spacing.max() / medium.phase_speed, 0)
     region, transit = mesh.names[transits.argmax()], transits.max()
     # A window of few periods would widen the spectrum by itself.
     window = max(t_end if t_end < math.inf else 10 * max(mesh.grid.shape) * transit, 40 * transit)

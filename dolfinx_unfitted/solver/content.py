@@ -46,13 +46,13 @@ def data_spectrum(equations: Equations, data: ufl.core.expr.Expr) -> PowerSpectr
     with collective(equations.comm):
         for cells in chunks(equations.pressure.cells[0]):
             sides, rule = cells.offsets[:, 3], cell_rule(cells, points, weights)
-            rate_x, rate_y = (equations.medium.speed[cells.regions] / sides.T)[..., None]
+            rate_x, rate_y = (equations.medium.phase_speed[cells.regions] / sides.T)[..., None]
             for u in evaluate(lowered, rule).swapaxes(0, 1):
                 ux, uy = rate_x * (u @ dx), rate_y * (u @ dy)
                 laplacian = rate_x * (ux @ dx) + rate_y * (uy @ dy)
                 sums += [np.vdot(rule.weights, x) for x in (u * u, ux * ux + uy * uy, laplacian**2)]
     size, first, second = equations.comm.allreduce(sums)
-    transit = equations.mesh.induced.grid.spacing.min() / np.nanmax(equations.medium.speed)
+    transit = equations.mesh.induced.grid.spacing.min() / np.nanmax(equations.medium.phase_speed)
     if not first * transit**2 > 1e-20 * size:
         return None
     shape = 1 / np.clip(second * size / first**2 - 1, 0.01, 10)

@@ -109,7 +109,10 @@ class _Cells:
         self.frequencies, self.cut = frequencies[fluid], np.isinf(frequencies[fluid])
         nominal = np.where(self.cut, e.unit_frequency * speeds, self.frequencies)
         self.unscaled = (nominal * np.where(self.cut, _TRIANGLES, 1)).max()
-        self.transit = mesh.grid.spacing.max() / speeds.min()
+        self.transit = (
+            mesh.grid.spacing.max()
+            / (e.medium.phase_speed[mesh.regions[fluid]] * 2.0**levels).min()
+        )
         candidates = np.union1d(nominal[~self.cut], nominal.min())
         if len(candidates) > _MOST_CANDIDATES:
             candidates = np.geomspace(candidates[0], candidates[-1], _MOST_CANDIDATES)

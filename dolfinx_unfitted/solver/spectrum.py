@@ -60,7 +60,10 @@ def resolved_frequency(operator: Operator) -> float:
     np.minimum.at(coarsest, mesh.regions, levels)
     present = d.medium.fluid & (np.bincount(mesh.regions, minlength=len(coarsest)) > 0)
     return float(
-        2 * d.degree * np.max((d.medium.speed * 2.0**coarsest)[present]) / mesh.grid.spacing.min()
+        2
+        * d.degree
+        * np.max((d.medium.phase_speed * 2.0**coarsest)[present])
+        / mesh.grid.spacing.min()
     )
 
 
