@@ -17,7 +17,7 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "tests" / "helpers"))
 from stability import CONTRASTS, SHAPES, WALLS, scaled_growth, scaled_problem, scaled_stepping
 
 BOUND = 1e-10
-MOST_UNKNOWNS = 520
+MOST_UNKNOWNS = 560
 
 
 def spectrum():

@@ -41,7 +41,7 @@ def power_law(q, exponent):
 
 LAWS = {f"Q = {q}": (du.ConstantQ(q, 1.0), lossy.constant_q(1.0, q, 1.0)) for q in (10, 200)}
 LAWS |= {
-    f"y = {y}, Q = {q}": power_law(q, y) for y, q in [(0.5, 10), (1, 30), (1.5, 200), (1.9, 25)]
+    f"y = {y}, Q = {q}": power_law(q, y) for y, q in [(0.5, 10), (1, 30), (1.5, 200), (1.9, 50)]
 }
 
 
@@ -175,6 +175,8 @@ def test_what_cannot_be_served_is_refused_or_warned_of():
     point = du.PointSource((0, 0), du.Ricker(0.1))
     with pytest.raises(ValueError, match="'background' loses 400 dB"):
         problem(du.PowerLaw(4, 1, 1), point)
+    with pytest.warns(UserWarning, match="No passive fluid"):
+        problem(power_law(10, 1.9)[0], du.PointSource((0, 0), WAVELET))
     with pytest.raises(ValueError, match="plane wave cannot enter through 'background'"):
         problem(du.ConstantQ(50, 1), du.PlaneWave((1, 0), WAVELET)).start()
     fitted = problem(du.ConstantQ(50, 1), point)

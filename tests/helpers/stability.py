@@ -81,8 +81,8 @@ CONTRASTS = {
 }
 WALLS = {
     "closed": {"left": "hard", "top": "hard"},
-    "pml": {"left": du.PML(2), "right": du.PML(3)},
-    "pml corner": {"left": du.PML(2), "bottom": du.PML(3), "right": "hard"},
+    "pml": {"left": du.PML(), "right": "hard"},
+    "pml corner": {"left": du.PML(), "bottom": du.PML(), "right": "hard"},
     "absorbing": "absorbing",
     "impedance": {"left": du.Impedance(0.2), "right": du.Impedance(5)},
 }
@@ -90,10 +90,10 @@ WALLS = {
 
 def scaled_problem(shape, contrast, walls, degree, min_delta=0.01):
     """A problem that is small enough for all eigenvalues of its step."""
-    cells = (6, 4) if "bed" in shape else (5, 5)
-    mesh = du.create_mesh(
-        MPI.COMM_SELF, [(-1, -1), (1, 1)], cells, SHAPES[shape], min_delta=min_delta
-    )
+    box, cells = [(-1, -1), (1, 1)], (4, 4) if "bed" in shape else (5, 5)
+    if "pml" in walls:
+        box, cells = du.PML().pad(box, (2, 3), sides=["left", "bottom"][: 1 + ("corner" in walls)])
+    mesh = du.create_mesh(MPI.COMM_SELF, box, cells, SHAPES[shape], min_delta=min_delta)
     air = du.Material(rho=1, c=1)
     materials = dict.fromkeys(mesh.induced.names, air) | {"rod": CONTRASTS[contrast]}
     return du.AcousticProblem(mesh, materials, degree=degree, boundary=WALLS[walls])

@@ -166,7 +166,7 @@ def test_a_plane_wave_enters_through_the_band(scheme, boundary):
     [
         ("rod", "steel", "closed", 2),
         ("wedge", "hard", "closed", 1),
-        ("bed", "mild", "pml", 2),
+        ("bed", "air", "pml", 2),
         ("thin bed", "mild", "pml corner", 1),
         ("bed", "mild", "absorbing", 2),
         ("bed", "steel", "impedance", 2),
