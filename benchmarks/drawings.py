@@ -8,6 +8,7 @@ accuracy  Compare traces with those of a run whose tolerance is a thousand times
 import argparse
 import sys
 import time
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -79,7 +80,8 @@ def made_up_scenes(accuracy):
         materials = {"background": WATER, "part": material}
         scene = Scene([(0, 0), (4, 3)], {}, materials, (0.5, 1), 1500, heard, 4e-3)
         tolerance = design(scene, accuracy).options["tolerance"]
-        step = 6 * max(tolerance("part", "background"), tolerance("background", "background"))
+        shift = max(tolerance("part", "background"), tolerance("background", "background"))
+        step = min(0.75 * shift * tolerance.ripple("part", "background"), 0.01)
         z = 2 + 1.4j + (0.7 + 0.1 * np.cos(3 * angles)) * np.exp(1j * angles)
         z = step * np.round(z / step)
         rod = du.Polygon(np.column_stack([z.real, z.imag]), corner_degrees=0)
@@ -131,4 +133,5 @@ if __name__ == "__main__":
     parser.add_argument("--count", type=int, default=10_000, help="of random drawings")
     parser.add_argument("--first", type=int, default=0, help="seed")
     options = parser.parse_args()
+    warnings.filterwarnings("ignore", ".*lies outside the domain")  # the films that are dropped
     sys.exit(0 if tasks[options.task](options) else 1)

@@ -4,6 +4,7 @@ speed      Time for one circle, and for up to 200 circles on 1000 x 1000 cells.
 random     Mesh seeded random shapes, check H1 to H4, areas and lengths, and print the spread.
 stiffness  The spread of norm(D) over random circles, and as a circle slides across a cell.
 local      Band unknowns for the paper's two circles, against a uniform level along them.
+lean       Cells in the band, and the error on a cylinder, with lean merging and without.
 """
 
 import argparse
@@ -11,13 +12,17 @@ import sys
 import time
 from pathlib import Path
 
+from mpi4py import MPI
+
 import numpy as np
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests" / "helpers"))
+sys.path.append(str(Path(__file__).resolve().parents[1] / "demos"))
 import dolfinx_unfitted as du
 import random_cases
 from dolfinx_unfitted.geometry import GeometryError, arrange
-from hard_cases import EXAMPLE_3, band_unknowns, circles, uniform_band
+from exact import Cylinder
+from hard_cases import CASES, EXAMPLE_3, band_unknowns, circles, uniform_band
 
 FAMILIES = {
     "smooth": random_cases.random_smooth,
@@ -121,8 +126,40 @@ def local(arguments):
     return counts[0] < counts[1] / 2
 
 
+def lean(_):
+    def size(mesh):
+        return "{triangles} + {refined}".format(**mesh.cell_counts)
+
+    print("| case | rectangles | lean |\n" + 3 * "| --- " + "|")
+    names = "thin shell", "circles h/1000 apart", "10 degree wedge", "rotated square"
+    for name, levels in [*((name, 0) for name in names), (names[-1], 4)]:
+        meshes = (CASES[name].mesh(min_delta=d, refine_corners=levels) for d in (None, 0.01))
+        print(
+            f"| {name}{', 4 levels at corners' if levels else ''} |",
+            *(f"{size(m)} |" for m in meshes),
+        )
+
+    case, x = Cylinder(), np.random.default_rng(0).uniform(-1.5, 1.5, (2, 20_000))
+    rod, exact = {"rod": du.Circle(case.centre, case.radius)}, case.pressure(x, 1.2)
+    materials = {"background": du.Material(rho=1, c=1), "rod": du.Material(rho=case.rho, c=case.c)}
+    worst = 0.0
+    for degree, n in ((5, 80), (7, 53), (8, 64)):
+        errors, entries = [], []
+        for delta in (None, 0.01):
+            mesh = du.create_mesh(MPI.COMM_SELF, [(-2, -2), (2, 2)], (n, n), rod, min_delta=delta)
+            problem = du.AcousticProblem(
+                mesh, materials, degree=degree, initial_pressure=case.initial
+            )
+            pressure = problem.solve(1.2, mass_scaling=False).pressure(x.T)
+            errors.append(np.linalg.norm(pressure - exact) / np.linalg.norm(exact))
+            entries.append(f"{size(mesh)}, error {errors[-1]:.2e} |")
+        print(f"| cylinder, {n} cells a side, degree {degree} |", *entries, flush=True)
+        worst = max(worst, errors[1] / errors[0])
+    return worst < 1.2
+
+
 if __name__ == "__main__":
-    tasks = {task.__name__: task for task in (speed, random, stiffness, local)}
+    tasks = {task.__name__: task for task in (speed, random, stiffness, local, lean)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

@@ -22,6 +22,9 @@ _SHARE = 0.5
 _LEAST_CONTRAST = 0.1
 # A wall that moves by d lengthens the way of its echo by 2 d, and no contrast does more.
 _WALL_CONTRAST = 2.0
+# Ripples far shorter than a wave have no effect of first order. That of second order goes with the
+# contrast in density, (a - b) / (a + b). They may be so many times higher at a wall, and at most.
+_RIPPLE, _MOST_RIPPLE = 6.0, 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +43,14 @@ class _DetailTolerance:
     def relative(self) -> float:
         """The share by which a part far thinner than the wavelength may change its width."""
         return self.error / _WALL_CONTRAST
+
+    def ripple(self, first: str, second: str) -> float:
+        """How many times farther their outline may move if on average it stays where it is."""
+        if first not in self.ranges or second not in self.ranges:
+            return _RIPPLE
+        ratios = np.divide.outer(self.ranges[first][0], self.ranges[second][0])
+        contrast = np.max(abs(ratios - 1) / (ratios + 1))
+        return float(_RIPPLE / np.nan_to_num(contrast, nan=1.0).clip(_RIPPLE / _MOST_RIPPLE))
 
     def __call__(self, inner: str, outer: str) -> float:
         if inner not in self.ranges or outer not in self.ranges:

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from unittest import mock
 
 from mpi4py import MPI
 
@@ -11,7 +12,8 @@ import shapely
 
 import dolfinx_unfitted as du
 import hypotheses
-from dolfinx_unfitted.geometry import GeometryError
+from dolfinx_unfitted.geometry import GeometryError, tidying
+from dolfinx_unfitted.geometry.tidying import edges
 from dolfinx_unfitted.model.tolerance import detail_tolerance
 from hard_cases import CASES, union_of_cells
 from random_drawings import random_drawing
@@ -61,15 +63,18 @@ def test_a_bed_that_pinches_out(degrees):
     assert triangles(mesh) < 7 * 16
 
 
+@pytest.mark.parametrize("by_accuracy", [False, True])
 @pytest.mark.parametrize(("count", "step"), [(200, 1e-4), (2000, 1e-5)])
-def test_a_rounded_circle_costs_what_the_circle_does(count, step):
+def test_a_rounded_circle_costs_what_the_circle_does(count, step, by_accuracy):
     box, centre, radius = [(0, 0), (0.06, 0.04)], np.array([0.032, 0.02]), 0.006
     angles = np.linspace(0, 2 * np.pi, count, endpoint=False)
     points = step * np.round((centre + radius * np.c_[np.cos(angles), np.sin(angles)]) / step)
-    mesh, areas = meshed({"rod": du.Polygon(points)}, step, box, (12, 8))
+    materials = {"background": du.Material(rho=1000, c=1480), "rod": du.Material(rho=1100, c=1000)}
+    tolerance = detail_tolerance(materials, 6e4, 1e-3) if by_accuracy else step
+    mesh, areas = meshed({"rod": du.Polygon(points)}, tolerance, box, (12, 8))
     circle = meshed({"rod": du.Circle(centre, radius)}, step, box, (12, 8))[0]
     assert triangles(mesh) <= 1.3 * triangles(circle)
-    assert areas["rod"] == pytest.approx(shapely.Polygon(points).area, rel=1e-3)
+    assert areas["rod"] == pytest.approx(shapely.Polygon(points).area, rel=4e-4)
     assert (
         shapely.distance(shapely.points(arc_points(mesh)), shapely.LinearRing(points)).max() < step
     )
@@ -265,6 +270,16 @@ def test_a_curve_that_crosses_itself_is_refused_with_a_tolerance_too():
     eight = du.Spline([(0.2, 0.2), (0.8, 0.8), (0.8, 0.2), (0.2, 0.8)])
     with pytest.raises(GeometryError, match=r"Near \(0\.5, 0\.5\), region 'a' crosses"):
         meshed({"a": eight}, 1e-3)
+
+
+def test_drawings_past_the_limits_are_refused():
+    film = {"a": du.Circle((0.5, 0.5), 0.45 + 1e-7), "b": du.Circle((0.5, 0.5), 0.45)}
+    with mock.patch.object(edges, "_MOST_PARTS", 2000), pytest.raises(GeometryError) as caught:
+        meshed(film, 0.0, cells=(100, 100))
+    caught.match(r"Near \(.*, region '[ab]' .* over 2,000 pieces")
+    with mock.patch.object(tidying, "_MOST_SEGMENTS", 100), pytest.raises(GeometryError) as caught:
+        meshed(film, 1e-6)
+    caught.match("have 164 pieces, 80 of them in region 'a', and the limit is 100")
 
 
 @pytest.mark.parametrize("value", [-1e-3, 0.2, "fine", np.nan, np.inf])

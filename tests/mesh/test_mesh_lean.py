@@ -67,6 +67,17 @@ def test_triangles_shrink_geometrically_towards_corners(levels):
     assert len(v) < 80 + 4 * 8 * levels
 
 
+def test_a_long_side_between_two_tight_bends_is_graded_too():
+    r = 1e-4
+    ends = [
+        du.Arc((x, 0.5 - s * r), (x + s * r, 0.5), (x, 0.5 + s * r))
+        for x, s in [(0.6, 1), (0.52, -1)]
+    ]
+    mesh = lean({"slot": du.Outline(ends)})
+    hypotheses.check(mesh)
+    assert mesh.cell_counts["triangles"] < 250
+
+
 def test_triangles_beside_a_refined_region_are_as_small_as_its_cells():
     m = circles((0.52, 0.47, 0.3)).mesh(min_delta=0.01, refine={"disk0": 2}).induced
     inside = m.vertices[m.triangles[m.regions[len(m.levels) :] == 1]]

@@ -13,6 +13,7 @@ import dolfinx_unfitted as du
 from dolfinx_unfitted.geometry import Circle
 from dolfinx_unfitted.mesh import Costs, UnfittedMesh, create_mesh
 from hard_cases import CASES, circles
+from random_drawings import random_drawing
 from test_mesh_background import background, l_shape, volume
 
 
@@ -21,6 +22,7 @@ def meshes(comm):
     yield circles((0.1, 0.1, 0.05), cells=(40, 40)).mesh(comm)  # some rank has no interface
     yield create_mesh(comm, [(0, 0), (1, 1)], (1, 1))  # some rank has no cell
     yield UnfittedMesh(background(l_shape, comm=comm), {"rod": Circle((0.3, 0.3), 0.2)})
+    yield random_drawing(3).mesh(comm)
 
 
 def digest(mesh):

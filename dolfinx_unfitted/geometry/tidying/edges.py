@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from dolfinx_unfitted.geometry.curves import lines
+from dolfinx_unfitted.geometry.errors import Flaw
 from dolfinx_unfitted.geometry.graph import chains
 from dolfinx_unfitted.geometry.numerics import as_real, cross, lines_between
 from dolfinx_unfitted.geometry.segments import DEGREE, Segments
@@ -16,7 +17,7 @@ __all__ = ["Edges", "following", "in_order", "intruders", "is_straight", "kept_a
 _QUARTERS = np.array([-0.5, 0.0, 0.5])
 # While no more pieces than this are crowded, they are cut until round-off hides their bend.
 _FEW = 1000
-# Past so many more parts, the chords must do. Only films far thinner than they are long need more.
+# Only curved films that are far thinner than they are long need so many more parts.
 _MOST_PARTS = 200_000
 
 
@@ -70,7 +71,7 @@ def intruders(
     curve has an intruder, then curves and chords make the same faces.
     """
     a, b = start[rows], end[rows]
-    middle, half = (a + b) / 2, 0.999 * (b - a) / 2
+    middle, half = (a + b) / 2, (1 - 2e-5) * (b - a) / 2
     across = 6j * sagitta(segments[rows]) * half / abs(half) + 1e-9j * half
     rhombi = np.column_stack([middle - half, middle - across, middle + half, middle + across])
     tree = shapely.STRtree(lines_between(start, end))
@@ -111,11 +112,15 @@ def uncrowded(
         hosts, u = _vertices_on(
             segments, np.tile(k, 2), np.append(start[other], end[other]), finest
         )
+        if len(np.unique(k)) > _FEW:
+            k = k[sagitta(segments)[k] > np.minimum(enough[origin[k]], enough[origin[other]])]
         rows = np.setdiff1d(k, hosts)
-        if len(rows) > _FEW:
-            rows = rows[sagitta(segments[rows]) > enough[origin[rows]]]
         if len(segments) + 3 * len(rows) > most:
-            break
+            raise Flaw(
+                start[rows[len(rows) // 2]],
+                f"is curved, and runs so close to another outline that it needs over "
+                f"{_MOST_PARTS:,} pieces. Part them, make them coincide, or raise the tolerance.",
+            )
         rows, u = np.append(hosts, rows.repeat(3)), np.append(u, np.tile(_QUARTERS, len(rows)))
         segments, old = segments.cut(rows, u)
         first, inner = np.diff(old, prepend=-1) > 0, segments.point(-1.0)
@@ -130,15 +135,41 @@ def kept_apart(edges: Edges, finest: float, enough: np.ndarray) -> Edges:
 
     A cusp so becomes a tip with an angle. The other arguments are those of `uncrowded`.
     """
+    curves = _straightened(edges.segments, edges.start, edges.end, _overreaching(edges))
     every = np.ones(len(edges), dtype=bool)
-    segments, start, end, origin = uncrowded(
-        edges.segments, edges.start, edges.end, finest, enough, every
-    )
+    while True:
+        segments, start, end, origin = uncrowded(
+            curves, edges.start, edges.end, finest, enough, every
+        )
+        # Within a film as thin as round-off, curves may cross where their whole chords do not.
+        chords = lines_between(start, end)
+        crossed = np.unique(origin[shapely.STRtree(chords).query(chords, "crosses")])
+        crossed = crossed[np.bincount(origin)[crossed] > 1]
+        if not len(crossed):
+            break
+        curves = _straightened(curves, edges.start, edges.end, crossed)
     rows = np.unique(intruders(segments, start, end, np.flatnonzero(~is_straight(segments)))[0])
-    segments = Segments(segments.coefficients.copy(), segments.widths, segments.knots.copy())
-    segments.coefficients[rows] = lines(start[rows], end[rows]).coefficients
-    segments.knots[rows] = segments.knots[np.isin(start, end[rows])] = True
+    segments = _straightened(segments, start, end, rows)
     return replace(edges[origin], segments=segments, start=start, end=end)
+
+
+def _overreaching(edges: Edges) -> np.ndarray:
+    """The edges that have a vertex of another between their curve and their chord."""
+    bent = np.flatnonzero(~is_straight(edges.segments))
+    k, other = intruders(edges.segments, edges.start, edges.end, bent)
+    k, z = np.tile(k, 2), np.append(edges.start[other], edges.end[other])
+    curves, a, b = edges.segments[k], edges.start[k], edges.end[k]
+    u = curves.nearest(z)
+    sides = cross(b - a, z - a) * cross(curves.velocity(u), z - curves.point(u))
+    return np.unique(k[(sides < 0) & (abs(u) < 1) & (z != a) & (z != b)])
+
+
+def _straightened(
+    segments: Segments, start: np.ndarray, end: np.ndarray, rows: np.ndarray
+) -> Segments:
+    coefficients, knots = segments.coefficients.copy(), segments.knots | np.isin(start, end[rows])
+    coefficients[rows], knots[rows] = lines(start[rows], end[rows]).coefficients, True
+    return Segments(coefficients, segments.widths, knots)
 
 
 def _vertices_on(

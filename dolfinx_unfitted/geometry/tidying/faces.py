@@ -53,7 +53,9 @@ class Faces:
     @staticmethod
     def between(start: np.ndarray, end: np.ndarray, resolution: float) -> "Faces":
         """The faces between lines that may cross, with all points rounded to a resolution."""
-        lines = shapely.multilinestrings(lines_between(start, end))
+        # Shapely's search tree degenerates if it is given the lines in order.
+        order = np.random.default_rng(0).permutation(len(start))
+        lines = shapely.multilinestrings(lines_between(start[order], end[order]))
         noded = shapely.union_all(lines, grid_size=resolution)
         polygons = shapely.orient_polygons(shapely.get_parts(shapely.polygonize([noded])))
         rings, owner = shapely.get_rings(polygons, return_index=True)

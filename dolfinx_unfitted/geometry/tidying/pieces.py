@@ -35,9 +35,9 @@ class Pieces:
 
     def __init__(self, loops: Loops, setting: Setting, tolerances: Tolerances) -> None:
         self.resolution = 2.0 ** np.floor(np.log2(setting.tolerance))
-        self._floor, self._outside = tolerances.floor, tolerances.outside
+        self._weld, self._outside = tolerances.weld, tolerances.outside
         start, end = loops.starts, loops.starts[loops.following]
-        left, bottom, right, top = loops.segments.bounds(self._floor)
+        left, bottom, right, top = loops.segments.bounds(self._weld)
         near = (right >= setting.low.real) & (left <= setting.high.real) & (start != end)
         near &= (top >= setting.low.imag) & (bottom <= setting.high.imag)
         rows, far = np.flatnonzero(near), np.flatnonzero(~near)
@@ -48,7 +48,7 @@ class Pieces:
             loops.segments[rows],
             start[rows],
             end[rows],
-            self._floor / 8,
+            self._weld / 8,
             enough,
             np.ones(len(rows), dtype=bool),
         )
@@ -74,16 +74,15 @@ class Pieces:
     def welded(self, start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The same lines, made to meet wherever a vertex all but touches one."""
         points, vertex = np.unique(np.append(start, end), return_inverse=True)
-        points, on_wall = self._onto_walls(points)
-        i, j = KDTree(as_real(points)).query_pairs(self._floor, output_type="ndarray").T
-        cluster = components(len(points), i, j)
-        order = np.lexsort([on_wall, cluster])
-        points = points[order[np.diff(cluster[order], append=-1) != 0]]
+        points = self._onto_walls(points)[0]
+        i, j = KDTree(as_real(points)).query_pairs(self._weld, output_type="ndarray").T
+        welds = self._representatives(points, components(len(points), i, j))
+        points, cluster = np.unique(welds, return_inverse=True)
         a, b = np.sort(cluster[vertex].reshape(2, -1), axis=0)
         a, b = np.divmod(np.unique((a * len(points) + b)[a != b]), len(points))
 
         tree = shapely.STRtree(shapely.points(as_real(points)))
-        line, k = tree.query(lines_between(points[a], points[b]), "dwithin", self._floor)
+        line, k = tree.query(lines_between(points[a], points[b]), "dwithin", self._weld)
         order = np.lexsort(
             [((points[k] - points[a[line]]) / (points[b] - points[a])[line]).real, line]
         )
@@ -102,6 +101,7 @@ class Pieces:
 
     def restore(self, borders: Borders) -> Edges:
         """Give borders that lie on chords the curves of those."""
+        borders = self._contracted(borders)
         source, links = self._sources(borders), following(borders)
         # Hidden outlines and idle cuts have left vertices within chords.
         within = (links >= 0) & (source >= 0) & (source == source[links])
@@ -117,8 +117,9 @@ class Pieces:
         parts = whole.between(whole.nearest(start[drawn]), whole.nearest(end[drawn]))
         misses = np.stack([start[drawn] - parts.point(-1.0), end[drawn] - parts.point(1.0)])
         parts.coefficients[:, :2] += misses.T @ [[0.5, -0.5], [0.5, 0.5]]
-        segments.coefficients[drawn], segments.widths[drawn] = parts.coefficients, abs(parts.widths)
-        source[drawn[abs(misses).max(axis=0) > self._floor]] = -1
+        segments.coefficients[drawn] = parts.coefficients
+        segments.widths[drawn] = np.maximum(abs(parts.widths), parts.reach)
+        source[drawn[abs(misses).max(axis=0) > self._weld]] = -1
 
         links = following(borders)
         k = np.flatnonzero((links >= 0) & (source >= 0) & (source[links] >= 0))
@@ -126,9 +127,22 @@ class Pieces:
         segments.knots[links[k]] = (self._next[here] != there) & (self._next[there] != here)
         return Edges(**vars(borders), segments=segments)
 
+    def _contracted(self, borders: Borders) -> Borders:
+        """The same without the tiny edges that are left where three lines nearly meet."""
+        points, vertex = np.unique([borders.start, borders.end], return_inverse=True)
+        vertex = vertex.reshape(2, -1)
+        i, j = vertex[:, abs(borders.end - borders.start) < self._weld]
+        start, end = self._representatives(points, components(len(points), i, j))[vertex]
+        return replace(borders, start=start, end=end)[start != end]
+
+    def _representatives(self, points: np.ndarray, cluster: np.ndarray) -> np.ndarray:
+        """For each point, one of its cluster: on the outer boundary, if any is."""
+        order = np.lexsort([self._onto_walls(points)[1], cluster])
+        return points[order[np.diff(cluster[order], append=-1) != 0]][cluster]
+
     def _sources(self, borders: Borders) -> np.ndarray:
         """The last piece on whose chord each border lies, or -1."""
-        tree, reach = shapely.STRtree(lines_between(self._start, self._end)), 3 * self._floor
+        tree, reach = shapely.STRtree(lines_between(self._start, self._end)), 3 * self._weld
         middles = shapely.points(as_real((borders.start + borders.end) / 2))
         k, piece = tree.query(middles, "dwithin", reach)
         a, b = self._start[piece], self._end[piece]
@@ -153,9 +167,9 @@ class Pieces:
         """Points, moved onto the outer boundary or its corners if near, and on how many sides."""
         a, b, z = self._start[self._walls], self._end[self._walls], z.copy()
         tree = shapely.STRtree(lines_between(a, b))
-        k, wall = tree.query(shapely.points(as_real(z)), "dwithin", reach or self._floor)
+        k, wall = tree.query(shapely.points(as_real(z)), "dwithin", reach or self._weld)
         feet = nearest_on(a[wall], b[wall], z[k])
         for corners in (a[wall], b[wall]):
-            feet = np.where(abs(feet - corners) <= 2 * (reach or self._floor), corners, feet)
+            feet = np.where(abs(feet - corners) <= 2 * (reach or self._weld), corners, feet)
         z[k] = feet
         return z, np.bincount(k, minlength=len(z))

@@ -25,10 +25,10 @@ from dolfinx_unfitted.geometry.tidying.tolerances import Tolerances
 __all__ = ["simplified"]
 
 # In cells: the longest span of a spline, and the longest piece of an outline that is worth fitting.
-_SPAN, _SHORT = 1 / 3, 1 / 5
+_SPAN, _SHORT = 1 / 3, 1 / 2
 _LEAST_PIECES = 6
-# A corner turns by this much at the scale of the tolerance, and by half of it at its own vertex.
-_CORNER = np.radians(30)
+# A corner turns by this much between arms of so many tolerances, which noise alone does not.
+_CORNER, _CORNER_ARM = np.radians(30), 5
 # How often a stretch is halved and tried again.
 _MOST_TRIES = 5
 
@@ -46,9 +46,8 @@ def simplified(edges: Edges, tolerances: Tolerances) -> tuple[Edges, Changes]:
     """Fit splines to stretches of short edges, and then drop vertices between straight ones."""
     changes = [Changes.none()]
     for propose in (_splines, _straight_lines):
-        shift = tolerances.shift(edges.left, edges.right, edges.width)
-        bound = tolerances.ripple(shift) if propose is _splines else shift
-        room, links = bound - edges.moved, following(edges)
+        bound = tolerances.ripple if propose is _splines else tolerances.shift
+        room, links = bound(edges.left, edges.right, edges.width) - edges.moved, following(edges)
         eligible = (room > tolerances.floor) & (edges.left != tolerances.outside)
         if propose is _splines:
             eligible &= _piece_lengths(edges, links) < _SHORT * tolerances.cell_size
@@ -107,8 +106,11 @@ def _splines(
     knots, shortcuts, failed = edges.segments.knots, [], []
     runs = [run for run in runs if knots[run].sum() >= _LEAST_PIECES]
     for run, kept in zip(runs, _douglas_peucker(edges, runs, 2 * room), strict=True):
-        for rows, closed in _between_corners(edges, run, kept):
+        for rows, closed in _between_corners(edges, run, kept, room[run].min()):
             if knots[rows].sum() < _LEAST_PIECES:
+                continue
+            if knots[rows].sum() < 2 * edges.segments.widths[rows].sum() / (_SPAN * cell_size):
+                failed += np.array_split(rows, 2)
                 continue
             allowed = room[rows].min()
             curve, distances = smoothing_spline(
@@ -126,15 +128,15 @@ def _splines(
 
 
 def _between_corners(
-    edges: Edges, run: np.ndarray, kept: np.ndarray
+    edges: Edges, run: np.ndarray, kept: np.ndarray, room: float
 ) -> Iterator[tuple[np.ndarray, bool]]:
     """The stretches of a run between its corners, and whether each is a loop without any."""
-    z, segments = np.append(edges.start[run], edges.end[run[-1]])[kept], edges.segments[run]
-    steps, places = np.diff(z), kept[:-1]
-    coarse = abs(np.angle(steps * np.roll(steps, 1).conj()))
-    fine = abs(np.angle(segments.velocity(-1.0) * np.roll(segments.velocity(1.0), 1).conj()))
-    corners = places[(coarse > _CORNER) & (fine[places] > _CORNER / 2)]
-    loop = z[0] == z[-1] and np.count_nonzero(edges.start == z[0]) == 1 == np.sum(edges.end == z[0])
+    z = np.append(edges.start[run], edges.end[run[-1]])
+    loop = z[0] == z[-1] and np.sum(edges.start == z[0]) == 1 == np.sum(edges.end == z[0])
+    s, places = np.append(0, np.cumsum(abs(np.diff(z)))), kept[:-1]
+    around = s[places] + _CORNER_ARM * room * np.array([[-1], [1]])
+    before, after = np.interp(around % s[-1] if loop else around, s, z) - z[places]
+    corners = places[abs(np.angle(-after * before.conj())) > _CORNER]
     if not loop:
         stops = np.union1d(corners, [0, len(run)])
     elif len(corners):

@@ -34,7 +34,7 @@ def without_slivers(
     faces = Faces.between(np.append(start, a), np.append(end, b + beyond), pieces.resolution)
     segments = lines(drawn.start, drawn.end)
     graph = Graph(segments, drawn.start, drawn.end, drawn.left, drawn.right, tolerances.outside)
-    before = graph.region_at(faces.inner_points(2 * tolerances.floor))
+    before = graph.region_at(faces.inner_points(2 * tolerances.weld))
     after, moved = _given_away(faces, before, tolerances)
 
     changed, beside = np.append(after != before, False), np.append(before, tolerances.outside)
@@ -70,14 +70,14 @@ def _cuts(
     feet = nearest_on(start[other], end[other], z)
     gaps, heading = feet - z, steps[other] / abs(steps[other])
     facing = abs(cross(heading, steps[own])) < _PARALLEL * abs(steps[own])
-    facing &= (abs(gaps) > tolerances.floor) & (abs(cross(heading, gaps)) > 0.9 * abs(gaps))
+    facing &= (abs(gaps) > tolerances.weld) & (abs(cross(heading, gaps)) > 0.9 * abs(gaps))
     # The layer between them is one region, with others on both of its sides.
     inner = np.where(cross(steps[own], gaps) > 0, borders.left[own], borders.right[own])
     facing &= inner == np.where(cross(heading, gaps) < 0, borders.left[other], borders.right[other])
     outer = borders.left[own] + borders.right[own] - inner
     facing &= abs(gaps) < tolerances.layer(inner, outer)
     for ends in (start[other], end[other]):
-        feet = np.where(abs(feet - ends) < abs(gaps) / 4 + tolerances.floor, ends, feet)
+        feet = np.where(abs(feet - ends) < abs(gaps) / 4 + tolerances.weld, ends, feet)
     k = np.flatnonzero(facing & (feet != z))
     # One cut from each vertex into each region is enough: the shortest.
     k = k[np.lexsort([abs(gaps[k]), inner[k], z[k].imag, z[k].real])]
@@ -98,10 +98,9 @@ def _given_away(
     face, across = faces.face[k], faces.across[k]
 
     # A layer must not matter to any neighbour: air between water and rock does to the water.
-    # What the welding has left is no thicker than twice its reach.
     allowed = np.full(count, np.inf)
     np.minimum.at(allowed, face, tolerances.layer(own[k], other[k]))
-    allowed = np.where(np.isfinite(allowed), np.maximum(allowed, 2 * tolerances.floor), 0)
+    allowed = np.where(np.isfinite(allowed), allowed, 0)
 
     regions, moved, waiting = regions.copy(), np.zeros(count), breadths < allowed
     for _ in range(_MOST_LAYERS):

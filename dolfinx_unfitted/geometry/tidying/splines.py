@@ -11,8 +11,8 @@ from dolfinx_unfitted.geometry.segments import Segments
 
 __all__ = ["smoothing_spline"]
 
-# Simpson's rule on each edge.
-_STATIONS, _WEIGHTS = np.array([[-1.0], [0.0], [1.0]]), np.array([[1], [4], [1]]) / 6
+# Boole's rule on each edge.
+_STATIONS, _WEIGHTS = np.linspace(-1, 1, 5)[:, None], np.array([[7], [32], [12], [32], [7]]) / 90
 _LEAST_LOOP_SPANS = 8
 # A span is not halved unless it has so many edges.
 _LEAST_EDGES = 3
@@ -45,8 +45,11 @@ def smoothing_spline(
         # Noise lengthens the edges unevenly, so the points slide to their feet on a first fit.
         spline = _fit(breaks, t, z, weights, closed)
         slid = t + ((z - spline(t)) / spline(t, 1)).real
+        # Weighted by its advance along the spline, an edge's miss is the area that it cuts off.
+        first, *_, last = slid.reshape(len(edges), -1).T
+        advances = np.maximum(last - first, 1e-3 * lengths)
         slid = slid % ends[-1] if closed else slid.clip(0, ends[-1])
-        spline = _fit(breaks, slid, z, weights, closed)
+        spline = _fit(breaks, slid, z, (_WEIGHTS * advances).T.ravel(), closed)
         velocity, misses = spline(slid, 1), z - spline(slid)
         distances = np.maximum(abs(cross(velocity, misses)) / abs(velocity), abs(misses) / 2)
         span = np.searchsorted(breaks[1:-1], t)

@@ -13,7 +13,7 @@ from dolfinx_unfitted.mesh.lean.grading import RATIO, Foci
 
 __all__ = ["MOST_CHORDS", "Crowding", "Outlines"]
 
-MOST_CHORDS = 100_000
+MOST_CHORDS = 30_000
 """So many chords may be added to the first, which are about one a cell."""
 
 _SHORTEST = 2.0 ** -(MAX_LEVEL + 4)
@@ -57,13 +57,13 @@ class Outlines:
             return np.where((chords.turn > most_turn) | (chords.length == 0), chords.waist, 0)
 
         def coarse(chords: Chords) -> np.ndarray:
-            first, last = (chords.length > corners.size_at(z) for z in (chords.start, chords.end))
+            first, last = chords.length > self.foci.size_at(np.stack([chords.start, chords.end]))
             return np.select([first, last], [RATIO, 1 - RATIO], 0)
 
         self._cut_while(bent)
         self.foci = corners.with_tight_bends(self.chords, polylines.levels, most_turn)
         self._cut_while(coarse)
-        self._grade_walls(corners)
+        self._grade_walls()
         self._make_room(np.arange(len(self.chords)))
 
     @property
@@ -90,11 +90,11 @@ class Outlines:
         while len(rows := np.flatnonzero(fractions := where(self.chords))):
             self._cut(rows, fractions[rows])
 
-    def _grade_walls(self, corners: Foci) -> None:
+    def _grade_walls(self) -> None:
         while True:
             walls = self.edges[self.edges.on_wall]
             a, b = np.append(walls.start, walls.end), np.append(walls.end, walls.start)
-            coarse = abs(b - a) > corners.size_at(a)
+            coarse = abs(b - a) > self.foci.size_at(a)
             if not coarse.any():
                 return
             self.edges = self.edges.cut((a + RATIO * (b - a))[coarse])
@@ -121,7 +121,7 @@ class Outlines:
         height = 1.1 * chords.stray / (self._deviation * chords.length)
         taper = np.clip(chords.stray / (chords.length * chords.turn), 0.02, 0.25)
         shoulder = taper + 1j * height
-        corners = [1e-3 + 0 * taper, shoulder, 1 - shoulder.conj()]
+        corners = [1e-7 + 1e-12 / chords.length, shoulder, 1 - shoulder.conj()]
         hexagons = np.column_stack([*corners, *(1 - z for z in corners)])
         hexagons = chords.start[:, None] + (chords.end - chords.start)[:, None] * hexagons
         k, line = tree.query(shapely.polygons(as_real(hexagons)), "intersects")
