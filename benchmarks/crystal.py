@@ -28,7 +28,7 @@ ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
 def crystal_mesh(comm, cells=640, rods=10):
     centres = cells / 2 + PITCH * (np.arange(rods) - (rods - 1) / 2)
     regions = {f"{x} {y}": du.Circle((x, y), RADIUS) for x in centres for y in centres}
-    return du.create_mesh(comm, [(0, 0), (cells, cells)], (cells, cells), regions)
+    return du.create_mesh(comm, [(0, 0), (cells, cells)], (cells, cells), regions, min_delta=0.01)
 
 
 def crystal(comm, cells=640, rods=10, boundary=None):
@@ -69,7 +69,6 @@ def measure(cells, rods, scheme):
         "setup": setup,
         "step": min(stretches),
         "rate": min(stretches) * run.expected_steps / t_end / problem.num_unknowns,
-        "substeps": run.substeps,
         "peak": peak,
         "imported": imported,
         "bandwidth": bandwidth(problem.num_unknowns // comm.size),
@@ -78,40 +77,45 @@ def measure(cells, rods, scheme):
         print(json.dumps(result))
 
 
-def launch(cells, rods, scheme, ranks=1):
+def launch(cells, rods, scheme, ranks=1, earlier=None):
     mpirun = shutil.which("mpirun", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
-    command = [mpirun, "-n", ranks, sys.executable, __file__, "--one", cells, rods, scheme]
-    done = subprocess.run(
-        list(map(str, command)), env=os.environ | ONE_THREAD, stdout=subprocess.PIPE, check=True
-    )
+    script = earlier / "benchmarks" / "crystal.py" if earlier else __file__
+    env = os.environ | ONE_THREAD | ({"PYTHONPATH": str(earlier)} if earlier else {})
+    command = [mpirun, "-n", ranks, sys.executable, script, "--one", cells, rods, scheme]
+    done = subprocess.run(list(map(str, command)), env=env, stdout=subprocess.PIPE, check=True)
     r = json.loads(done.stdout.splitlines()[-1])
-    local = f", local {r['substeps']}" if r["substeps"] else ""
+    note = ", earlier checkout" if earlier else ""
     print(
-        f"| {cells} x {cells} | {rods**2} | {scheme}{local} | {ranks} | {r['unknowns']:,} "
+        f"| {cells} x {cells} | {rods**2} | {scheme}{note} | {ranks} | {r['unknowns']:,} "
         f"| {r['setup']:.1f} | {1e3 * r['step']:.1f} | {1e9 * r['rate']:.0f} "
         f"| {r['peak'] / 1e6:.0f} | {r['peak'] * ranks / r['unknowns']:.0f} |",
         flush=True,
     )
-    return r
+    return r | {"total": r["setup"] + r["rate"] * r["unknowns"] * 1.2 * cells}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--one", nargs=3, metavar=("CELLS", "RODS", "SCHEME"))
-    if one := parser.parse_args().one:
+    parser.add_argument("--earlier", type=Path, help="a checkout to compare with")
+    arguments = parser.parse_args()
+    if one := arguments.one:
         return measure(int(one[0]), int(one[1]), one[2])
     print(
         "| Cells | Rods | Scheme | Ranks | Unknowns | Set-up, s | Step, ms "
         "| ns per unknown and unit of time | Peak per rank, MB | Bytes per unknown |"
     )
     print("| --- | --: | --- |" + 7 * " --: |")
-    empty, full = ({s: launch(640, n, s) for s in ("chebyshev", "taylor")} for n in (0, 10))
+    empty, whole = (launch(640, rods, "chebyshev") for rods in (0, 10))
     tenth, two = launch(202, 3, "chebyshev"), launch(640, 10, "chebyshev", ranks=2)
-    whole = full["chebyshev"]
+    ratios = {}
+    if arguments.earlier:
+        before = launch(640, 10, "chebyshev", earlier=arguments.earlier)
+        ratios["The earlier checkout's whole run against ours"] = before["total"] / whole["total"]
     print("\n| Ratio | Measured |\n| --- | --: |")
     for name, value in {
-        "Rods against none, Chebyshev": whole["rate"] / empty["chebyshev"]["rate"],
-        "Rods against none, Taylor": full["taylor"]["rate"] / empty["taylor"]["rate"],
+        **ratios,
+        "Rods against none": whole["total"] / empty["total"],
         "Unknowns, 640 against 202 cells": whole["unknowns"] / tenth["unknowns"],
         "Time per step, the same": whole["step"] / tenth["step"],
         "Memory above the imports, the same": (whole["peak"] - whole["imported"])

@@ -6,7 +6,6 @@ partition is the real one. The efficiency is a prediction from those costs and a
 with no overlap of messages and work, and the same memory bandwidth for every rank.
 """
 
-from dataclasses import asdict
 from functools import partial
 
 from mpi4py import MPI
@@ -14,49 +13,51 @@ from mpi4py import MPI
 import numpy as np
 from scipy import sparse
 
+import dolfinx_unfitted as du
 from crystal import DEGREE, crystal
 from dolfinx_unfitted.fem.cells import by_shape
 from dolfinx_unfitted.fem.topology import Topology
 from dolfinx_unfitted.linalg.storage import aligned_zeros
-from dolfinx_unfitted.matrixfree.blocks import DenseBlocks
-from dolfinx_unfitted.mesh.partition import Costs, partition
+from dolfinx_unfitted.mesh.partition import SCALED_COSTS, Costs, partition
+from dolfinx_unfitted.solver.simulation import run_of
 from dolfinx_unfitted.timestepping.system import NO_FORCE
 from kernel import fastest
 
 LATENCY, BANDWIDTH = 2e-6, 10e9  # of a message, in s and bytes/s
 
 
+def operator(problem):
+    return run_of(problem.start(1.0, scheme="chebyshev")).representation.system
+
+
+def strip(boundary):
+    """As many cells as the crystal has, with a quarter of them in a PML of the default depth."""
+    mesh = du.create_mesh(MPI.COMM_SELF, [(0, 0), (40, 10240)], (40, 10240))
+    materials = {"background": du.Material(rho=1, c=1)}
+    return du.AcousticProblem(mesh, materials, degree=DEGREE, boundary=boundary)
+
+
 def measure_costs():
-    """Seconds a step for each kind of cell."""
-    plain, damped, whole = (
-        crystal(MPI.COMM_SELF, 640, rods, boundary)._planner.operator
-        for rods, boundary in ((0, "soft"), (0, None), (10, "soft"))
-    )
-    x, y = aligned_zeros(2, max(damped.size, whole.size))
-
-    def triangles():
-        for blocks in whole._blocks:
-            if isinstance(blocks, DenseBlocks):
-                blocks.apply(x, whole.force)
-        whole.mass.begin(whole.force)
-
+    """Seconds a step for each kind of cell. The triangles bear the cells that surround them."""
+    boxes = [crystal(MPI.COMM_SELF, 640, rods, "soft") for rods in (0, 10)]
+    operators = [operator(problem) for problem in (*boxes, strip("soft"), strip(du.PML()))]
+    x, y = aligned_zeros(2, max(o.size for o in operators))
     x[:] = y[:] = 0  # untouched pages would all be the same one
-    parts = [
-        partial(o.leap, x[: o.size], y[: o.size], 1e-6, NO_FORCE) for o in (plain, damped, whole)
-    ]
-    times = [[fastest(part, 1) for part in (*parts, triangles)] for _ in range(30)]
-    empty, with_layer, with_rods, cut = np.median(times, axis=0)
-    counts, regular = whole.discretisation.equations.mesh.cell_counts, empty / 640**2
+    parts = [partial(o.leap, x[: o.size], y[: o.size], 1e-6, NO_FORCE) for o in operators]
+    times = [[fastest(part, 1) for part in parts] for _ in range(30)]
+    empty, with_rods, without_layer, with_layer = np.median(times, axis=0)
+    counts, regular = boxes[1].mesh.cell_counts, empty / 640**2
     return Costs(
         regular=regular,
-        refined=(with_rods - cut - regular * counts["base"]) / counts["refined"],
-        damped=regular + (with_layer - empty) / damped.discretisation.layer.cells.sum(),
-        triangle=cut / counts["triangles"],
+        refined=SCALED_COSTS.refined * regular,
+        damped=regular
+        + (with_layer - without_layer) / operators[3].discretisation.layer.cells.sum(),
+        triangle=(with_rods - regular * counts["base"]) / counts["triangles"],
     )
 
 
 def model(mesh, damped, topology, groups, ranks, costs):
-    owner = partition(mesh, ranks, Costs().of_cells(mesh, damped))
+    owner = partition(mesh, ranks, SCALED_COSTS.of_cells(mesh, damped))
     work = np.bincount(owner, costs.of_cells(mesh, damped), ranks)
     pairs = [
         (entities.ravel(), owner[cells.indices].repeat(entities.shape[1]))
@@ -84,7 +85,8 @@ def model(mesh, damped, topology, groups, ranks, costs):
 def main():
     costs = measure_costs()
     print("| Cell | ns a step | Relative |\n| --- | --: | --: |")
-    for kind, cost in asdict(costs).items():
+    for kind in ("regular", "damped", "triangle"):
+        cost = getattr(costs, kind)
         print(f"| {kind} | {1e9 * cost:.0f} | {cost / costs.regular:.1f} |")
     d = crystal(MPI.COMM_SELF)._discretisation
     mesh = d.equations.mesh.induced

@@ -26,7 +26,7 @@ import dolfinx_unfitted as du
 WATER, AIR = du.Material(rho=1000, c=1500), du.Material(rho=1.2, c=343)
 HARD = du.Obstacle("hard")
 SIDES = ("left", "right", "bottom", "top")
-PATIENCE = 120  # seconds that an earlier checkout has to set a run up
+PATIENCE = 60  # seconds that an earlier checkout has to set a run up
 
 
 class Scene(NamedTuple):

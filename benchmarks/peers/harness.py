@@ -6,6 +6,7 @@ box is resolved and stepped, whether or not the wave has arrived.
 """
 
 import argparse
+import gc
 import json
 import sys
 import time
@@ -54,6 +55,7 @@ class Run(NamedTuple):
 
 def measure(case: Case, set_up: Callable[[Any], Run], tuning: Any) -> dict[str, Any]:
     """Run one solver once. Times are CPU seconds, but for `wall_s`."""
+    gc.collect()  # what the imports left is no part of a run
     start, wall = time.process_time(), time.perf_counter()
     run = set_up(tuning)
     ready = time.process_time()

@@ -1,4 +1,4 @@
-"""The cases of the comparison in dolfinx-unfitted, with every option at its default."""
+"""The cases of the comparison in dolfinx-unfitted, on the lean meshes that create_problem makes."""
 
 from typing import NamedTuple
 
@@ -25,14 +25,15 @@ def set_up(case, p: Tuning, **data) -> Run:
     exact = case.exact
     regions = {name: du.Circle(*circle) for name, circle in exact.circles.items()}
     materials = {name: du.Material(rho=rho, c=c) for name, (rho, c) in exact.materials.items()}
-    mesh = du.create_mesh(MPI.COMM_SELF, [(-2, -2), (2, 2)], (p.cells, p.cells), regions)
+    mesh = du.create_mesh(
+        MPI.COMM_SELF, [(-2, -2), (2, 2)], (p.cells, p.cells), regions, min_delta=0.01
+    )
     problem = du.AcousticProblem(mesh, materials, degree=p.degree, **data)
-    _ = problem.spectral_radius  # builds the operator, which counts as set-up
-    solution = None
+    run = problem.start(case.t_end, scheme="auto")
 
     def advance() -> int:
-        nonlocal solution
-        solution = problem.solve(case.t_end)
-        return solution.num_steps
+        while not run.finished:
+            run.step()
+        return run.num_steps
 
-    return Run(problem.num_unknowns, advance, lambda x: solution.pressure(x.T))
+    return Run(problem.num_unknowns, advance, lambda x: run.solution().pressure(x.T))

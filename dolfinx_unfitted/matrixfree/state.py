@@ -134,14 +134,17 @@ def _through(
 ) -> sparse.csr_array:
     """The flux at a probe's points, as a matrix of the flux unknowns, times Mq^-1 B."""
     shape = values.shape[0], equation.pressure.dofmap.num_nodes
-    product = sparse.csr_array(shape)
+    parts = [sparse.coo_array(shape)]
     for blocks in all_blocks:
-        points = np.flatnonzero(np.isin(probe.cells, blocks.cells.indices))
-        cells = np.searchsorted(blocks.cells.indices, probe.cells[points])
-        rows, nodes = 2 * points[:, None] + (0, 1), equation.space.nodes(blocks.cells)[cells]
-        where = np.broadcast_arrays(rows[..., None], nodes[:, None])
-        basis = values[where[0].ravel(), where[1].ravel()].reshape(where[0].shape)
-        tensors = basis @ blocks.rate[blocks.index[cells]]
-        tensors[abs(tensors) < 1e-15 * abs(tensors).max(axis=2, keepdims=True)] = 0
-        product += block_matrix(tensors, rows, blocks.nodes[cells], shape)
-    return equation.pressure.dofmap.constrain(product)
+        held = np.flatnonzero(np.isin(probe.cells, blocks.cells.indices))
+        # Each point takes a copy of its cell's matrix, so only some go at once.
+        for points in np.array_split(held, 1 + len(held) // 2048):
+            cells = np.searchsorted(blocks.cells.indices, probe.cells[points])
+            rows, nodes = 2 * points[:, None] + (0, 1), equation.space.nodes(blocks.cells)[cells]
+            where = np.broadcast_arrays(rows[..., None], nodes[:, None])
+            basis = values[where[0].ravel(), where[1].ravel()].reshape(where[0].shape)
+            tensors = basis @ blocks.rate[blocks.index[cells]]
+            tensors[abs(tensors) < 1e-15 * abs(tensors).max(axis=2, keepdims=True)] = 0
+            parts.append(block_matrix(tensors, rows, blocks.nodes[cells], shape).tocoo())
+    values, *where = map(np.concatenate, zip(*((p.data, *p.coords) for p in parts), strict=True))
+    return equation.pressure.dofmap.constrain(sparse.coo_array((values, where), shape))
