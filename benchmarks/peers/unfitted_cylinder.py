@@ -7,8 +7,8 @@ from harness import CYLINDER, main
 from unfitted import Tuning
 
 TUNED = {
-    "1e-2": Tuning(5, 48),
-    "1e-4": Tuning(7, 53),
+    "1e-2": Tuning(6, 38),
+    "1e-4": Tuning(7, 54),
     "1e-6": Tuning(8, 74),
 }
 
