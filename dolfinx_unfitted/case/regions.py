@@ -13,6 +13,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from dolfinx_unfitted import geometry
 from dolfinx_unfitted.case.frame import Frame
+from dolfinx_unfitted.case.grids import Density, Speed, property_of
 from dolfinx_unfitted.case.losses import LossTable
 from dolfinx_unfitted.case.section import (
     Corners,
@@ -42,8 +43,8 @@ _HEADROOM = 0.05
 class Filling(Section):
     """A fluid or an obstacle."""
 
-    rho: Positive | None = None
-    c: Positive | None = None
+    rho: Density | None = None
+    c: Speed | None = None
     obstacle: Annotated[Literal["soft", "hard"], Keyword] | None = None
     attenuation: LossTable | None = None
     refine: Level | None = None
@@ -62,8 +63,8 @@ class Filling(Section):
             return Obstacle(self.obstacle)
         assert self.rho and self.c
         return Material(
-            rho=self.rho,
-            c=self.c,
+            rho=property_of(self.rho),
+            c=property_of(self.c),
             attenuation=self.attenuation.build() if self.attenuation else None,
         )
 

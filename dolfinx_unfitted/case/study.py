@@ -15,6 +15,7 @@ import numpy as np
 
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.case.frame import Frame
+from dolfinx_unfitted.case.grids import check_placing
 from dolfinx_unfitted.case.reader import read_case
 from dolfinx_unfitted.case.regions import Filling
 from dolfinx_unfitted.geometry.shapes.smooth import Shape
@@ -23,7 +24,7 @@ from dolfinx_unfitted.io.readers.text import FileFormatError
 from dolfinx_unfitted.io.traces import seismogram_names
 from dolfinx_unfitted.mesh import UnfittedMesh
 from dolfinx_unfitted.model.design import LEAN, Design, design_for
-from dolfinx_unfitted.model.materials import Material
+from dolfinx_unfitted.model.materials import Material, continued_material, sampled
 from dolfinx_unfitted.model.phased_arrays import representatives
 from dolfinx_unfitted.model.pml import PML
 from dolfinx_unfitted.model.resolution import Resolution, choose_resolution
@@ -67,7 +68,10 @@ class Study:
             box = self._box()
             fillings = self._fillings(box)
             self.materials = {name: filling.material() for name, filling in fillings.items()}
-            self._choose_grid(box, fillings)
+            for name, material in self.materials.items():
+                with self._blaming(name if name == "background" else f"regions[{name!r}]"):
+                    check_placing(material, box, fills_it=name == "background")
+            self._choose_grid(box)
             self.stations = self._stations()
             for k in np.flatnonzero(~self.frame.holds(self._points))[:1]:
                 sides = " x ".join(f"[{low:.10g}, {high:.10g}]" for low, high in box.T)
@@ -113,8 +117,9 @@ class Study:
     def problem(self) -> AcousticProblem:
         """The problem."""
         boundary = {**self.case.domain.conditions(), **self.design.layers}
+        materials = {n: continued_material(m, self.frame.box) for n, m in self.materials.items()}
         return AcousticProblem(
-            self.mesh, self.materials, degree=self.degree, sources=self.sources, boundary=boundary
+            self.mesh, materials, degree=self.degree, sources=self.sources, boundary=boundary
         )
 
     def receivers(self) -> Receivers:
@@ -194,14 +199,15 @@ class Study:
             design, resolution=replace(design.resolution, refine=refine), options=options
         )
 
-    def _choose_grid(self, box: np.ndarray, fillings: dict[str, Filling]) -> None:
+    def _choose_grid(self, box: np.ndarray) -> None:
         self.design = design = self.design_at(self.case.mesh.accuracy)
         self.degree, self.refine = design.resolution.degree, design.resolution.refine
         with self._blaming("mesh", " Is everything in SI units?"):
             padded, self.cells = design.padded
         self.frame = Frame(box, padded, self.edition)
         self.cell_size = float(np.min(np.ptp(box, axis=0) / design.resolution.cells))
-        self.top_speed = max(filling.c or 0.0 for filling in fillings.values())
+        speeds = (m.c for m in self.materials.values() if isinstance(m, Material))
+        self.top_speed = float(max(sampled(c, box[0], box[1] - box[0]).max() for c in speeds))
 
     def _stations(self) -> Stations:
         groups = []

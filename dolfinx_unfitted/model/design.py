@@ -11,7 +11,10 @@ from mpi4py import MPI
 import numpy as np
 import numpy.typing as npt
 
+from dolfinx_unfitted._advice import warn
 from dolfinx_unfitted._arguments import checked_box
+from dolfinx_unfitted._communicators import duplicate
+from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.fem.elements import MAX_DEGREE
 from dolfinx_unfitted.fem.measures import SIDES
 from dolfinx_unfitted.mesh import UnfittedMesh, create_mesh
@@ -21,12 +24,14 @@ from dolfinx_unfitted.model.pml import PML
 from dolfinx_unfitted.model.resolution import (
     ACCURACIES,
     Resolution,
+    cheapest_resolution,
     checked_accuracy,
-    choose_resolution,
     crossing_time,
     slowest_speeds,
     spectra_of,
+    typical_waves,
 )
+from dolfinx_unfitted.model.roughness import node_spacing, too_rough
 from dolfinx_unfitted.model.sources import AnySource, PointSource
 from dolfinx_unfitted.model.tolerance import detail_tolerance
 
@@ -52,6 +57,7 @@ class Design:
         layers: The PML outside each side that has one.
         options: Further arguments of `create_mesh`.
         accuracy: What they were chosen for, if they were.
+        warning: Why they will miss that, if they will.
     """
 
     box: np.ndarray
@@ -59,6 +65,7 @@ class Design:
     layers: Mapping[str, PML]
     options: Mapping[str, Any]
     accuracy: float | None = None
+    warning: str | None = None
 
     @cached_property
     def padded(self) -> tuple[np.ndarray, tuple[int, int]]:
@@ -71,6 +78,8 @@ class Design:
 
     def mesh(self, comm: MPI.Comm, regions: Mapping[str, Any]) -> UnfittedMesh:
         """Mesh some shapes, which are to go on through the PMLs already. Collective."""
+        with collective(duplicate(comm)):
+            warn(comm, self.warning)
         mesh = create_mesh(
             comm, *self.padded, regions, refine=self.resolution.refine, **self.options
         )
@@ -100,14 +109,22 @@ def design_for(
             [0, *(getattr(w, "delay", 0) for w in wavelets)]
         )
     share = max(checked_accuracy(accuracy) * _SHARE, ACCURACIES[0])
-    choose = partial(choose_resolution, box, materials, content, accuracy=share, duration=duration)
-    resolution, contrast = choose(degree=degree), _density_contrast(materials, box)
+    spectra, size = spectra_of(content, duration, share), box[1] - box[0]
+    choose = partial(cheapest_resolution, size, speeds, spectra, duration, share)
+    resolution, waves, spacings = choose({}, degree), typical_waves(spectra, duration), {}
+    for name, material in materials.items():
+        nodes = resolution.degree * 2 ** resolution.refine.get(name, 0)
+        spacing = (size / resolution.cells).max() / nodes
+        if needed := node_spacing(material, box, spacing, waves, share):
+            spacings[name] = needed
+    resolution = choose(spacings, degree) if spacings else resolution
+    contrast = _density_contrast(materials, box)
     # However they are graded, the cells around a corner give only a digit for each degree.
     least = min(math.ceil(math.log10(max(contrast**2 / share, 1))), MAX_DEGREE)
     if degree is None and resolution.degree < least:
-        resolution = choose(degree=least)
-    omega = max(math.sqrt(s.shares @ s.omega**2) for s in spectra_of(content, duration, share))
-    sides, p = (box[1] - box[0]) / resolution.cells, resolution.degree
+        resolution = choose(spacings, least)
+    omega = max(math.sqrt(s.shares @ s.omega**2) for s in spectra)
+    sides, p = size / resolution.cells, resolution.degree
     wavenumber = omega / min(c * 2 ** resolution.refine.get(name, 0) for name, c in speeds.items())
     options = {
         "min_delta": LEAN,
@@ -117,13 +134,15 @@ def design_for(
     points = np.array(
         [s.position for s in sources if isinstance(s, PointSource)] or [box.mean(axis=0)]
     )
-    reach, chosen = duration * max(speeds.values()), dict(layers)
+    fluids = (m for m in materials.values() if isinstance(m, Material))
+    reach, chosen = duration * max(sampled(m.c, box[0], size).max() for m in fluids), dict(layers)
     for side in (side for side, layer in layers.items() if layer == PML()):
         axis, end = divmod(SIDES.index(side), 2)
         along = min(abs(box[:, None, 1 - axis] - points[:, 1 - axis]).max(), reach)
         gap = abs(points[:, axis] - box[end, axis]).min()
         chosen[side] = _layer(gap / sides[axis], along / sides[axis], p, share)
-    return Design(box, resolution, chosen, options, accuracy)
+    warning = too_rough(materials, box, waves, accuracy, **vars(resolution))
+    return Design(box, resolution, chosen, options, accuracy, warning)
 
 
 def _layer(gap: float, along: float, degree: int, accuracy: float) -> PML:

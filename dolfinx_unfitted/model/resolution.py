@@ -14,10 +14,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from mpi4py import MPI
+
 import numpy as np
 import numpy.typing as npt
 from scipy import special
 
+from dolfinx_unfitted._advice import warn
 from dolfinx_unfitted._arguments import checked_box, is_positive
 from dolfinx_unfitted.fem.elements import MAX_DEGREE
 from dolfinx_unfitted.fem.space import checked_degree
@@ -25,18 +28,21 @@ from dolfinx_unfitted.mesh.options import box_grid
 from dolfinx_unfitted.model.materials import Material, Obstacle, sampled
 from dolfinx_unfitted.model.phased_arrays import representatives
 from dolfinx_unfitted.model.pml import PML
+from dolfinx_unfitted.model.roughness import Waves, too_rough
 from dolfinx_unfitted.model.wavelets import Wavelet, evaluate_wavelet, highest_frequency
 
 __all__ = [
     "ACCURACIES",
     "PowerSpectrum",
     "Resolution",
+    "cheapest_resolution",
     "checked_accuracy",
     "choose_resolution",
     "crossing_time",
     "error_in_space",
     "slowest_speeds",
     "spectra_of",
+    "typical_waves",
 ]
 
 # Measured errors over that of the shape, triangles included: see benchmarks/resolution.py.
@@ -81,7 +87,8 @@ def choose_resolution(
     """The cheapest degree and cells that carry some waves with a given accuracy. Not collective.
 
     It allows for the wavelengths and for how far they travel, but not for the singular fields at
-    corners and within two cells of a point source.
+    corners and within two cells of a point source. It warns if a material varies too fast for
+    these cells; `create_problem` refines them instead.
 
     Args:
         corners: The lower left and the upper right corner of the box in m, without PMLs.
@@ -93,14 +100,27 @@ def choose_resolution(
             default the time that the background's sound takes along the box's diagonal.
         degree: The degree to use, instead of the cheapest.
     """
-    grid = box_grid(corners, (1, 1))
-    size, speeds = grid.spacing, slowest_speeds(grid.origin, grid.spacing, materials)
+    grid, box = box_grid(corners, (1, 1)), checked_box(corners)
+    speeds = slowest_speeds(grid.origin, grid.spacing, materials)
     checked_accuracy(accuracy)
-    if duration is None:
-        duration = crossing_time(checked_box(corners), speeds)
-    if not is_positive(duration):
-        raise ValueError(f"duration is {duration!r}: give a positive finite time in s.")
+    duration = crossing_time(box, speeds) if duration is None else duration
     spectra = spectra_of(frequency, duration, accuracy)
+    chosen = cheapest_resolution(grid.spacing, speeds, spectra, duration, accuracy, {}, degree)
+    waves = typical_waves(spectra, duration)
+    warn(MPI.COMM_SELF, too_rough(materials, box, waves, accuracy, **vars(chosen)))
+    return chosen
+
+
+def cheapest_resolution(
+    size: np.ndarray,
+    speeds: Mapping[str, float],
+    spectra: Sequence[PowerSpectrum],
+    duration: float,
+    accuracy: float,
+    spacings: Mapping[str, float],
+    degree: int | None,
+) -> Resolution:
+    """That for a box of some size, in which some regions need nodes at most `spacings` apart."""
     wavelengths = (
         size * max(s.shares @ s.omega for s in spectra) / (2 * np.pi * max(speeds.values()))
     )
@@ -111,10 +131,17 @@ def choose_resolution(
         )
 
     candidates: list[tuple[float, Resolution]] = []
-    for p in range(2, MAX_DEGREE + 1) if degree is None else [checked_degree(degree)]:
+    lowest = 3 if spacings else 2  # at degree 2, details leave twice the error
+    for p in range(lowest, MAX_DEGREE + 1) if degree is None else [checked_degree(degree)]:
         transit = min(_longest_transit(spectrum, p, duration, accuracy) for spectrum in spectra)
-        candidates += _candidates(size, {name: c * transit for name, c in speeds.items()}, p)
+        sides = {n: min(c * transit, p * spacings.get(n, math.inf)) for n, c in speeds.items()}
+        candidates += _candidates(size, sides, p)
     return min(candidates, key=lambda candidate: candidate[0])[1]
+
+
+def typical_waves(spectra: Sequence[PowerSpectrum], duration: float) -> Waves:
+    """What details in a material meet. They scatter as the cube of the frequency."""
+    return Waves(max(np.cbrt(s.shares @ s.omega**3) for s in spectra), duration)
 
 
 def checked_accuracy(accuracy: float) -> float:
@@ -131,6 +158,8 @@ def crossing_time(box: np.ndarray, speeds: Mapping[str, float]) -> float:
 
 def spectra_of(frequency: Any, duration: float, accuracy: float) -> list[PowerSpectrum]:
     """The few spectra that bound those of a frequency, a wavelet, or a list of these."""
+    if not is_positive(duration):
+        raise ValueError(f"duration is {duration!r}: give a positive finite time in s.")
     listed: Any = (
         list(frequency) if isinstance(frequency, list | tuple | np.ndarray) else [frequency]
     )

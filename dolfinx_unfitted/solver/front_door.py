@@ -39,9 +39,9 @@ def create_problem(
 ) -> AcousticProblem:
     """Mesh a box for some waves and an accuracy, and set up their problem. Collective.
 
-    It chooses the degree, the cells, the refinement of slow regions, the merging, the tolerance for
-    details and the grading at corners. A PML goes outside the box. Layers, polygons and images that
-    end on a side go straight on through its PML, and so do materials that vary.
+    It chooses the degree, the cells, the refinement of slow or rough regions, the merging, the
+    tolerance for details and the grading at corners. A PML goes outside the box. Layers, polygons
+    and images that end on a side go straight on through its PML, and so do materials that vary.
 
     Args:
         comm: The communicator.
