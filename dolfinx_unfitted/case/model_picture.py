@@ -34,7 +34,7 @@ def draw_model(ax: Axes, study: Study) -> bool:
     axes = [ax, *(figure.add_subplot(rows[k], sharex=ax, sharey=ax) for k in range(1, len(keys)))]
 
     counts = np.clip(sides * np.sqrt(_PIXELS / sides.prod()), 50, 2000).astype(int)
-    lines = (np.linspace(*padded[:, k], 2 * counts[k] + 1)[1::2] for k in (0, 1))
+    lines = (np.linspace(a, b, 2 * n + 1)[1::2] for a, b, n in zip(*padded, counts, strict=True))
     points = np.stack(np.meshgrid(*lines), axis=2)
     found = mesh.regions[mesh.locate(points.reshape(-1, 2))].reshape(points.shape[:2])
     points = np.clip(points, *study.frame.box)

@@ -77,6 +77,7 @@ def test_bad_pixels_are_named(pixels, message):
         du.Material(rho=1, c=du.Raster(pixels, BOX))
 
 
+@pytest.mark.filterwarnings("ignore:.*varies too fast")
 def test_one_slow_pixel_sets_the_resolution():
     pixels = np.full((999, 999), 2.0)
     pixels[503, 503] = 1
