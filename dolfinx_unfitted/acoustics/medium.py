@@ -143,7 +143,8 @@ def _positive(name: str, value: Property) -> Property:
         result = np.asarray(value(x))
         if result.dtype.kind in "iuf" and result.shape in ((), x.shape[1:]):
             result = np.broadcast_to(result, x.shape[1:])
-            for k in np.flatnonzero(~((result > 0) & (result < np.inf)))[:1]:
+            if (bad := ~((result > 0) & (result < np.inf))).any():
+                k = bad.argmax()
                 raise ValueError(
                     f"{name} is {result[k]} at ({x[0, k]:.6g}, {x[1, k]:.6g}): make it positive "
                     "and finite throughout the region."

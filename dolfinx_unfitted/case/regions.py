@@ -155,7 +155,8 @@ class _Below(_Through):
             bed = profiles.read_bathymetry(self.file, self._length, smooth=bool(self.smooth))
             return frame.continued(bed)
         points = np.unique(self._points(2), axis=0)
-        for x in points[1:, 0][np.diff(points[:, 0]) == 0][:1]:
+        if (repeated := np.diff(points[:, 0]) == 0).any():
+            x = points[repeated.argmax(), 0]
             raise ValueError(f"there are two heights at x = {x:g}: for a step, use a polygon")
         frame.require_span(points)
         return frame.continued(geometry.Below(points, smooth=self.smooth))

@@ -73,7 +73,8 @@ class Study:
                     check_placing(material, box, fills_it=name == "background")
             self._choose_grid(box)
             self.stations = self._stations()
-            for k in np.flatnonzero(~self.frame.holds(self._points))[:1]:
+            if not (inside := self.frame.holds(self._points)).all():
+                k = int(inside.argmin())
                 sides = " x ".join(f"[{low:.10g}, {high:.10g}]" for low, high in box.T)
                 raise self._misplaced(k, f"outside the domain {sides}: move it inside")
             self.sample_interval = self.case.output.sample_interval or self._fine_interval()
@@ -108,7 +109,8 @@ class Study:
         induced, points = mesh.induced, np.clip(self._points, *self.frame.box)
         fluid = np.array([isinstance(self.materials[name], Material) for name in induced.names])
         regions = induced.regions[induced.locate_within(points, fluid)]
-        for k in np.flatnonzero(~fluid[regions])[:1]:
+        if not fluid[regions].all():
+            k = int(fluid[regions].argmin())
             obstacle = induced.names[regions[k]]
             raise self._misplaced(k, f"inside the obstacle {obstacle!r}: move it into a fluid")
         return mesh

@@ -175,7 +175,8 @@ def interpolate_into(source: Any, target: dolfinx.fem.Function, outside: float |
     values = export.sampler(source)
     if outside is None:
         with collective(comm):
-            for x, y in export.points[export.sampler.outside][:1]:
+            if export.sampler.outside.any():
+                x, y = export.points[export.sampler.outside][0]
                 raise ValueError(
                     f"The function to fill has a node at ({x:.10g}, {y:.10g}), outside the domain: "
                     "pass outside=0, or another value for such nodes."

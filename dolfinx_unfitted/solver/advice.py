@@ -23,7 +23,8 @@ _MOST_WAVELETS = 8
 def receiver_in_layer(mesh: InducedMesh, interior: np.ndarray, points: np.ndarray) -> str | None:
     """Says which of some points (n, 2) lies beyond the box that the PMLs leave, if any."""
     beyond = np.maximum(interior[0] - points, points - interior[1]) > 1e-4 * mesh.grid.spacing
-    for x, y in points[beyond.any(axis=1)][:1]:
+    if beyond.any():
+        x, y = points[beyond.any(axis=1)][0]
         return (
             f"The receiver at ({x:.10g}, {y:.10g}) is in a PML, where the field is not the true "
             "one: move it, or enlarge the box with PML.pad."

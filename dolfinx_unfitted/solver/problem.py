@@ -10,11 +10,12 @@ from dolfinx_unfitted._advice import warn
 from dolfinx_unfitted._arguments import Strict
 from dolfinx_unfitted._garbage import collect_garbage
 from dolfinx_unfitted._parallel import collective
-from dolfinx_unfitted.acoustics.assembled import AssembledSystem, PressureAndFlux
+from dolfinx_unfitted.acoustics.assembled import AssembledSystem
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.acoustics.matrices import Matrices
 from dolfinx_unfitted.acoustics.representation import Representation
 from dolfinx_unfitted.acoustics.scaling import Scaling
+from dolfinx_unfitted.acoustics.state import PressureAndFlux
 from dolfinx_unfitted.fem.measures import checked_mesh
 from dolfinx_unfitted.matrixfree.operator import Operator
 from dolfinx_unfitted.matrixfree.shell import Shell

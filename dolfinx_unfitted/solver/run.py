@@ -176,6 +176,7 @@ def _times(callback: Callback, t_end: float) -> np.ndarray:
     if not (callable(callback) and hasattr(callback, "times")):
         raise ValueError(f"The callback {callback!r} must be callable and have a list of `times`.")
     times = np.ravel(as_floats(callback.times, "A callback's times"))
-    for t in times[~((times >= 0) & (times <= t_end * SAME_TIME) & (times < math.inf))][:1]:
+    if (bad := ~((times >= 0) & (times <= t_end * SAME_TIME) & (times < math.inf))).any():
+        t = times[bad.argmax()]
         raise ValueError(f"A callback wants t = {t:.15g}: keep its times within [0, {t_end:.15g}].")
     return times

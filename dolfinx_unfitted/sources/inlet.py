@@ -138,7 +138,8 @@ class Inlet:
         chords = np.diff(points, axis=1)
         slopes = abs(chords[..., ::-1] * (1, -1) @ direction) / np.linalg.norm(chords, axis=2)
         soft = medium.flux_sides[cells.regions, obstacles]
-        for k in np.flatnonzero(soft | (slopes > _TOLERANCE).any(axis=1))[:1]:
+        if (in_the_way := soft | (slopes > _TOLERANCE).any(axis=1)).any():
+            k = in_the_way.argmax()
             raise ValueError(
                 f"The obstacle {mesh.names[obstacles[k]]!r} is in the way of the plane wave where "
                 f"it enters, near {mesh.grid.describe(mesh.grid.to_grid(points[k, 2]))}: keep it "

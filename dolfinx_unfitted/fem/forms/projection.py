@@ -94,7 +94,8 @@ class Projection(Piecewise):
         """Take up the present values of the source. Collective."""
         samples = self._sampler(self._source)
         with collective(self.mesh.comm):
-            for x, y in self._points[~np.isfinite(samples).all(axis=1)][:1]:
+            if (bad := ~np.isfinite(samples).all(axis=1)).any():
+                x, y = self._points[bad.argmax()]
                 raise ValueError(
                     f"{self.name} is not finite at ({x:.6g}, {y:.6g}): make it finite everywhere."
                 )
