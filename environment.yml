@@ -23,6 +23,7 @@ dependencies:
   - scipy>=1.13
   - shapely>=2.1
   - svgelements>=1.9.6
+  - tifffile>=2024.8
   - typer>=0.16
   - pip
   - pip:

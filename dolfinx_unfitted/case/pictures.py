@@ -13,6 +13,7 @@ from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import EngFormatter, MaxNLocator
 from PIL import Image
 
+from dolfinx_unfitted.case.model_picture import draw_model
 from dolfinx_unfitted.case.study import Study
 from dolfinx_unfitted.io.files import replacing
 from dolfinx_unfitted.io.snapshots import Raster, draw_interfaces, draw_pressure
@@ -55,9 +56,10 @@ def draw_mesh(path: Path, study: Study) -> None:
     mesh, frame, ax = study.mesh.induced, study.frame, _map(study.frame.padded, 8.0)
     colours = colormaps["Pastel1"](np.arange(len(mesh.names)) % 8)
     colours[0] = 1.0
-    if len(mesh.regions) <= _MOST_CELLS:
+    gridded = draw_model(ax, study)
+    if not gridded and len(mesh.regions) <= _MOST_CELLS:
         study.mesh.plot(ax)
-    else:
+    elif not gridded:
         (left, bottom), (right, top) = frame.padded
         x = np.stack(np.meshgrid(np.linspace(left, right, 700), np.linspace(top, bottom, 700)), -1)
         regions = mesh.regions[mesh.locate(x.reshape(-1, 2))].reshape(700, 700)
@@ -76,7 +78,7 @@ def draw_mesh(path: Path, study: Study) -> None:
             tag = ax.annotate(_short(name), point, (5, 3), textcoords="offset points", size=8)
             tag.set(rotation=30, parse_math=False, in_layout=False)
     entries = list(handles.items())
-    for name, colour in list(zip(mesh.names, colours, strict=True))[:_MOST_NAMES]:
+    for name, colour in list(zip(mesh.names, colours, strict=True))[: 0 if gridded else _MOST_NAMES]:
         material = study.materials[name]
         note = f" ({material.kind})" if isinstance(material, Obstacle) else ""
         entries.append((_short(name) + note, Patch(fc=colour, ec="0.4")))

@@ -109,8 +109,8 @@ def test_bad_arguments(change, message):
 @pytest.mark.parametrize("page", ["resolution", "sources"])
 def test_the_example_in_the_manual_runs(page):
     text = (Path(__file__).parents[2] / "docs" / f"{page}.md").read_text(encoding="utf-8")
-    (example,), scope = re.findall(r"```python\n(.*?)```", text, re.DOTALL), {}
-    exec(example, scope)
+    scope = {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), scope)
     if page == "sources":
         assert 900 < scope["receivers"].pressure[0].max() < 1100
     else:
