@@ -36,9 +36,13 @@ def print_header(*names):
     print_row(*len(names) * ["---"])
 
 
+def shot(scene):
+    return [du.PointSource(scene.source, du.Ricker(scene.frequency))]
+
+
 def design(scene, accuracy, degree=None):
-    pulse = [du.Ricker(scene.frequency)]
-    return design_for(scene.box, scene.materials, pulse, {}, accuracy, scene.end, degree)
+    options = {"accuracy": accuracy, "duration": scene.end, "degree": degree}
+    return design_for(scene.box, scene.materials, shot(scene), {}, **options)
 
 
 def random(arguments):
@@ -94,9 +98,8 @@ def made_up_scenes(accuracy):
 
 def traces(scene, mesh):
     """At a higher degree than the mesh was made for, so that only the outlines differ."""
-    sources = [du.PointSource(scene.source, du.Ricker(scene.frequency))]
     problem = du.AcousticProblem(
-        mesh, scene.materials, degree=DEGREE + 2, sources=sources, boundary="absorbing"
+        mesh, scene.materials, degree=DEGREE + 2, sources=shot(scene), boundary="absorbing"
     )
     receivers = du.Receivers(scene.receivers, np.linspace(0, scene.end, 400))
     problem.solve(scene.end, callbacks=[receivers], scheme="chebyshev", mass_scaling=True)
