@@ -22,7 +22,7 @@ def meshes(comm):
     yield circles((0.1, 0.1, 0.05), cells=(40, 40)).mesh(comm)  # some rank has no interface
     yield create_mesh(comm, [(0, 0), (1, 1)], (1, 1))  # some rank has no cell
     yield UnfittedMesh(background(l_shape, comm=comm), {"rod": Circle((0.3, 0.3), 0.2)})
-    yield random_drawing(3).mesh(comm)
+    yield random_drawing(59).mesh(comm)
 
 
 def digest(mesh):

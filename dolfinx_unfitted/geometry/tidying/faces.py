@@ -1,6 +1,6 @@
 """The faces that straight lines enclose, and the borders between their regions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -30,6 +30,22 @@ class Borders(Table):
     right: np.ndarray
     width: np.ndarray
     moved: np.ndarray
+
+    def without_doubles(self) -> "Borders":
+        """The same with one border or none for two that a collapsed face has left in one place."""
+        order = np.argsort(self.start + self.end)
+        twins = np.flatnonzero(np.diff((self.start + self.end)[order]) == 0)
+        if not len(twins):
+            return self
+        twins = twins[np.diff(twins, prepend=-2) > 1]
+        rows = order[[twins, twins + 1]]
+        a, b = self[rows[0]], self[rows[1]]
+        left, right = np.where(a.start == b.start, [b.left, b.right], [b.right, b.left])
+        left, right = np.where(a.right == left, [a.left, right], [left, a.right])
+        start, end = np.where(left > right, [a.start, a.end], [a.end, a.start])
+        high, low = np.maximum(left, right), np.minimum(left, right)
+        merged = replace(a, start=start, end=end, left=high, right=low)[high != low]
+        return Borders.join([self[np.delete(np.arange(len(self)), rows)], merged]).without_doubles()
 
 
 @dataclass(frozen=True, eq=False)

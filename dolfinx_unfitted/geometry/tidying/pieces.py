@@ -133,7 +133,7 @@ class Pieces:
         vertex = vertex.reshape(2, -1)
         i, j = vertex[:, abs(borders.end - borders.start) < self._weld]
         start, end = self._representatives(points, components(len(points), i, j))[vertex]
-        return replace(borders, start=start, end=end)[start != end]
+        return replace(borders, start=start, end=end)[start != end].without_doubles()
 
     def _representatives(self, points: np.ndarray, cluster: np.ndarray) -> np.ndarray:
         """For each point, one of its cluster: on the outer boundary, if any is."""
