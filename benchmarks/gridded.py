@@ -22,7 +22,8 @@ from dolfinx_unfitted.model.roughness import roughness_error
 from dolfinx_unfitted.solver.spectrum import random_field
 from dolfinx_unfitted.timestepping.system import NO_FORCE
 
-MODELS = {"marmousi": (15.0, 5.0), "seg_salt": (24.384, 4.0)}  # the spacing, and the frequency
+# The spacing of the samples, the frequency, and the spacing of the nodes in the reference.
+MODELS = {"seg_salt": (24.384, 4.0, 6.5), "marmousi": (15.0, 5.0, 5.0)}
 TIMES, DENSITY = np.linspace(0, 3, 376), 1000.0
 OPEN = dict.fromkeys(["left", "right", "bottom"], du.PML()) | {"top": "soft"}
 
@@ -31,7 +32,7 @@ class Shot:
     """A Ricker pulse over the middle of a model, heard from 600 m to 3 km away on each side."""
 
     def __init__(self, folder, name):
-        speeds, (spacing, frequency) = np.load(folder / f"{name}.npy"), MODELS[name]
+        speeds, (spacing, frequency, _) = np.load(folder / f"{name}.npy"), MODELS[name]
         width, depth = spacing * (np.array(speeds.shape[::-1]) - 1)
         self.box = np.array([(0, -depth), (width, 0)])
         self.speed = du.Raster(speeds, self.box + np.array([[-spacing], [spacing]]) / 2)
@@ -52,7 +53,7 @@ class Shot:
     def on_nodes(self, spacing, boundary, degree=4):
         corners, cells = self.box, self.cells(spacing, degree)
         if boundary == OPEN:
-            layer, sides = du.PML(24, reflection=1e-20), ["left", "right", "bottom"]
+            layer, sides = du.PML(16, reflection=1e-16), ["left", "right", "bottom"]
             corners, cells = layer.pad(corners, cells, sides=sides)
             boundary = OPEN | dict.fromkeys(sides, layer)
         mesh = du.create_mesh(MPI.COMM_SELF, corners, cells)
@@ -107,7 +108,7 @@ def accuracy(arguments):
         wanted = {"accuracy": 1e-2, "duration": TIMES[-1]}
         chosen = design_for(shot.box, shot.materials, [shot.source], {}, **wanted).resolution
         spacing = shot.box[1, 0] / chosen.cells[0] / chosen.degree
-        reference, cost = shot.run(shot.on_nodes, spacing / 2, OPEN)
+        reference, cost = shot.run(shot.on_nodes, MODELS[name][2], OPEN)
         print(f"| {name} | reference | {cost} | | |", flush=True)
         waves = typical_waves(spectra_of(shot.source.wavelet, TIMES[-1], 1e-2), TIMES[-1])
         runs = {"chosen": (shot.chosen, 1e-2, np.array(chosen.cells), chosen.degree)}
@@ -124,14 +125,14 @@ def devito(arguments):
     print("| Solver | Spacing, m | Unknowns | Steps | Set-up, s | Steps, s | Error |")
     shot = Shot(arguments.folder, "marmousi")
     reference, _ = shot.run(shot.on_nodes, 6.5, "soft")
-    for degree, spacing in ((3, 20), (4, 20), (3, 15), (4, 15)):
+    for degree, spacing in ((3, 15), (3, 12), (4, 12), (3, 10)):
         traces, cost = shot.run(shot.on_nodes, spacing, "soft", degree)
         print(
             f"| degree {degree} | {spacing} | {cost} | {error(traces, reference):.1e} |", flush=True
         )
 
     script, times = Path(__file__).parent / "peers/devito_shot.py", np.linspace(0, 1.5, 3000)
-    for order, spacing in ((8, 30), (8, 20), (8, 15), (4, 15)):
+    for order, spacing in ((8, 15), (8, 20), (8, 12), (4, 12)):
         x, y = (np.arange(low, high + 1, spacing) for low, high in shot.box.T)
         with tempfile.TemporaryDirectory() as folder:
             np.savez(

@@ -20,7 +20,7 @@ def solve(speed, spacing, order, source, receivers, wavelet, times):
     grid = dv.Grid((nx, ny), extent=(h * (nx - 1), h * (ny - 1)), dtype=np.float32)
     (x, y), t = grid.dimensions, grid.stepping_dim
     u = dv.TimeFunction(name="u", grid=grid, time_order=2, space_order=order, save=dv.Buffer(2))
-    squared = dv.Function(name="squared", grid=grid, space_order=0)
+    squared = dv.Function(name="squared", grid=grid, space_order=1)
     squared.data[:] = (speed * dt) ** 2
     gun, streamer = (
         dv.SparseTimeFunction(name=name, grid=grid, npoint=len(at), nt=steps, coordinates=at)

@@ -78,7 +78,9 @@ def draw_mesh(path: Path, study: Study) -> None:
             tag = ax.annotate(_short(name), point, (5, 3), textcoords="offset points", size=8)
             tag.set(rotation=30, parse_math=False, in_layout=False)
     entries = list(handles.items())
-    for name, colour in list(zip(mesh.names, colours, strict=True))[: 0 if gridded else _MOST_NAMES]:
+    for name, colour in list(zip(mesh.names, colours, strict=True))[
+        : 0 if gridded else _MOST_NAMES
+    ]:
         material = study.materials[name]
         note = f" ({material.kind})" if isinstance(material, Obstacle) else ""
         entries.append((_short(name) + note, Patch(fc=colour, ec="0.4")))

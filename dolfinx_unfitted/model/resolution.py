@@ -131,7 +131,7 @@ def cheapest_resolution(
         )
 
     candidates: list[tuple[float, Resolution]] = []
-    lowest = 3 if spacings else 2  # at degree 2, details leave twice the error
+    lowest = 3 if spacings else 2  # the spacings do not hold for degree 2
     for p in range(lowest, MAX_DEGREE + 1) if degree is None else [checked_degree(degree)]:
         transit = min(_longest_transit(spectrum, p, duration, accuracy) for spectrum in spectra)
         sides = {n: min(c * transit, p * spacings.get(n, math.inf)) for n, c in speeds.items()}

@@ -7,8 +7,9 @@ change in the wave vector. Taking the cells as independent, the relative error a
 
     error^2 = (k^3 c t / 4) <|E|^2> / A,
 
-averaged over the cells and the directions. Details also change the mean speed, by about the mean
-of e^2 in the lightness, and leave a local ripple in the wave.
+averaged over the cells and the directions. Along a level jump, cells of side h all err alike, and
+that adds 2 / (k h) times as much. Details also change the mean speed, by about the mean of e^2 in
+the lightness, and leave a local ripple in the wave.
 """
 
 import math
@@ -29,7 +30,7 @@ _CELLS, _DIRECTIONS, _OVERSAMPLING = 1024, 8, 4
 # Details make the nodes at most this much closer than the waves need, and at most this many.
 _MOST_REFINEMENT, _MOST_NODES = 5, 5e7
 # At one spacing of the nodes the error hardly depends on the degree, so one stands for all.
-_DEGREE = 4
+_DEGREE = 3
 
 
 class Waves(NamedTuple):
@@ -103,7 +104,7 @@ def roughness_error(
     transforms = ((along_x @ missed) * along_y).sum(axis=3)
     spectrum = (abs(transforms) ** 2).mean(axis=2).sum(axis=0) * sides.prod()
     phase = waves.omega * waves.duration
-    scattered = np.mean(k**2 * spectrum) * phase / 4
+    scattered = np.mean((k**2 + 2 * k / sides.min()) * spectrum) * phase / 4
 
     # A detail of wavenumber K bends the wave by k / K in the lightness, and (k / K)^2 otherwise.
     of_compliance, of_lightness = missed**2 @ weights @ weights
