@@ -146,4 +146,7 @@ def _empty_region(mesh: InducedMesh) -> str | None:
     if not names:
         return None
     listed = ", ".join(names[:5]) + f" and each of {len(names) - 5} more" * (len(names) > 5)
-    return f"{listed} lies outside the domain or is painted over: check its units and its order."
+    return (
+        f"{listed} lies outside the domain, is painted over, or is thinner than the tolerance: "
+        "check its units and its order."
+    )

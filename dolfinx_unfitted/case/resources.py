@@ -188,5 +188,6 @@ def _areas(study: Study) -> np.ndarray:
     shapes, (low, high) = study.shapes, study.frame.padded
     samples = low + (high - low) * np.random.default_rng(0).random((10**5, 2))
     with collective(study.comm):
-        regions = arrange(shapes, shapely.box(*low, *high), study.cell_size).region_at(samples)
+        drawing = arrange(shapes, shapely.box(*low, *high), study.cell_size, tolerance=0.0)
+        regions = drawing.region_at(samples)
     return np.bincount(regions, minlength=len(study.materials)) / len(samples)

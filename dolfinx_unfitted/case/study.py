@@ -178,9 +178,8 @@ class Study:
             "degree": mesh.degree,
         }
         if mesh.cells and mesh.degree:
-            design = Design(
-                box, Resolution(mesh.degree, mesh.cells, {}), layers, {"min_delta": LEAN}
-            )
+            exact = {"min_delta": LEAN, "tolerance": 0.0}
+            design = Design(box, Resolution(mesh.degree, mesh.cells, {}), layers, exact)
         elif self.edition == 1:
             content = mesh.frequency or [s.wavelet for s in self.sources if s.wavelet]
             with self._blaming("mesh"):

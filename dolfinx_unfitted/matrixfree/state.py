@@ -146,5 +146,5 @@ def _through(
             tensors = basis @ blocks.rate[blocks.index[cells]]
             tensors[abs(tensors) < 1e-15 * abs(tensors).max(axis=2, keepdims=True)] = 0
             parts.append(block_matrix(tensors, rows, blocks.nodes[cells], shape).tocoo())
-    values, *where = map(np.concatenate, zip(*((p.data, *p.coords) for p in parts), strict=True))
-    return equation.pressure.dofmap.constrain(sparse.coo_array((values, where), shape))
+    data, *at = map(np.concatenate, zip(*((p.data, *p.coords) for p in parts), strict=True))
+    return equation.pressure.dofmap.constrain(sparse.coo_array((data, at), shape))
