@@ -25,6 +25,7 @@ INTERNAL = {
     "UnfittedMesh": {"accuracy", "induced", "lean", "tidied", "owner", "ufl_domain"},
     "Function": {"cell_values", "element", "mesh"},
     "LinearProblem": {"L", "a", "bcs"},
+    "Raster": {"require", "spacing", "within"},
     "Measure": {"subdomain_data"},
     "PowerLaw": {"compliance", "loss"},
     "ConstantQ": {"compliance", "loss"},
