@@ -32,7 +32,6 @@ def height(x):
         (du.Polygon([*BED, (1, 0), (0, 0)], corner_degrees=0), 3e-5),
         (du.LabelImage(height(COLUMNS) > 1 - ROWS, BOX), 2e-3),
     ],
-    ids=repr,
 )
 @pytest.mark.parametrize("times", [1, 2])
 def test_a_bed_is_level_beyond_the_box(shape, tolerance, times):
