@@ -28,9 +28,10 @@ def test_the_error_names_the_cause_and_the_remedy(module, stand_in, cause):
     assert 'pip install ".[wheel]"' in message
 
 
-def declared():
+def declared(*extras):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    return project["dependencies"]
+    optional = project["optional-dependencies"]
+    return project["dependencies"] + [name for extra in extras for name in optional[extra]]
 
 
 def test_conda_installs_every_dependency_with_the_same_bound():
@@ -50,5 +51,5 @@ def test_the_dependencies_are_what_the_package_imports():
             imported.add(node.args[0].value)
     come_along = {"basix", "dolfinx", "ffcx", "llvmlite", "petsc4py", "pydantic_core", "ufl"}
     imported -= {*sys.stdlib_module_names, *come_along, "dolfinx_unfitted"}
-    names = {requirement.partition(">")[0] for requirement in declared()}
+    names = {requirement.partition(">")[0] for requirement in declared("segy")}
     assert imported == {"PIL" if name == "pillow" else name for name in names}

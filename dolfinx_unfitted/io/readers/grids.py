@@ -215,7 +215,7 @@ def _segy(path: Path, head: bytes) -> StoredGrid:
     if not orders:
         raise _Refusal("it is no NumPy, MATLAB, HDF5, TIFF or SEG-Y file: save it as one of these")
     try:
-        import segyio  # type: ignore
+        import segyio
     except ImportError:
         raise _Refusal("reading SEG-Y needs a package: pip install segyio") from None
 
