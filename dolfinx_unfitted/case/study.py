@@ -23,7 +23,7 @@ from dolfinx_unfitted.io.readers.tables import Stations
 from dolfinx_unfitted.io.readers.text import FileFormatError
 from dolfinx_unfitted.io.traces import seismogram_names
 from dolfinx_unfitted.mesh import UnfittedMesh
-from dolfinx_unfitted.model.design import LEAN, Design, design_for
+from dolfinx_unfitted.model.design import Design, design_for
 from dolfinx_unfitted.model.materials import Material, continued_material, sampled
 from dolfinx_unfitted.model.phased_arrays import representatives
 from dolfinx_unfitted.model.pml import PML
@@ -65,8 +65,8 @@ class Study:
             for k, source in enumerate(self.case.sources, 1):
                 with self._blaming(f"sources[{k}]"):
                     self.sources.append(source.build())
-            box = self._box()
-            fillings = self._fillings(box)
+            self._box = box = self._read_box()
+            self._fillings = fillings = self._read_fillings(box)
             self.materials = {name: filling.material() for name, filling in fillings.items()}
             for name, material in self.materials.items():
                 with self._blaming(name if name == "background" else f"regions[{name!r}]"):
@@ -150,13 +150,13 @@ class Study:
         except ValueError as error:
             raise FileFormatError(f"{self.path}: {place}: {error}{hint}") from None
 
-    def _box(self) -> np.ndarray:
+    def _read_box(self) -> np.ndarray:
         if self.case.layers and not self.case.domain.corners:
             with self._blaming("layers"):
                 return self.case.layers.corners()
         return np.array(self.case.domain.corners)
 
-    def _fillings(self, box: np.ndarray) -> dict[str, Filling]:
+    def _read_fillings(self, box: np.ndarray) -> dict[str, Filling]:
         background = self.case.background or Filling(obstacle="soft")
         fillings = {"background": background}
         fillings |= self.case.layers.fillings(background, box) if self.case.layers else {}
@@ -170,7 +170,7 @@ class Study:
 
     def design_at(self, accuracy: float) -> Design:
         """The grid and the options of the mesh: those that the case gives, and the rest chosen."""
-        mesh, box, fillings = self.case.mesh, self._box(), self._fillings(self._box())
+        mesh, box, fillings = self.case.mesh, self._box, self._fillings
         layers = {s: c for s, c in self.case.domain.conditions().items() if isinstance(c, PML)}
         wanted: dict[str, Any] = {
             "accuracy": accuracy,
@@ -178,8 +178,9 @@ class Study:
             "degree": mesh.degree,
         }
         if mesh.cells and mesh.degree:
-            exact = {"min_delta": LEAN, "tolerance": 0.0}
-            design = Design(box, Resolution(mesh.degree, mesh.cells, {}), layers, exact)
+            design = Design(
+                box, Resolution(mesh.degree, mesh.cells, {}), layers, {"tolerance": 0.0}
+            )
         elif self.edition == 1:
             content = mesh.frequency or [s.wavelet for s in self.sources if s.wavelet]
             with self._blaming("mesh"):

@@ -35,10 +35,7 @@ from dolfinx_unfitted.model.roughness import node_spacing, too_rough
 from dolfinx_unfitted.model.sources import AnySource, PointSource
 from dolfinx_unfitted.model.tolerance import detail_tolerance
 
-__all__ = ["LEAN", "Design", "design_for"]
-
-LEAN = 0.01
-"""The `min_delta` of the meshes that we choose."""
+__all__ = ["Design", "design_for"]
 
 # The cells, the corners, the details and the layers each add an error, and may have this share.
 _SHARE = 0.5
@@ -127,7 +124,6 @@ def design_for(
     sides, p = size / resolution.cells, resolution.degree
     wavenumber = omega / min(c * 2 ** resolution.refine.get(name, 0) for name, c in speeds.items())
     options = {
-        "min_delta": LEAN,
         "tolerance": detail_tolerance(materials, omega / (2 * np.pi), accuracy, box),
         "refine_corners": _corner_levels(contrast, wavenumber * sides.max() / p**2, share),
     }
