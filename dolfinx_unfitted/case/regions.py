@@ -249,15 +249,22 @@ class _Image(_Region):
         return image if released else frame.continued(image)
 
 
-def _lower_shape(table: Any) -> Any:
-    shape = table.get("shape") if isinstance(table, dict) else None
-    return table | {"shape": shape.strip().lower()} if isinstance(shape, str) else table
+def _respelt(table: Any) -> Any:
+    """A region with its shape in lower case, and "centre" for "center"."""
+    if not (isinstance(table, dict) and isinstance(table.get("shape"), str)):
+        return table
+    table = table | {"shape": table["shape"].strip().lower()}
+    if "center" in table and table["shape"] in ("circle", "ellipse"):
+        if "centre" in table:
+            raise ValueError("'centre' and 'center' exclude each other: keep one")
+        table["centre"] = table.pop("center")
+    return table
 
 
 AnyRegion = Annotated[
     _Circle | _Ellipse | _Rectangle | _Spline | _Below | _Polygon | _Outline | _Image,
     Field(discriminator="shape"),
-    BeforeValidator(_lower_shape),
+    BeforeValidator(_respelt),
 ]
 
 

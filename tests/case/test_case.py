@@ -238,7 +238,7 @@ TABLE = 'wavelet = "table"\nfile = "wavelet.txt"'
         ("pml_cells = 2", 'boundary = "open"', "'open' is not known: choose from pml, absorbing"),
         ('wavelet = "ricker"\nfrequency = 2', TABLE, "set delay = 0.1"),
         ("[domain]", "version = 2\n[domain]", "version 2 .* upgrade"),
-        ("", CIRCLE.replace("centre", "center"), r"regions\['it'\]: .* did you mean 'centre'"),
+        ("", CIRCLE.replace("centre", "center_"), r"regions\['it'\]: .* did you mean 'centre'"),
         ("", CIRCLE.replace("circle", "cirle"), "did you mean 'circle'"),
         ("", CIRCLE + CIRCLE, "two regions are 'it'"),
         ("", '[regions.rod]\nshape = "circle"', r"begin each region with \[\[regions\]\]"),

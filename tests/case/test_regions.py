@@ -223,3 +223,11 @@ def test_a_crack_in_an_image_hardly_shortens_the_step():
         return du.AcousticProblem(mesh, materials, degree=3).spectral_radius
 
     assert radius({"bone": du.LabelImage(pixels, box, threshold=0.5)}) < 10 * radius({})
+
+
+@pytest.mark.parametrize("keys", ['"Circle", radius = 9', '"ellipse", semi_axes = [9, 9]'])
+def test_center_stands_for_centre(study, keys):
+    ours, theirs = (study(f"shape = {keys}, {key} = [60, 40]") for key in ("centre", "center"))
+    assert ours.case.model_dump() == theirs.case.model_dump()
+    with pytest.raises(ValueError, match="'centre' and 'center' exclude each other"):
+        study(f"shape = {keys}, centre = [60, 40], center = [60, 40]")

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from dolfinx_unfitted._arguments import Strict
 from dolfinx_unfitted.geometry.errors import Flaw, GeometryError
 from dolfinx_unfitted.geometry.numerics import EPSILON, as_complex
 
 __all__ = [
+    "Described",
     "distinct",
     "evaluate",
     "numbers",
@@ -18,6 +20,26 @@ __all__ = [
     "point_text",
     "require_finite",
 ]
+
+
+class Described(Strict):
+    """An object that shows its constructor's arguments as attributes, which cannot be changed."""
+
+    _shown: tuple[str, ...] = ()
+
+    def _show(self, **arguments: Any) -> None:
+        for name, value in arguments.items():
+            if isinstance(value, np.ndarray):
+                value = value.view()
+                value.flags.writeable = False
+            vars(self).setdefault(name, value)  # a user's subclass may have its own
+        self._shown = tuple(arguments)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        kind = type(self)
+        if name in self._shown and kind.__module__.startswith(__package__):
+            raise AttributeError(f"{name} cannot be assigned: make a new {kind.__name__}.")
+        super().__setattr__(name, value)
 
 
 def numbers(value: Any, shape: tuple[int, ...], what: str, *, positive: bool = False) -> np.ndarray:

@@ -95,6 +95,9 @@ class LabelImage(Shape):
         self._reach = self._box
         # Not for a script of the first release, whose stored runs need the outline that it gave.
         self._rounds_hairpins = threshold is not None
+        self._show(
+            pixels=array, corners=self._box, label=label, smoothing=smoothing, threshold=threshold
+        )
         if self._pixel.max() > _MOST_STRETCH * self._pixel.min() and min(array.shape) > 1:
             warn(
                 MPI.COMM_SELF,

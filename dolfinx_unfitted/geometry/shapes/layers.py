@@ -14,7 +14,7 @@ from dolfinx_unfitted._advice import warn
 from dolfinx_unfitted.geometry.curves import cubic_spline, polyline
 from dolfinx_unfitted.geometry.errors import Flaw, GeometryError
 from dolfinx_unfitted.geometry.fitting import fit
-from dolfinx_unfitted.geometry.numerics import as_complex
+from dolfinx_unfitted.geometry.numerics import as_complex, as_real
 from dolfinx_unfitted.geometry.segments import Segments
 from dolfinx_unfitted.geometry.shapes.arguments import (
     distinct,
@@ -59,6 +59,8 @@ class Below(Shape):
         else:
             self._height = point_list(height, 2, "Below, without a function or a number,")
             self._text = f"<{len(self._height)} points>{'' if self._smooth else ', smooth=False'}"
+        shown = as_real(self._height) if isinstance(self._height, np.ndarray) else self._height
+        self._show(height=shown, smooth=smooth)
 
     def __repr__(self) -> str:
         return f"Below({self._text})"

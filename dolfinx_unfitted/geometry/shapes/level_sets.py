@@ -49,6 +49,7 @@ class LevelSet(Shape):
                 "array, use LabelImage."
             )
         self._phi = SmoothField(phi) if hasattr(phi, "function_space") else phi
+        self._show(phi=phi)
 
     def __repr__(self) -> str:
         return f"LevelSet({'<Function>' if isinstance(self._phi, SmoothField) else self._phi})"

@@ -8,14 +8,15 @@ from numpy.typing import ArrayLike
 
 from dolfinx_unfitted.geometry.curves import elliptic_arc, polyline
 from dolfinx_unfitted.geometry.errors import Flaw, GeometryError
+from dolfinx_unfitted.geometry.numerics import as_real
 from dolfinx_unfitted.geometry.segments import Segments
-from dolfinx_unfitted.geometry.shapes.arguments import point_of, point_text
+from dolfinx_unfitted.geometry.shapes.arguments import Described, point_of, point_text
 from dolfinx_unfitted.geometry.shapes.smooth import Setting, Shape, Spline, follow
 
 __all__ = ["Arc", "Outline"]
 
 
-class Arc:
+class Arc(Described):
     """The circular arc through three points, as a piece of an `Outline`.
 
     Args:
@@ -26,6 +27,8 @@ class Arc:
 
     def __init__(self, start: ArrayLike, through: ArrayLike, end: ArrayLike) -> None:
         self._points = [point_of(p, "Each point of an Arc") for p in (start, through, end)]
+        start, through, end = as_real(np.array(self._points))
+        self._show(start=start, through=through, end=end)
 
     def __repr__(self) -> str:
         return f"Arc({', '.join(map(point_text, self._points))})"
@@ -63,6 +66,8 @@ class Outline(Shape):
         ]
         if not self._pieces:
             raise GeometryError("An Outline needs a list of points, arcs, splines or functions.")
+        shown = ((p.real, p.imag) if isinstance(p, complex) else p for p in self._pieces)
+        self._show(pieces=tuple(shown))
 
     def __repr__(self) -> str:
         return f"Outline(<{len(self._pieces)} pieces>)"

@@ -38,8 +38,9 @@ class Polygon(Shape):
     """
 
     def __init__(self, geometry: Any, *, corner_degrees: float | None = None) -> None:
+        given = geometry
         if not isinstance(geometry, shapely.Geometry):
-            z = point_list(geometry, 3, "A Polygon that is not from Shapely")
+            given = as_real(z := point_list(geometry, 3, "A Polygon that is not from Shapely"))
             with np.errstate(invalid="ignore"):
                 geometry = shapely.Polygon(as_real(np.roll(z, -np.isfinite(z).argmax())))
         self._geometry = geometry
@@ -52,6 +53,7 @@ class Polygon(Shape):
         # Just under, so that round-off does not decide for a regular polygon with this very turn.
         self._corner_turn = np.radians(degrees) * (1 - 1e-6)
         self._rings: list[tuple[np.ndarray, np.ndarray]] | None = None
+        self._show(geometry=given, corner_degrees=corner_degrees)
 
     def __repr__(self) -> str:
         return f"Polygon({self._geometry!r})"

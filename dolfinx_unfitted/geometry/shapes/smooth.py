@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dolfinx_unfitted._arguments import Strict
 from dolfinx_unfitted.geometry.curves import cubic_spline, elliptic_arc
 from dolfinx_unfitted.geometry.errors import Flaw, GeometryError
 from dolfinx_unfitted.geometry.fitting import fit
-from dolfinx_unfitted.geometry.numerics import EPSILON, as_complex
+from dolfinx_unfitted.geometry.numerics import EPSILON, as_complex, as_real
 from dolfinx_unfitted.geometry.segments import Segments
 from dolfinx_unfitted.geometry.shapes.arguments import (
+    Described,
     distinct,
     evaluate,
     numbers,
@@ -53,7 +53,7 @@ class Setting:
         return 2.0**-20 * self.cell_size
 
 
-class Shape(Strict, ABC):
+class Shape(Described, ABC):
     """A part of the plane."""
 
     @abstractmethod
@@ -68,14 +68,28 @@ class Ellipse(Shape):
         centre: The point (x, y), in m.
         semi_axes: Half the lengths of the axes in m, along x and y before turning.
         angle: Anticlockwise turn, in radians.
+        center: Another spelling of `centre`.
     """
 
-    def __init__(self, centre: ArrayLike, semi_axes: ArrayLike, angle: float = 0.0) -> None:
-        self._centre = point_of(centre, "The centre")
+    def __init__(
+        self,
+        centre: ArrayLike | None = None,
+        semi_axes: ArrayLike | None = None,
+        angle: float = 0.0,
+        *,
+        center: ArrayLike | None = None,
+    ) -> None:
+        if centre is not None and center is not None:
+            raise GeometryError("centre and center are the same thing: give only one.")
+        self._centre = point_of(center if centre is None else centre, "The centre")
         a, b = numbers(semi_axes, (2,), "The semi-axes must be two positive numbers", positive=True)
-        self._angle = numbers(angle, (), "The angle must be a number of radians")
+        self._angle = float(numbers(angle, (), "The angle must be a number of radians"))
         self._semi_axes, turn = (float(a), float(b)), np.exp(1j * self._angle)
-        self._axes = (a * turn, 1j * b * turn)
+        self._axes, point = (a * turn, 1j * b * turn), as_real(np.array(self._centre))
+        self._show(centre=point, center=point, **self._sizes())
+
+    def _sizes(self) -> dict[str, Any]:
+        return {"semi_axes": np.array(self._semi_axes), "angle": self._angle}
 
     def __repr__(self) -> str:
         return f"Ellipse({point_text(self._centre)}, {self._semi_axes}, angle={self._angle})"
@@ -91,11 +105,21 @@ class Circle(Ellipse):
     Args:
         centre: The point (x, y), in m.
         radius: In m.
+        center: Another spelling of `centre`.
     """
 
-    def __init__(self, centre: ArrayLike, radius: float) -> None:
+    def __init__(
+        self,
+        centre: ArrayLike | None = None,
+        radius: float | None = None,
+        *,
+        center: ArrayLike | None = None,
+    ) -> None:
         r = numbers(radius, (), "The radius must be a positive number", positive=True)
-        super().__init__(centre, np.array([r, r]))
+        super().__init__(centre, np.array([r, r]), center=center)
+
+    def _sizes(self) -> dict[str, Any]:
+        return {"radius": self._semi_axes[0]}
 
     def __repr__(self) -> str:
         return f"Circle({point_text(self._centre)}, {self._semi_axes[0]})"
@@ -114,6 +138,7 @@ class Curve(Shape):
                 f"A Curve needs a function of t, not {type(f).__name__}. For points, use Spline."
             )
         self._f = f
+        self._show(f=f)
 
     def __repr__(self) -> str:
         return f"Curve({self._f!r})"
@@ -142,6 +167,7 @@ class Spline(Shape):
 
     def __init__(self, points: ArrayLike) -> None:
         self._points = point_list(points, 3, "A Spline")
+        self._show(points=as_real(self._points))
 
     def __repr__(self) -> str:
         return f"Spline(<{len(self._points)} points>)"
