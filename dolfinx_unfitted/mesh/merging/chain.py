@@ -128,9 +128,24 @@ class _Graph:
     def _search(self, sources: np.ndarray, edges: np.ndarray | slice) -> tuple[np.ndarray, ...]:
         ends = self.tails[edges].astype(np.int32), self.heads[edges].astype(np.int32)
         matrix = sparse.csr_array((self.costs[edges], ends), shape=2 * self.places.shape)
-        return csgraph.dijkstra(matrix, indices=sources, min_only=True, return_predecessors=True)[
-            :2
-        ]
+        distances = csgraph.dijkstra(matrix, indices=sources, min_only=True)
+        return distances, _predecessors(matrix.tocoo(), distances)
+
+
+def _predecessors(graph: sparse.coo_array, distances: np.ndarray) -> np.ndarray:
+    """The state before each on its shortest path, or -1.
+
+    Ties are common, since rectangles share their thinnest triangle, and SciPy's versions break
+    them differently. Here the state nearest the source wins, and then that of the highest number.
+    """
+    reached = distances[graph.row] + graph.data
+    shortest = (reached == distances[graph.col]) & np.isfinite(reached)
+    tails, heads = graph.row[shortest], graph.col[shortest]
+    order = np.lexsort([-tails, distances[tails], heads])
+    states, first = np.unique(heads[order], return_index=True)
+    previous = np.full(len(distances), -1)
+    previous[states] = tails[order[first]]
+    return previous
 
 
 def _walk_back(previous: np.ndarray, state: int) -> np.ndarray:
