@@ -1,9 +1,14 @@
 # Each target creates .venv if need be: see scripts/create_venv.py.
 
 PYTHON ?= python3
+# The first way to DOLFINx that is tried: present, conda-forge or wheel.
+DOLFINX ?= present
+# DOLFINx calls a C compiler. On a machine that has none, it finds conda-forge's here.
+export PATH := $(PATH):$(CURDIR)/.venv/conda/bin
 BIN := .venv/bin
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
-PYTEST = $(ONE_THREAD) $(BIN)/python -m pytest -n 2 --dist worksteal $(PYTEST_ARGS)
+# The tests start hundreds of processes, which should not each compile the same Python.
+PYTEST = $(ONE_THREAD) PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -n 2 --dist worksteal $(PYTEST_ARGS)
 
 .PHONY: demo test quick coverage lint docs gallery
 .PRECIOUS: .venv/installed-%
@@ -37,5 +42,5 @@ gallery: .venv/installed-base
 	done
 
 .venv/installed-%: pyproject.toml
-	$(PYTHON) scripts/create_venv.py $(filter-out base,$*)
+	$(PYTHON) scripts/create_venv.py --dolfinx $(DOLFINX) $(filter-out base,$*)
 	touch $@

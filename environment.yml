@@ -19,11 +19,11 @@ dependencies:
   - pillow>=10.1
   - pint>=0.24.4
   - pydantic>=2.8
-  - rich>=13
   - scipy>=1.13
-  - shapely>=2.1
+  - shapely>=2.2
   - svgelements>=1.9.6
-  - tifffile>=2024.8
+  - tifffile>=2024.8.10
+  - tqdm>=4.66
   - typer>=0.16
   - pip
   - pip:

@@ -6,8 +6,8 @@ __all__: list[str] = []
 
 _REMEDY = """\
 Get DOLFINx 0.11 in one of these ways, from a checkout of dolfinx-unfitted:
-  pip install ".[wheel]"                 Linux x86_64, Python 3.12 or 3.13
-  conda env create -f environment.yml    Linux or macOS
+  conda env create -f environment.yml    its makers' build, for Linux or macOS
+  pip install ".[wheel]"                 a third party's, for Linux x86_64, Python 3.12 or 3.13
   docker build -f docker/Dockerfile .    anywhere
 Other ways are at https://fenicsproject.org/download/"""
 

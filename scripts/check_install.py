@@ -1,9 +1,9 @@
 """Install the committed code as a user would, and run a case with it outside the checkout.
 
-For each Python, it installs a wheel built from a fresh clone, and then the git URL, each into a new
-environment. It makes that read-only and, with empty caches, solves a problem on 2 ranks and in
-serial, and runs the example case file. It needs Linux x86_64, a package index and some minutes, so
-it is no part of the tests.
+On conda-forge's DOLFINx, and on the DOLFINx wheel with each Python, it installs a wheel built from
+a fresh clone, and then the git URL, each into a new environment. It makes that read-only and, with
+empty caches, solves a problem and runs the example case file, in serial and on 2 ranks. It needs
+Linux x86_64, a conda, a package index and some minutes, so it is no part of the tests.
 """
 
 import argparse
@@ -14,7 +14,7 @@ import tempfile
 from pathlib import Path
 from urllib.parse import quote
 
-from create_venv import ROOT, WHEEL_PYTHONS, find_python
+from create_venv import ROOT, WHEEL_PYTHONS, create_conda, find_conda, find_python
 
 # A mode of a square room, through a disk of the room's own air.
 CASE = """
@@ -46,7 +46,16 @@ COMMANDS = (
     "python case.py 1",
     "dolfinx-unfitted example case.toml",
     "dolfinx-unfitted run case.toml --output traces",
+    "mpirun -n 2 dolfinx-unfitted run case.toml --output shared",
+    "python compare.py",
 )
+COMPARISON = """
+import json, numpy as np
+assert json.load(open("shared/run.json"))["ranks"] == 2
+one, two = (np.load(f"{folder}/traces.npz")["pressure"] for folder in ("traces", "shared"))
+assert abs(one - two).max() < 1e-9 * abs(one).max(), "1 and 2 ranks give different traces"
+"""
+BASES = ("conda-forge", *WHEEL_PYTHONS)
 
 # Root ignores file modes, unless it gives up the right to.
 OBEY_MODES = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"]
@@ -60,17 +69,26 @@ def run(*command, **options):
     return done.stdout.strip()
 
 
-def install(python, route, commit, folder):
+def create(base, venv):
+    """Make an environment with conda-forge's DOLFINx, or an empty one of some Python."""
+    if base in WHEEL_PYTHONS:
+        python = find_python(base) or sys.exit(f"No Python {base} on PATH or in pyenv")
+        run(python, "-m", "venv", venv)
+    elif not (find_conda() and create_conda(venv)):
+        sys.exit("FAILED: no micromamba, mamba or conda could install DOLFINx")
+
+
+def install(base, route, commit, folder):
     """Create an environment in the folder, and install by one route."""
-    venv = folder / "venv"
-    run(python, "-m", "venv", venv)
+    create(base, venv := folder / "venv")
     pip = (venv / "bin" / "python", "-m", "pip")
     # The pip that comes with early releases of Python 3.12 refuses a URL with no host.
     source = f"git+file://localhost{quote(str(ROOT))}@{commit}"
     if route == "wheel":
         run(*pip, "wheel", "--no-deps", "--wheel-dir", folder / "dist", source, cwd=folder)
         source = next(folder.glob("dist/*.whl")).as_uri()
-    run(*pip, "install", f"dolfinx-unfitted[wheel] @ {source}", cwd=folder)
+    extra = "[wheel]" if base in WHEEL_PYTHONS else ""
+    run(*pip, "install", f"dolfinx-unfitted{extra} @ {source}", cwd=folder)
     return venv
 
 
@@ -78,6 +96,7 @@ def use(venv, home):
     """Run the commands in a new home folder, with nothing of this shell's environment."""
     home.mkdir()
     (home / "case.py").write_text(CASE)
+    (home / "compare.py").write_text(COMPARISON)
     environment = {"HOME": str(home), "PATH": f"{venv}/bin:{os.defpath}", "OMP_NUM_THREADS": "1"}
     prefix = OBEY_MODES if os.geteuid() == 0 else []
     for command in COMMANDS:
@@ -87,20 +106,20 @@ def use(venv, home):
 
 
 def main():
-    """Check every Python and route asked for."""
+    """Check every base and route asked for."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--pythons", nargs="+", choices=WHEEL_PYTHONS, default=WHEEL_PYTHONS)
+    parser.add_argument("--bases", nargs="+", choices=BASES, default=BASES)
     parser.add_argument("--routes", nargs="+", choices=("wheel", "git"), default=("wheel", "git"))
     arguments = parser.parse_args()
     commit = run("git", "rev-parse", "HEAD", cwd=ROOT)
-    for version in arguments.pythons:
-        python = find_python(version) or sys.exit(f"No Python {version} on PATH or in pyenv")
+    for base in arguments.bases:
         for route in arguments.routes:
             with tempfile.TemporaryDirectory() as folder:
-                venv = install(python, route, commit, Path(folder))
-                run("chmod", "-R", "a-w", venv)
+                venv = install(base, route, commit, Path(folder))
+                # Files may be hard links into conda's cache, so only the folders are locked.
+                run("find", venv, "-type", "d", "-exec", "chmod", "a-w", "{}", "+")
                 use(venv, Path(folder) / "home")
-            print(f"Python {version}, {route}: {commit[:7]} works", flush=True)
+            print(f"{base}, {route}: {commit[:7]} works", flush=True)
 
 
 if __name__ == "__main__":

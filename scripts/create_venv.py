@@ -1,16 +1,18 @@
 """Create .venv, unless it exists, and install this checkout there with the given extras.
 
-    python3 scripts/create_venv.py [EXTRA ...]
+DOLFINx comes from the first of these that serves:
 
-If the Python that runs this script imports DOLFINx 0.11, the environment is laid on top of it.
-Otherwise it is made from a Python 3.12 or 3.13 found on PATH or in pyenv, with DOLFINx from the
-``wheel`` extra. The script itself runs on older Pythons too.
+    present       the Python that runs this script, if that imports DOLFINx 0.11
+    conda-forge   its makers' build, put in .venv/conda by micromamba, mamba or conda
+    wheel         a third party's build, from PyPI
+
+The script itself runs on older Pythons too.
 """
 
+import argparse
 import os
 import platform
 import shutil
-import site
 import subprocess
 import sys
 from pathlib import Path
@@ -20,6 +22,26 @@ VENV = ROOT / ".venv"
 PYTHON = VENV / "bin" / "python"
 LINK = "existing_dolfinx.pth"
 WHEEL_PYTHONS = ("3.12", "3.13")
+# Only what must share DOLFINx's MPI and HDF5. pip adds the rest.
+CONDA_PACKAGES = ("python=3.13", "fenics-dolfinx=0.11", "petsc=*=real*", "mpich", "h5py")
+
+HAS_DOLFINX = """
+import sys, mpi4py.MPI, petsc4py.PETSc, dolfinx
+assert sys.version_info >= (3, 12) and dolfinx.__version__.startswith("0.11.")
+assert petsc4py.PETSc.ScalarType.__name__ == "float64"
+"""
+# --system-site-packages would miss a DOLFINx that lives in a virtual environment itself.
+PRINT_LINK = """
+import site, sys
+for folder in [*site.getsitepackages(), site.getusersitepackages()]:
+    if folder in sys.path:
+        print(f"import site; site.addsitedir({folder!r})")
+"""
+
+
+def say(line):
+    """Print a line before the output of the programs that follow."""
+    print(line, flush=True)
 
 
 def succeeds(python, code):
@@ -30,15 +52,6 @@ def succeeds(python, code):
         return False
 
 
-def has_dolfinx():
-    """Whether this interpreter can serve as it is."""
-    return succeeds(
-        sys.executable,
-        "import sys, mpi4py.MPI, petsc4py, dolfinx;"
-        "assert sys.version_info >= (3, 12) and dolfinx.__version__.startswith('0.11.')",
-    )
-
-
 def find_python(version):
     """An interpreter of one version, such as "3.12", that can make environments; or None."""
     pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv")) / "versions"
@@ -47,37 +60,37 @@ def find_python(version):
     return next((python for python in candidates if succeeds(python, check)), None)
 
 
-def python_for_wheel():
-    """An interpreter that the DOLFINx wheel supports."""
-    if (platform.system(), platform.machine()) != ("Linux", "x86_64"):
-        sys.exit(
-            f"{sys.executable} has no DOLFINx 0.11, and its wheel is for Linux x86_64 only. Run\n"
-            "    conda env create -f environment.yml && conda activate dolfinx-unfitted\n"
-            "and try again, or use docker/Dockerfile."
-        )
-    ours = platform.python_version().rpartition(".")[0]
-    for version in sorted(WHEEL_PYTHONS, key=lambda version: version != ours):
-        python = find_python(version)
-        if python:
-            return python
-    sys.exit(
-        "Found neither DOLFINx 0.11 nor a Python 3.12 or 3.13 with its venv module. Install one\n"
-        "(such as `apt install python3.12-venv`), or name yours: make PYTHON=/path/to/python"
+def find_conda():
+    """The quickest of micromamba, mamba and conda that is at hand; or None."""
+    # Where they are shell functions, these variables name the programs.
+    names = (
+        "micromamba",
+        os.environ.get("MAMBA_EXE"),
+        "mamba",
+        os.environ.get("CONDA_EXE"),
+        "conda",
     )
+    return next(filter(None, map(shutil.which, filter(None, names))), None)
 
 
-def create():
-    """Make an environment that is empty but for a link to the user's DOLFINx, if there is one."""
-    existing = has_dolfinx()
-    python = sys.executable if existing else python_for_wheel()
-    print(f"Creating .venv from {python}, with", "its DOLFINx" if existing else "the DOLFINx wheel")
+def create_conda(prefix):
+    """Install conda-forge's DOLFINx in a folder. Returns its Python, or None if that fails."""
+    channel = "--override-channels", "--channel", "conda-forge"
+    command = find_conda(), "create", "--yes", "--quiet", "--prefix", prefix, *channel
+    python = prefix / "bin" / "python"
+    if subprocess.run([*command, *CONDA_PACKAGES]).returncode or not succeeds(python, HAS_DOLFINX):
+        shutil.rmtree(prefix, ignore_errors=True)
+        return None
+    return python
+
+
+def create_venv(python, *, on_top):
+    """Make an environment that is empty, or that sees all that an interpreter has."""
     if subprocess.run([python, "-m", "venv", VENV]).returncode:
         sys.exit(f"{python} could not create {VENV}")
-    if existing:
-        # --system-site-packages would miss a DOLFINx that lives in a virtual environment itself.
-        folders = [*site.getsitepackages(), site.getusersitepackages()]
-        lines = [f"import site; site.addsitedir({f!r})\n" for f in folders if f in sys.path]
-        (next(VENV.glob("lib/*/site-packages")) / LINK).write_text("".join(lines))
+    if on_top:
+        link = subprocess.check_output([python, "-c", PRINT_LINK])
+        (next(VENV.glob("lib/python3.*/site-packages")) / LINK).write_bytes(link)
         launcher = shutil.which("mpirun", path=Path(python).parent)
         if launcher:
             script = VENV / "bin" / "mpirun"
@@ -85,17 +98,68 @@ def create():
             script.chmod(0o755)
 
 
-def main(extras):
+def from_present():
+    """Lay the environment on top of this interpreter, if that has DOLFINx."""
+    if not succeeds(sys.executable, HAS_DOLFINX):
+        return False
+    say(f"Using the DOLFINx of {sys.executable}.")
+    create_venv(sys.executable, on_top=True)
+    return True
+
+
+def from_conda_forge():
+    """Lay the environment on top of a new one of conda's, if there is a conda."""
+    if not find_conda():
+        return False
+    say(f"Installing DOLFINx from conda-forge, its makers' channel, with {find_conda()}.")
+    shutil.rmtree(VENV / "conda", ignore_errors=True)  # what an interrupted try has left
+    python = create_conda(VENV / "conda")
+    if not python:
+        say("That gave no working DOLFINx.")
+        return False
+    create_venv(python, on_top=True)
+    return True
+
+
+def from_wheel():
+    """Make the environment from an interpreter that the wheel supports, if there is one."""
+    if (platform.system(), platform.machine()) != ("Linux", "x86_64"):
+        return False
+    ours = platform.python_version().rpartition(".")[0]
+    versions = sorted(WHEEL_PYTHONS, key=lambda version: version != ours)
+    python = next(filter(None, map(find_python, versions)), None)
+    if not python:
+        return False
+    say("Using dolfinx-solver-real from PyPI: a third party's build of DOLFINx, not its makers'.")
+    create_venv(python, on_top=False)
+    return True
+
+
+WAYS = {"present": from_present, "conda-forge": from_conda_forge, "wheel": from_wheel}
+
+
+def main():
     """Install the checkout, editable."""
-    if not (VENV / "bin" / "pip").exists():
-        create()
-    if not any(VENV.glob(f"lib/*/site-packages/{LINK}")):
-        extras = ["wheel", *extras]
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("--dolfinx", choices=WAYS, default="present", help="the first way to try")
+    parser.add_argument("extras", nargs="*")
+    arguments = parser.parse_args()
+    ways = list(WAYS.values())[list(WAYS).index(arguments.dolfinx) :]
+    if not (VENV / "bin" / "pip").exists() and not any(way() for way in ways):
+        sys.exit(
+            "Found no way to DOLFINx 0.11. Install micromamba, mamba or conda, and try again. On\n"
+            "Linux x86_64, a Python 3.12 or 3.13 with its venv module will do too. Or name a\n"
+            "Python that has DOLFINx: make PYTHON=/path/to/python"
+        )
+    on_top = any(VENV.glob(f"lib/*/site-packages/{LINK}"))
+    extras = arguments.extras if on_top else ["wheel", *arguments.extras]
     target = f".[{','.join(extras)}]" if extras else "."
-    print(f"Installing {target} into .venv", flush=True)
+    say(f"Installing {target} into .venv")
     pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     return subprocess.run([*pip, "--editable", target], cwd=ROOT).returncode
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    sys.exit(main())

@@ -19,11 +19,14 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        python: ["3.12", "3.13"]
+        dolfinx: [conda-forge, wheel]
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
-          python-version: ${{ matrix.python }}
+          python-version: "3.12"
           cache: pip
+      # The runner's image has a conda on its PATH.
       - run: .ci/run
+        env:
+          DOLFINX: ${{ matrix.dolfinx }}
