@@ -1,7 +1,7 @@
 """Acoustic waves through curved interfaces, at high order, on a Cartesian grid."""
 
 from dolfinx_unfitted import (
-    _requirements,  # noqa: F401
+    _startup,  # noqa: F401
     fem,
     io,
 )

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import EngFormatter, MaxNLocator
@@ -16,7 +18,7 @@ from PIL import Image
 from dolfinx_unfitted.case.model_picture import draw_model
 from dolfinx_unfitted.case.study import Study
 from dolfinx_unfitted.io.files import replacing
-from dolfinx_unfitted.io.snapshots import Raster, draw_interfaces, draw_pressure
+from dolfinx_unfitted.io.snapshots import COLOURS, Raster, draw_interfaces, draw_pressure
 from dolfinx_unfitted.io.traces import Gather
 from dolfinx_unfitted.model.materials import Obstacle
 
@@ -24,31 +26,54 @@ __all__ = ["Canvas", "animate", "draw_energy", "draw_mesh", "draw_traces"]
 
 # Beyond these, cells would be smaller than a few pixels, and names or traces would overlap.
 _MOST_CELLS, _MOST_NAMES, _MOST_TRACES, _MOST_FRAMES = 40_000, 12, 30, 300
+_DPI = 100
 _SECONDS = EngFormatter("s")
 
 
 class Canvas:
-    """The figure of the snapshots, which is laid out once so that an animation stands still."""
+    """The figure of the snapshots. What is the same in all of them is laid out and drawn once."""
 
     def __init__(self, study: Study, raster: Raster) -> None:
         self._ax = ax = _map(raster.corners)
         self._image = draw_pressure(ax, raster, np.zeros(raster.shape), 1.0)
-        assert self._image.colorbar
-        self._image.colorbar.set_ticks([0], labels=["-1.125 k"])  # room for the widest
+        assert self._image.colorbar and isinstance(ax.figure, Figure)
+        self._bar, self._canvas = self._image.colorbar, FigureCanvasAgg(ax.figure)
+        self._bar.set_ticks([0], labels=["-1.125 k"])  # room for the widest
         _draw_markers(ax, study)
         self._title = ax.set_title("t")
-        assert isinstance(ax.figure, Figure)
         ax.figure.draw_without_rendering()
         ax.figure.set_layout_engine(None)
 
+        # The field is painted beneath the rest, which is therefore kept with its transparency.
+        self._changing = self._title, self._bar.ax
+        for artist in (*self._changing, self._image, ax.patch, ax.figure.patch):
+            artist.set_visible(False)
+        self._canvas.draw()
+        self._fixed = self._canvas.copy_from_bbox(ax.figure.bbox)
+        for artist in self._changing:
+            artist.set_visible(True)
+
     def save(self, path: Path, t: float, pixels: np.ndarray, limit: float) -> None:
         """Draw one snapshot."""
-        assert self._image.colorbar
-        self._image.set(data=pixels, clim=(-limit, limit))
-        self._image.colorbar.locator = MaxNLocator(6, steps=[1, 2, 5, 10])
-        self._image.colorbar.formatter = EngFormatter()
+        self._image.set_clim(-limit, limit)
+        self._bar.locator = MaxNLocator(6, steps=[1, 2, 5, 10])
+        self._bar.formatter = EngFormatter()
         self._title.set_text(f"t = {_SECONDS(float(f'{t:.4g}'))}")
-        _save(self._ax, path)
+        self._canvas.restore_region(self._fixed)
+        for artist in self._changing:
+            self._canvas.figure.draw_artist(artist)
+        lines = Image.fromarray(np.asarray(self._canvas.buffer_rgba()))
+
+        left, bottom, right, top = np.round(self._ax.bbox.extents).astype(int).tolist()
+        colours = self._image.cmap(pixels[::-1] / (2 * limit) + 0.5, bytes=True)
+        field = Image.fromarray(colours).resize(
+            (right - left, top - bottom), Image.Resampling.NEAREST
+        )
+        picture = Image.new("RGB", lines.size, "white")
+        picture.paste(field, (left, lines.height - top))
+        picture.paste(lines, mask=lines)
+        with replacing(path) as draft:
+            picture.save(draft, compress_level=1)
 
 
 def draw_mesh(path: Path, study: Study) -> None:
@@ -108,7 +133,7 @@ def draw_traces(path: Path, gather: Gather) -> None:
     else:
         limit = float(np.median(abs(gather.pressure).max(axis=1))) or peak
         extent = 0, gather.times[-1], count - 0.5, -0.5
-        image = ax.imshow(gather.pressure, "RdBu_r", aspect="auto", extent=extent)
+        image = ax.imshow(gather.pressure, COLOURS, aspect="auto", extent=extent)
         image.set_clim(-limit, limit)
         ax.figure.colorbar(image, ax=ax, label="pressure (Pa)", format=EngFormatter())
         rows = rows[:: count // _MOST_NAMES]
@@ -127,10 +152,15 @@ def draw_energy(path: Path, times: np.ndarray, energies: np.ndarray) -> None:
 
 def animate(path: Path, frames: Sequence[Path]) -> None:
     """Join some pictures, or evenly many of them, into a GIF that loops."""
+    # Choosing colours for each frame would be the slow part, and they are known.
+    greys = np.append(np.linspace(0, 0.93, 40), 1).repeat(4).reshape(-1, 4)
+    colours = [colormaps[COLOURS](np.linspace(0, 1, 201)), greys, to_rgba_array(["gold", "g"])]
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(np.round(255 * np.vstack(colours)[:, :3]).astype(np.uint8).tobytes())
 
     def load(frame: Path) -> Image.Image:
         with Image.open(frame) as image:
-            return image.convert("RGB").quantize(dither=Image.Dither.NONE)
+            return image.convert("RGB").quantize(palette=palette, dither=Image.Dither.NONE)
 
     first, *rest = frames[:: -(-len(frames) // _MOST_FRAMES)]
     pause = int(np.clip(5000 / len(frames), 40, 250))
@@ -149,7 +179,7 @@ def _map(corners: np.ndarray, size: float = 7.0) -> Axes:
     """Axes for a box, in a figure of about its proportions."""
     sides = np.ptp(corners, axis=0)
     width, height = size * np.maximum(sides / sides.max(), 0.25)
-    return Figure((width + 2.2, height + 1.0), layout="compressed").add_subplot()
+    return Figure((width + 2.2, height + 1.0), _DPI, layout="compressed").add_subplot()
 
 
 def _timeline(height: float, end: float) -> Axes:
@@ -177,4 +207,4 @@ def _save(ax: Axes, path: Path) -> None:
     assert isinstance(ax.figure, Figure)
     with replacing(path) as draft, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        ax.figure.savefig(draft, dpi=100, pil_kwargs={"compress_level": 2})
+        ax.figure.savefig(draft, dpi=_DPI, pil_kwargs={"compress_level": 2})

@@ -10,6 +10,7 @@ from dolfinx_unfitted.fem import Function
 from dolfinx_unfitted.fem.cells import Cells, by_shape
 from dolfinx_unfitted.fem.elements import QUADRILATERAL, lagrange_basis, tabulate, tensor_order
 from dolfinx_unfitted.fem.space import FunctionSpace
+from dolfinx_unfitted.linalg.jit import kernel
 from dolfinx_unfitted.mesh import InducedMesh
 from dolfinx_unfitted.solver.solution import Solution, discretisation_of
 
@@ -17,10 +18,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.image import AxesImage
 
-__all__ = ["Raster", "colour_limit", "draw_interfaces", "draw_pressure", "plot_pressure"]
+__all__ = ["COLOURS", "Raster", "colour_limit", "draw_interfaces", "draw_pressure", "plot_pressure"]
 
 _PIXELS = 720
-_PIXELS_AT_ONCE = 2**14
+_PIXELS_AT_ONCE = 2**16
+COLOURS = "RdBu_r"
 _OBSTACLE_COLOUR = "0.72"
 
 
@@ -96,8 +98,8 @@ class Raster:
         for cells, index, basis in self._batches:
             coefficients = function.cell_values(cells)
             if cells.shape == QUADRILATERAL:
-                rows = np.einsum("nba,na->nb", coefficients[:, order][index], basis[:, 0])
-                values.append(np.einsum("nb,nb->n", rows, basis[:, 1]))
+                values.append(np.empty(len(index)))
+                _tensor_values(coefficients.take(order, axis=1), index, basis, values[-1])
             else:
                 values.append(np.einsum("nk,nk->n", coefficients[index], basis))
         parts = self._comm.gather((self._pixels, np.concatenate(values)))
@@ -113,8 +115,23 @@ def _basis(space: FunctionSpace, cells: Cells, points: np.ndarray) -> np.ndarray
     """Each cell's basis at one point; for a quadrilateral, its factors along x and y."""
     reference = cells.pull_back(points[:, None])
     if cells.shape == QUADRILATERAL:
-        return lagrange_basis(space.degree, reference[:, 0])
+        return np.ascontiguousarray(lagrange_basis(space.degree, reference[:, 0]))
     return tabulate(space.element(cells.shape), 0, reference)[0, :, 0, :, 0]
+
+
+@kernel
+def _tensor_values(
+    coefficients: np.ndarray, cells: np.ndarray, factors: np.ndarray, out: np.ndarray
+) -> None:
+    """At each point, the sum of its cell's coefficients [b, a] times factors [0, a] and [1, b]."""
+    for k, cell in enumerate(cells):
+        total = 0.0
+        for b in range(factors.shape[2]):
+            row = 0.0
+            for a in range(factors.shape[2]):
+                row += coefficients[cell, b, a] * factors[k, 0, a]
+            total += row * factors[k, 1, b]
+        out[k] = total
 
 
 def colour_limit(pixels: np.ndarray) -> float:
@@ -130,7 +147,7 @@ def draw_pressure(ax: "Axes", raster: Raster, pixels: np.ndarray, limit: float) 
     from matplotlib import colormaps
 
     (left, bottom), (right, top) = raster.corners
-    colours = colormaps["RdBu_r"].with_extremes(bad=_OBSTACLE_COLOUR)
+    colours = colormaps[COLOURS].with_extremes(bad=_OBSTACLE_COLOUR)
     image = ax.imshow(
         pixels, colours, origin="lower", extent=(left, right, bottom, top), interpolation="nearest"
     )

@@ -13,7 +13,6 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import optimize
 
 from dolfinx_unfitted.model.attenuation import Attenuation
 
@@ -85,6 +84,8 @@ def _search(law: Attenuation, loss: float, sound: Sound) -> tuple[np.ndarray, fl
     low, high = np.log(sound.omega[sound.weights > 0.1][[0, -1]])
     bounds, tried = 2 * [(low - 4, high + math.log(_FASTEST))], []
 
+    from scipy import optimize
+
     def times(ends: np.ndarray, count: int) -> np.ndarray:
         return np.exp(-np.linspace(ends[0], ends[1], count))
 
@@ -115,6 +116,8 @@ def _fit(
     omega / sqrt(1 - (omega lag)^2). A fit at that frequency leaves no error in time. It must keep
     the kappa_inf that the mass was made with, so given a lag that is the least.
     """
+    from scipy import optimize
+
     omega, target = sound.omega, law.compliance(loss, sound.omega)
     life = 1 / (1 / sound.duration + np.e * omega * abs(np.angle(target)) / 2)
     scale = sound.weights * omega * life / (2 * abs(target))

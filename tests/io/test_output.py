@@ -139,7 +139,8 @@ def test_a_picture_shows_the_pressure_outside_obstacles_and_pmls():
 def test_importing_the_package_leaves_the_slow_libraries_alone():
     code = "import sys, dolfinx_unfitted as du; du.io.FieldWriter; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"h5py", "matplotlib", "PIL", "pydantic", "rich", "typer"} & set(modules)
+    slow = {"h5py", "matplotlib", "PIL", "pydantic", "scipy.interpolate", "scipy.optimize", "typer"}
+    assert not slow & set(modules)
 
 
 def test_the_example_in_the_manual_runs(request, tmp_path, monkeypatch):

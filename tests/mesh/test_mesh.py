@@ -7,10 +7,12 @@ import pytest
 import shapely
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from scipy import sparse
 
 import hypotheses
 from dolfinx_unfitted.geometry import Circle, Polygon
 from dolfinx_unfitted.mesh import Costs, create_mesh, partition
+from dolfinx_unfitted.mesh.merging import chain
 from hard_cases import circles, ellipse
 
 SQUARE = [(0, 0), (1, 1)]
@@ -175,3 +177,11 @@ def test_bad_arguments_are_named(arguments, message):
     good = {"comm": MPI.COMM_SELF, "corners": SQUARE, "cells": (8, 8)}
     with pytest.raises(ValueError, match=message):
         create_mesh(**(good | arguments), regions={"rod": Circle((0.5, 0.5), 0.3)})
+
+
+def test_of_equally_short_chains_the_same_one_is_taken_with_any_scipy():
+    # Three ways from 0 to 4 are equally long, and 2 and 3 are equally far from the source.
+    tails, heads, costs = [0, 0, 0, 1, 2, 3], [1, 2, 3, 4, 4, 4], [2.0, 1, 1, 1, 2, 2]
+    graph = sparse.coo_array((costs, (tails, heads)), shape=(6, 6))
+    previous = chain._predecessors(graph, np.array([0, 2, 1, 1, 3, np.inf]))
+    assert previous.tolist() == [-1, 0, 0, 0, 3, -1]

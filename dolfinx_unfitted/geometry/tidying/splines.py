@@ -1,13 +1,17 @@
 """A spline with few knots through a stretch of many short edges, by least squares."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy import sparse
-from scipy.interpolate import BSpline
 from scipy.sparse.linalg import spsolve
 
 from dolfinx_unfitted.geometry.errors import Flaw
 from dolfinx_unfitted.geometry.numerics import cross
 from dolfinx_unfitted.geometry.segments import Segments
+
+if TYPE_CHECKING:
+    from scipy.interpolate import BSpline
 
 __all__ = ["smoothing_spline"]
 
@@ -65,7 +69,9 @@ def smoothing_spline(
 
 def _fit(
     breaks: np.ndarray, t: np.ndarray, z: np.ndarray, weights: np.ndarray, closed: bool
-) -> BSpline:
+) -> "BSpline":
+    from scipy.interpolate import BSpline
+
     spans, period = len(breaks) - 1, breaks[-1]
     if closed:
         knots = np.concatenate([breaks[-4:-1] - period, breaks, breaks[1:4] + period])
@@ -86,7 +92,7 @@ def _fit(
     return BSpline(knots, known + np.append(solution, 0)[unknown], 3)
 
 
-def _segments(spline: BSpline, breaks: np.ndarray, origin: complex) -> Segments | None:
+def _segments(spline: "BSpline", breaks: np.ndarray, origin: complex) -> Segments | None:
     middles, half = (breaks[1:] + breaks[:-1]) / 2, np.diff(breaks) / 2
     taylor = np.column_stack([spline(middles, k) * half**k / f for k, f in enumerate((1, 1, 2, 6))])
     taylor[:, 0] += origin
