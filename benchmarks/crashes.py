@@ -14,45 +14,11 @@ import numpy as np
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests" / "helpers"))
 import kills
+from rod_case import rod_case
 
-CASE = """
-[domain]
-corners = [[0, 0], [2, 1]]
-[time]
-end = 12
-scheme = "{scheme}"
-[mesh]
-cells = [16, 8]
-degree = 4
-[background]
-rho = 1
-c = 1
-[[regions]]
-name = "rod"
-shape = "circle"
-centre = [1.2, 0.5]
-radius = 0.3
-rho = 2
-c = 1.2
-[[sources]]
-position = [0.4, 0.4]
-wavelet = "ricker"
-frequency = 0.7
-[[receivers]]
-line = [[0.2, 0.8], [1.9, 0.3]]
-count = 4
-[output]
-snapshots = {snapshots}
-pictures = {pictures}
-velocity = true
-traces = ["csv", "npz", "specfem"]
-checkpoint_minutes = 1e-9
-"""
-VARIANTS = [
-    {"scheme": "taylor", "snapshots": 40, "pictures": "false"},
-    {"scheme": "chebyshev", "snapshots": 40, "pictures": "false"},
-    {"scheme": "chebyshev", "snapshots": 4, "pictures": "true"},
-]
+OUTPUT = {"velocity": True, "traces": ["csv", "npz", "specfem"], "checkpoint_minutes": 1e-9}
+# The scheme, the number of snapshots, and whether they are drawn.
+VARIANTS = [("taylor", 40, False), ("chebyshev", 40, False), ("chebyshev", 4, True)]
 
 
 def main():
@@ -65,8 +31,10 @@ def main():
     print("| --- | --: | --: | --- | --: |")
     with tempfile.TemporaryDirectory() as scratch:
         case, unbroken, folder = (Path(scratch, name) for name in ("case.toml", "whole", "killed"))
-        for k, variant in enumerate(VARIANTS, 1):
-            case.write_text(CASE.format(**variant))
+        for k, (scheme, snapshots, pictures) in enumerate(VARIANTS, 1):
+            time, mesh = {"end": 12, "scheme": scheme}, {"cells": [16, 8], "degree": 4}
+            output = OUTPUT | {"snapshots": snapshots, "pictures": pictures}
+            case.write_text(rod_case(time=time, mesh=mesh, output=output))
             assert kills.command("run", case, "-o", unbroken, "--overwrite") == 0
             shutil.rmtree(folder, ignore_errors=True)
             length = kills.launch(case, folder)
@@ -78,7 +46,7 @@ def main():
                     length = moment  # too late to count
                     continue
                 steps, stored = kills.open_all(folder, unbroken), folder / "checkpoint.h5"
-                row = f"{variant['scheme']} | {moment:.2f} | {steps} | {stored.exists()}"
+                row = f"{scheme} | {moment:.2f} | {steps} | {stored.exists()}"
                 difference = kills.resume(case, folder, unbroken)
                 print(f"| {row} | {difference:.0e} |", flush=True)
                 worst, done = max(worst, difference), done + 1

@@ -1,13 +1,13 @@
 """The command ``dolfinx-unfitted``. Under MPI every rank runs it, and rank 0 speaks."""
 
+import gc
 import math
 import signal
 import sys
 import time
 import traceback
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
+from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from importlib.resources import files
 from io import StringIO
 from pathlib import Path
@@ -16,8 +16,6 @@ from typing import Annotated, Any
 from mpi4py import MPI
 
 import typer
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
 from dolfinx_unfitted._abort import abort, all_ranks_end
 from dolfinx_unfitted._communicators import duplicate
@@ -30,14 +28,13 @@ from dolfinx_unfitted.case.stopping import Watch, seconds_in
 from dolfinx_unfitted.case.study import Study
 from dolfinx_unfitted.case.trial import seconds_to_step
 from dolfinx_unfitted.io.files import release
-from dolfinx_unfitted.solver.progress import duration_text
+from dolfinx_unfitted.solver.progress import Progress, duration_text
 from dolfinx_unfitted.solver.simulation import Simulation
 
 __all__ = ["main"]
 
 _PROGRAM = "dolfinx-unfitted"
 _EXPECTED = (ValueError, OSError, MemoryError, FloatingPointError)
-_BAR_DELAY = 1.0  # a run shorter than this shows no bar
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -128,7 +125,8 @@ def run(
     progress: Annotated[
         bool | None,
         typer.Option(
-            help="Show a progress bar; by default only on a terminal.", show_default=False
+            help="Show a bar, or nothing. By default a terminal gets a bar, and a log lines.",
+            show_default=False,
         ),
     ] = None,
 ) -> None:
@@ -157,8 +155,8 @@ def run(
         _describe(study, simulation, needs)
         if resume:
             print(f"Resuming at t = {simulation.t:.6g} s, step {simulation.num_steps}.", flush=True)
-        with _progress_bar(simulation, progress) as report:
-            stop = ready.complete(Watch(folder, began, wall_time or math.inf), report)
+        with Progress(simulation, study.comm.rank == 0 and progress) as shown:
+            stop = ready.complete(Watch(folder, began, wall_time or math.inf), shown.update)
     if stop:
         print(
             f"Stopped at t = {simulation.t:.6g} s by {stop.reason}, with a checkpoint: "
@@ -172,6 +170,8 @@ def run(
 def main(arguments: list[str] | None = None) -> None:
     """Run the command and exit. A fault in the input gives one line and the status 1."""
     comm = _world()
+    if arguments is None:  # the process is ours, and what it has imported is never garbage
+        gc.freeze()
     # KeyboardInterrupt would not reach a rank that waits in MPI, and there is nothing to save yet.
     interrupt = signal.signal(signal.SIGINT, signal.SIG_DFL)
     try:
@@ -226,25 +226,3 @@ def _describe(study: Study, simulation: Simulation, needs: resources.Needs) -> N
     print(f"steps      {steps}, by the {simulation.scheme.capitalize()} scheme, with {mass}")
     print(f"memory     about {resources.bytes_text(needs.memory)}")
     print(f"disk       about {resources.bytes_text(needs.disk)}", flush=True)
-
-
-@contextmanager
-def _progress_bar(start: Simulation, wanted: bool | None) -> Iterator[Callable[[Simulation], None]]:
-    shown = sys.stderr.isatty() if wanted is None else wanted
-    columns = "{task.description}", BarColumn(), TaskProgressColumn(), TimeRemainingColumn(), "left"
-    console = Console(stderr=True, force_terminal=shown)
-    bar = Progress(*columns, console=console, auto_refresh=False, transient=True)
-    task = bar.add_task("", total=start.expected_steps, completed=start.num_steps)
-    began = time.monotonic()
-
-    def report(simulation: Simulation) -> None:
-        bar.update(task, completed=simulation.num_steps, description=f"t = {simulation.t:.2e} s")
-        if shown and time.monotonic() - began > _BAR_DELAY:
-            bar.start()
-            bar.refresh()
-
-    try:
-        yield report
-    finally:
-        if bar.live.is_started:
-            bar.stop()

@@ -14,7 +14,6 @@ from dolfinx_unfitted.case.study import Study
 from dolfinx_unfitted.io import checkpoint
 from dolfinx_unfitted.io.files import release
 from dolfinx_unfitted.solver.observers import Callback
-from dolfinx_unfitted.solver.simulation import Simulation
 
 __all__ = ["Run", "unfinished_notes"]
 
@@ -68,7 +67,7 @@ class Run:
         else:
             self.simulation = study.start(callbacks)
 
-    def complete(self, watch: Watch, report: Callable[[Simulation], None]) -> Stop | None:
+    def complete(self, watch: Watch, report: Callable[[], None]) -> Stop | None:
         """Step to the end, or until there is a reason to stop, and write the results.
 
         Args:
@@ -96,7 +95,7 @@ class Run:
                 self._folder.drop_checkpoint()
         return stop
 
-    def _step(self, watch: Watch, report: Callable[[Simulation], None]) -> Stop | None:
+    def _step(self, watch: Watch, report: Callable[[], None]) -> Stop | None:
         simulation, comm = self.simulation, self._study.comm
         interval = 60 * self._study.case.output.checkpoint_minutes
         saved, stride, slowest, saving = time.monotonic(), 1, 0.0, 0.0
@@ -112,7 +111,7 @@ class Run:
             stop, pause = max(filter(None, stops), default=None), max(spent)
             stride = max(1, min(2 * stride, int(stride * _POLL_SECONDS / max(pause, 1e-9))))
             slowest = max(slowest, pause)
-            report(simulation)
+            report()
             if stop or max(unsaved) >= interval:
                 notes = {
                     "settings": self._settings,

@@ -212,8 +212,8 @@ class ReceiverGroup(Section):
 
 def _count_or_times(value: Any, as_times: Any) -> Any:
     size = len(value) if isinstance(value, list) else value
-    if not (type(size) is int and 1 <= size <= _MOST_SNAPSHOTS):
-        raise ValueError(f"give a count from 1 to {_MOST_SNAPSHOTS}, or a list of that many times")
+    if not (type(size) is int and 0 <= size <= _MOST_SNAPSHOTS):
+        raise ValueError(f"give a count from 0 to {_MOST_SNAPSHOTS}, or a list of that many times")
     return as_times(value) if isinstance(value, list) else value
 
 
@@ -253,7 +253,7 @@ class Case(Section):
             raise ValueError("domain: the key 'corners' is missing")
         if not self.layers:
             self.need("background")
-        for t in self.snapshot_times()[[0, -1]]:
+        for t in self.snapshot_times():
             if not 0 <= t <= self.time.end:
                 raise ValueError(f"output.snapshots: {t:g} is not between 0 and time.end")
         return self

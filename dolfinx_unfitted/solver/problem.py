@@ -154,10 +154,9 @@ class AcousticProblem(Strict):
         local_steps: bool = True,
         mass_scaling: bool | None = None,
         callbacks: Sequence[Callback] = (),
+        progress: bool | None = None,
     ) -> Solution:
         """Run from t = 0. Collective.
-
-        Rank 0 reports its progress every 10 s to the logger "dolfinx_unfitted", at level INFO.
 
         Args:
             t_end: When to stop, in s.
@@ -173,19 +172,21 @@ class AcousticProblem(Strict):
                 and keeps the accuracy: on a mesh with a lean `min_delta`, and on any other if the
                 scheme, the order and the step are all left to the solver.
             callbacks: Objects with a list of `times`, each called with the solution at those.
+            progress: True for a bar with the time left, and False for silence. By default a long
+                run shows the bar in a terminal or a notebook, and writes plain lines to a log.
         """
         if t_end == math.inf:
             raise ValueError("t_end is inf: give a finite time, or step by hand with `start`.")
         options = Options(scheme, order, gamma, time_step, local_steps, mass_scaling)
         simulation = self._start(t_end, options, callbacks)
-        run_to_end(simulation, speaks=self.mesh.comm.rank == 0)
+        run_to_end(simulation, speaks=self.mesh.comm.rank == 0, wanted=progress)
         return simulation.solution()
 
     def start(
         self,
         t_end: float = math.inf,
         *,
-        scheme: Scheme = "taylor",
+        scheme: Scheme | None = None,
         order: int | None = None,
         gamma: float | None = None,
         time_step: float | None = None,
@@ -195,8 +196,11 @@ class AcousticProblem(Strict):
     ) -> Simulation:
         """A run at t = 0, to step by hand. The arguments are those of `solve`. Collective.
 
-        Only the Taylor scheme gives the solution at any time and lets the sources change.
+        Only the Taylor scheme gives the solution at any time and lets the sources change, so it is
+        the default. But a problem from `create_problem` chooses as `solve` does, if given an end.
         """
+        if scheme is None:
+            scheme = "taylor" if self.mesh.accuracy is None else "auto"
         return self._start(
             t_end, Options(scheme, order, gamma, time_step, local_steps, mass_scaling), callbacks
         )

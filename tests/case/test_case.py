@@ -16,24 +16,16 @@ import dolfinx_unfitted as du
 from dolfinx_unfitted import fem
 from dolfinx_unfitted.case.reader import read_case
 from dolfinx_unfitted.case.study import Study
+from rod_case import rod_case
 
-BASE = """
-[domain]
-corners = [[0, 0], [4, 2]]
-pml_cells = 2
-[time]
-end = 1.0
-[mesh]
-cells = [8, 4]
-degree = 2
-[background]
-rho = 1
-c = 1
-[[sources]]
-position = [0.1, 1.9]
-wavelet = "ricker"
-frequency = 2
-"""
+BASE = rod_case(
+    domain={"corners": [[0, 0], [4, 2]], "pml_cells": 2},
+    time={"end": 1.0},
+    mesh={"degree": 2},
+    sources={"position": [0.1, 1.9], "frequency": 2},
+    regions=None,
+    receivers=None,
+)
 REGION = '[[regions]]\nname = "it"\nrho = 2\nc = 1\n'
 RING = "POLYGON ((1 0.4, 3 0.4, 3 1.6, 1 1.6, 1 0.4), (1.5 0.8, 2.5 0.8, 2 1.3, 1.5 0.8))"
 INTERFACES = "3\n2\n0 0\n4 0\n2\n0 0.6\n4 0.8\n4\n0 1.5\n1 1.8\n3 1.8\n4 1.5\n5\n5\n"
@@ -248,7 +240,7 @@ TABLE = 'wavelet = "table"\nfile = "wavelet.txt"'
         ("", '[receivers]\nfile = "data\\new.txt"', r"write / for \\"),
         ("", 2 * '[[receivers]]\nfile = "STATIONS"\n', "two are named 'S0001'"),
         ("", "[output]\nsnapshots = [0.5, 2]", "2 is not between 0 and time.end"),
-        ("", "[output]\nsnapshots = 1000000000", "a count from 1 to 9999"),
+        ("", "[output]\nsnapshots = 1000000000", "a count from 0 to 9999"),
         ("", REGION + 'shape = "below"\npoints = [[1, 1], [4, 1]]', "must reach from 0 to 4"),
         ("", REGION + 'shape = "polygon"\nwkt = "POLYGON ((0 0, 1"', "not a polygon in WKT"),
         ("", REGION + 'shape = "polygon"\npoints = [[0, 0], [1, 1], [1, 0], [0, 1]]', "0.5, 0.5"),

@@ -15,6 +15,8 @@ from mpi4py import MPI
 import h5py
 import numpy as np
 import pytest
+from matplotlib import colormaps
+from matplotlib.colors import Normalize
 from PIL import Image
 
 import dolfinx_unfitted as du
@@ -22,8 +24,11 @@ import exact
 from conftest import ENVIRONMENT, stop
 from dolfinx_unfitted import cli
 from dolfinx_unfitted.case.folder import Folder
+from dolfinx_unfitted.case.pictures import Canvas
 from dolfinx_unfitted.case.results import Results
 from dolfinx_unfitted.case.study import Study
+from dolfinx_unfitted.io.snapshots import Raster
+from rod_case import rod_case
 
 WATER = """
 [domain]
@@ -46,37 +51,11 @@ snapshots = 3
 velocity = true
 traces = ["csv", "npz", "specfem"]
 """
-ROD = """
-[domain]
-corners = [[0, 0], [2, 1]]
-boundary = {top = "soft", bottom = "hard", left = "hard"}
-[time]
-end = 4
-scheme = "chebyshev"
-[mesh]
-cells = [8, 4]
-degree = 3
-[background]
-rho = 1
-c = 1
-[[regions]]
-name = "rod"
-shape = "circle"
-centre = [1.2, 0.5]
-radius = 0.3
-rho = 2
-c = 1.2
-[[sources]]
-position = [0.4, 0.4]
-wavelet = "ricker"
-frequency = 0.7
-[[receivers]]
-line = [[0.2, 0.8], [1.9, 0.3]]
-count = 4
-[output]
-snapshots = [1, 2, 4]
-pictures = false
-"""
+ROD = rod_case(
+    domain={"boundary": {"top": "soft", "bottom": "hard", "left": "hard"}},
+    time={"scheme": "chebyshev"},
+    output={"snapshots": [1, 2, 4], "pictures": False},
+)
 
 
 @pytest.fixture
@@ -149,6 +128,28 @@ def test_a_short_case_gives_the_exact_traces_in_every_format(command):
         *(f"snapshots/pressure_000{k}.png" for k in (1, 2, 3)),
     }
     assert not (folder / "checkpoint.h5").exists()
+
+
+def test_a_case_needs_no_snapshots(command):
+    assert command("run case.toml -o some", ROD)[0] == 0
+    assert command("run case.toml", ROD.replace("[1, 2, 4]", "0").replace("false", "true"))[0] == 0
+    assert {path.name for path in contents() if path.suffix != ".h5"} == {
+        *("run.json", "traces.npz", "pressure.csv", "mesh.png", "traces.png")
+    }
+    found, expected = (np.load(f"{f}/traces.npz")["pressure"] for f in ("case_results", "some"))
+    assert np.allclose(found, expected, 0, 1e-12)
+
+
+def test_a_snapshot_shows_the_field_where_its_axes_say(tmp_path):
+    (tmp_path / "case.toml").write_text(ROD)
+    study = Study(MPI.COMM_SELF, tmp_path / "case.toml")
+    raster = Raster(du.fem.functionspace(study.mesh, ("P", 1)), study.frame.box)
+    pixels, canvas = np.random.default_rng(0).uniform(-3, 3, (4, 8)), Canvas(study, raster)
+    canvas.save(tmp_path / "frame.png", 1.0, pixels, 2.0)
+    x, y = canvas._ax.transData.transform(np.mgrid[0.1:2:0.25, 0.1:1:0.25].reshape(2, -1).T).T
+    picture = np.array(Image.open(tmp_path / "frame.png"))[::-1]
+    expected = colormaps["RdBu_r"](Normalize(-2, 2)(pixels.T.ravel()), bytes=True)[:, :3]
+    assert (picture[y.astype(int), x.astype(int)] == expected).all(axis=1).mean() > 0.9
 
 
 def test_the_example_passes_the_check(command):
@@ -227,7 +228,7 @@ def test_a_signal_leaves_a_checkpoint_and_results(command, monkeypatch, number, 
 
     monkeypatch.setattr(Results, "__call__", write_and_signal)
     monkeypatch.setattr("dolfinx_unfitted.case.run._POLL_SECONDS", 0)
-    monkeypatch.setattr(cli, "_BAR_DELAY", 0)
+    monkeypatch.setattr("dolfinx_unfitted.solver.progress._BAR_DELAY", 0)
     status, output, errors = command("run case.toml" + " --progress" * (scheme == "taylor"))
     assert status == 128 + signal.Signals[number] and "--resume" in output
     assert ("%" in errors) == (scheme == "taylor")

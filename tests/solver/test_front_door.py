@@ -132,3 +132,17 @@ def test_check_says_what_sets_each_cost(tmp_path, capsys):
     output = capsys.readouterr().out
     assert "follow the wavelength in 'air'" in output and "a scaled mass" in output
     assert "between 'air' and 'background'" in output and "busiest cell, near (0." in output
+
+
+def test_start_chooses_as_solve_does():
+    source, rod = du.PointSource((-0.7, 0.1), du.Ricker(0.5)), du.Circle((0.1, 0), 0.4)
+    materials = {"background": AIR, "rod": ROD}
+    problem = du.create_problem(
+        MPI.COMM_SELF, BOX, {"rod": rod}, materials, sources=[source], accuracy=1e-2
+    )
+    started, solved = problem.start(8.0), problem.solve(8.0)
+    assert started.scheme == solved.scheme == "chebyshev"
+    assert (started.time_step, started.mass_scaling) == (solved.time_step, solved.mass_scaling)
+    assert problem.start().scheme == "taylor"
+    by_hand = du.create_mesh(MPI.COMM_SELF, BOX, (8, 8), {"rod": rod})
+    assert du.AcousticProblem(by_hand, materials, degree=2).start(8.0).scheme == "taylor"

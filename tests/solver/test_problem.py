@@ -1,15 +1,11 @@
 """What users do with a problem, and what they get wrong."""
 
-import itertools
-import logging
-
 from mpi4py import MPI
 
 import numpy as np
 import pytest
 
 import dolfinx_unfitted as du
-from dolfinx_unfitted.solver import progress
 from exact import Cylinder
 from problems import AIR, BOX, ROD, pulse, rod
 
@@ -226,13 +222,3 @@ def test_the_step_at_the_measured_limit_is_refused_and_the_largest_allowed_is_st
         problem.solve(20.0, scheme="chebyshev", time_step=limit)
     end = problem.solve(20.0, scheme="chebyshev", time_step=0.99 * limit)
     assert end.energy() == pytest.approx(problem.solve(0).energy(), rel=1e-2)
-
-
-def test_a_long_solve_logs_its_progress(caplog, monkeypatch):
-    monkeypatch.setattr(progress, "monotonic", itertools.count(step=2.5).__next__)  # s a step
-    with caplog.at_level(logging.INFO, "dolfinx_unfitted"):
-        make(MPI.COMM_SELF).solve(0.01, time_step=0.001)
-    assert [line for line in caplog.messages if line.startswith("Step")] == [
-        "Step 4 of about 10, with 15 s left.",
-        "Step 8 of about 10, with 5 s left.",
-    ]
