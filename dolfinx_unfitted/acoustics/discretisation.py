@@ -16,6 +16,7 @@ from dolfinx_unfitted.acoustics.flux import FluxEquation
 from dolfinx_unfitted.acoustics.layer import Layer
 from dolfinx_unfitted.acoustics.medium import Medium
 from dolfinx_unfitted.acoustics.pml import LayerTerm
+from dolfinx_unfitted.acoustics.symmetry import Axis, Symmetry
 from dolfinx_unfitted.acoustics.terms import Term
 from dolfinx_unfitted.fem.assembly import local_matrix, local_upper, local_vector
 from dolfinx_unfitted.fem.cells import Cells
@@ -46,21 +47,23 @@ class Discretisation:
         boundary: BoundarySpec,
         lumped: bool,
         wavelets: Sequence[Wavelet] | None,
+        axis: str | None,
     ) -> None:
         with collective(mesh.comm):
-            degree, entries = checked_degree(degree), conditions(boundary)
+            degree, entries = checked_degree(degree), conditions(boundary, axis)
             losses = losses_of(mesh, materials, degree, wavelets)
             unrelaxed = {name: loss.unrelaxed for name, loss in losses.items()}
             medium = Medium(mesh, materials, degree, unrelaxed)
             pmls = {str(side): pml for side, pml in entries.items() if isinstance(pml, PML)}
-            self.layer = layer = Layer(mesh.induced, medium, pmls)
+            symmetry = Axis(mesh, axis) if axis else Symmetry()
+            self.layer = layer = Layer(mesh.induced, medium, pmls, symmetry.radial)
             warn(mesh.comm, _empty_region(mesh.induced))
             warn(mesh.comm, layer.mismatch())
         costs = SCALED_COSTS if mesh.lean else Costs()
         share_out(
             mesh, costs.of_cells(mesh.induced, layer.cells) * medium.fluid[mesh.induced.regions]
         )
-        self.equations = equations = Equations(mesh, medium, lumped)
+        self.equations = equations = Equations(mesh, medium, lumped, symmetry)
         self.flux, self.boundary = FluxEquation(equations), Boundary(equations, entries, layer)
         self.terms: list[Term] = [LayerTerm(equations, layer)] if pmls else []
         self.attenuation = AttenuationTerm(equations, losses) if losses else None

@@ -7,7 +7,8 @@ With q the negative of the particle velocity, find u in X_p and q in W_p with
     H+(u, psi) = (grad u, psi) - <[u], psi.n>,       H-(q, v) = -H+(v, q).
 
 Here a = 1 / (rho c^2) and b = rho. On an interface psi and the outward normal n belong to the
-denser side, and [u] is the pressure there less that on the other. There is no penalty.
+denser side, and [u] is the pressure there less that on the other. There is no penalty. With an
+axis, every integral is weighted by the circumference.
 """
 
 from collections.abc import Callable
@@ -21,6 +22,7 @@ from scipy import linalg
 from dolfinx_unfitted import fem
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.medium import Medium, Part
+from dolfinx_unfitted.acoustics.symmetry import Symmetry
 from dolfinx_unfitted.fem.assembly import local_vector
 from dolfinx_unfitted.fem.cells import Cells
 from dolfinx_unfitted.fem.elements import gauss, line_stiffness, lobatto, tensor_rule
@@ -37,17 +39,22 @@ class Equations:
     """The spaces and the forms of one problem. Collective.
 
     Lumping changes only the rules on uncut cells: it integrates at the nodes of the pressure, or
-    of each component of the flux, which makes the masses diagonal there.
+    of each component of the flux, which makes the masses diagonal there. It leaves a node on an
+    axis without mass, and that node's equation then says that du/dr = 0. So it hangs on the others.
 
     Attributes:
         pressure: The space X_p.
         flux: The space W_p.
     """
 
-    def __init__(self, mesh: UnfittedMesh, medium: Medium, lumped: bool) -> None:
+    def __init__(
+        self, mesh: UnfittedMesh, medium: Medium, lumped: bool, symmetry: Symmetry
+    ) -> None:
         self.mesh, self.comm, self.medium, self.lumped = mesh, mesh.comm, medium, lumped
         self.degree = p = medium.degree
-        self.pressure = FunctionSpace(mesh, p, regions=medium.by_density)
+        self.symmetry, self._weight = symmetry, symmetry.weight
+        level = symmetry.radial if lumped else None
+        self.pressure = FunctionSpace(mesh, p, regions=medium.by_density, level_along=level)
         self.flux = FunctionSpace(mesh, p, "flux", regions=medium.by_density)
         self.u, self.v = ufl.TrialFunction(self.pressure), ufl.TestFunction(self.pressure)
         self.q, self.psi = ufl.TrialFunction(self.flux), ufl.TestFunction(self.flux)
@@ -60,12 +67,16 @@ class Equations:
 
     def pressure_product(self, f: Any) -> ufl.Form:
         """(a f, v): the mass for f = u, and the load that projects any other f."""
-        return sum(f * self.v / (p.density * p.speed**2) * self._dx(p) for p in self.medium.parts)
+        fv = f * self.v * self._weight()
+        return sum(fv / (p.density * p.speed**2) * self._dx(p) for p in self.medium.parts)
 
     def flux_product(self, g: Any) -> ufl.Form:
         """(b g, psi): the mass for g = q, and the load that projects any other g."""
-        parts = self.medium.parts
-        return sum(p.density * g[i] * self.psi[i] * self._dx(p, i) for p in parts for i in (0, 1))
+        return sum(
+            p.density * g[i] * self.psi[i] * self._weight(i) * self._dx(p, i)
+            for p in self.medium.parts
+            for i in (0, 1)
+        )
 
     def gradient(self) -> ufl.Form:
         """H+(u, psi)."""
@@ -77,12 +88,12 @@ class Equations:
 
     def source(self, f: Any) -> ufl.Form:
         """(f, v)."""
-        return f * self.v * self._dx()
+        return f * self.v * self._weight() * self._dx()
 
     def wall_product(self, admittance: Callable[[Any], Any], edges: list[Edges]) -> ufl.Form:
         """<Y u, v> on some edges, where it stands for -<q.n, v>. Y is a function of rho c."""
         ds = fem.Measure("ds", self.mesh)(edges, rule=self._edge_rule)
-        parts, uv = self.medium.parts, self.u * self.v
+        parts, uv = self.medium.parts, self.u * self.v * self._weight()
         return sum(admittance(p.density * p.phase_speed) * uv * ds(None, p.names) for p in parts)
 
     def coefficient(self, data: Any, name: str, shape: tuple[int, ...] = ()) -> ufl.core.expr.Expr:
@@ -109,8 +120,8 @@ class Equations:
     def _coupling(self, u: ufl.Argument, q: ufl.Argument) -> ufl.Form:
         n, fluids = ufl.FacetNormal(self.mesh), self.medium.by_density
         dS = fem.Measure("dS", self.mesh)(fluids, fluids + self.medium.soft)
-        inside = sum(u.dx(i) * q[i] * self._dx(component=i) for i in (0, 1))
-        return inside - (u("+") - u("-")) * ufl.dot(q("+"), n("+")) * dS
+        inside = sum(u.dx(i) * q[i] * self._weight(i) * self._dx(component=i) for i in (0, 1))
+        return inside - (u("+") - u("-")) * ufl.dot(q("+"), n("+")) * self._weight() * dS
 
     def _dx(self, part: Part | None = None, component: int | None = None) -> ufl.Measure:
         regions = self.medium.by_density if part is None else part.names

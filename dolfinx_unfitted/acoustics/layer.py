@@ -24,6 +24,7 @@ class Layer:
     """The damping along x and y of the PMLs on some sides.
 
     It is sigma = peak depth^2, where the depth rises from 0 behind a layer's first cell to 1.
+    `radial` is the coordinate that is a radius, if any.
 
     Attributes:
         thickness: In base cells, for each of `SIDES`; zero without a PML.
@@ -31,8 +32,10 @@ class Layer:
         cells: Whether each cell of the mesh is damped.
     """
 
-    def __init__(self, mesh: InducedMesh, medium: Medium, layers: Mapping[str, PML]) -> None:
-        self._mesh, self._medium, grid = mesh, medium, mesh.grid
+    def __init__(
+        self, mesh: InducedMesh, medium: Medium, layers: Mapping[str, PML], radial: int | None
+    ) -> None:
+        self._mesh, self._medium, self._radial, grid = mesh, medium, radial, mesh.grid
         self.thickness = np.array([layers[side].cells if side in layers else 0 for side in SIDES])
         for name, used, size in zip("xy", self.thickness.reshape(2, 2), grid.shape, strict=True):
             if used.sum() >= size:
@@ -79,6 +82,25 @@ class Layer:
             axis = side // 2
             depth = self._depth(side, (x[axis] - grid.origin[axis]) / grid.spacing[axis])
             sigma[axis] += self.peaks[side] * np.maximum(depth, 0) ** _PROFILE_POWER
+        return sigma
+
+    def hoop(self, x: np.ndarray) -> np.ndarray:
+        """What stretching a radius adds to the damping across each component of the flux.
+
+        The layer stretches r^2 and not r: d(r~^2) = (1 + sigma / s) d(r^2). Then volumes and the
+        flux along the axis are stretched as in the plane. The radial flux gains the factor
+        (r~ / r)^2 = 1 + sigma~ / s, where sigma~ is the mean of sigma over the disc of radius r.
+
+        Returns:
+            sigma~ for the radial component and zero for the other, shaped as for `damping`.
+        """
+        grid, axis, sigma = self._mesh.grid, self._radial, np.zeros((2, *x.shape[1:]))
+        if axis is not None and self.thickness[side := 2 * axis + 1]:
+            width, n = self.thickness[side] - 1, _PROFILE_POWER + 1
+            start = grid.shape[axis] - width
+            r = np.maximum((x[axis] - grid.origin[axis]) / grid.spacing[axis], start)
+            moment = (r - start) ** n * (start / n + (r - start) / (n + 1))
+            sigma[axis] = 2 * self.peaks[side] * moment / (width**_PROFILE_POWER * r**2)
         return sigma
 
     def mismatch(self) -> str | None:

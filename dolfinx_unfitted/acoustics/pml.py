@@ -37,9 +37,12 @@ class LayerTerm:
         return local_matrix(first, cells) + top, local_matrix(second, cells)
 
     def flux_rates(self) -> Sequence[ufl.Form]:
-        """The products of b (sx qx, sy qy) and b (sy qx, sx qy) with psi."""
-        e, (sx, sy), (qx, qy) = self._equations, self._sigma, self._equations.q
-        return e.flux_product((sx * qx, sy * qy)), e.flux_product((sy * qx, sx * qy))
+        """The products of b (sx qx, sy qy) and b (sy qx, sx qy) with psi, the `hoop` included."""
+        e, layer, (qx, qy) = self._equations, self._layer, self._equations.q
+        across = fem.coefficient(
+            e.mesh, lambda x: layer.damping(x)[::-1] + layer.hoop(x), shape=(2,), degree=2
+        )
+        return [e.flux_product((x * qx, y * qy)) for x, y in (self._sigma, across)]
 
     def fastest_decay(self, frequency: float) -> float:
         """In a corner the rates along x and y are two roots, unless triangles couple them."""

@@ -89,15 +89,16 @@ class Scaling:
             PML, which amplifies any mode that has more mass than it damps.
         wall_weight: This rank's share of what absorbing walls add to W. There K u' is not small
             even for a resolved wave, so it must count for less.
-        is_bounded: Whether the cutoff is proved to bound the frequencies.
+        is_bounded: Whether the cutoff is proved to bound the frequencies. The proof leaves out
+            absorbing walls and an axis.
     """
 
     def __init__(self, discretisation: Discretisation, cutoff: float) -> None:
         d, e = discretisation, discretisation.equations
         space, frequencies = e.pressure, cell_frequencies(e)
-        # Hanging nodes couple the masses of their masters.
-        masters = np.zeros(space.dofmap.num_local, dtype=bool)
-        masters[space.dofmap.constraints.indices] = True
+        # Hanging nodes couple the masses of their masters, unless they are on an axis.
+        masters, upper = np.zeros(space.dofmap.num_local, dtype=bool), d.mass.upper_rows
+        masters[upper.rows] = masters[upper.columns] = True
         self.stiff = space.node_maxima(frequencies > cutoff * (1 + 1e-9))
         self.stiff |= space.combine(masters, np.logical_or)
         self.stiff[d.boundary.fixed] = False
@@ -109,14 +110,13 @@ class Scaling:
         only, weight = sparse.diags_array(1.0 * self.stiff), sparse.csr_array(2 * self.stiff.shape)
         for term in d.boundary.terms:
             weight += (only @ d.term_damping[term][0] @ only) / max(term.strength, 1)
-        self.is_bounded = not e.comm.allreduce(weight.count_nonzero())
+        at_walls = bool(e.comm.allreduce(weight.count_nonzero()))
+        self.is_bounded = not (at_walls or e.symmetry.side)
 
         # W is positive only while s omega^2 < 2 in the cells that are not stiff.
-        self.cutoff = max(cutoff, self.gamma * (1 if self.is_bounded else 2))
+        self.cutoff = max(cutoff, self.gamma * (2 if at_walls else 1))
         self.wall_weight = weight / self.cutoff
-        self.s = mass_factor(self.cutoff, self.gamma) * (
-            1 if self.is_bounded else _AT_WALLS / _PROVED
-        )
+        self.s = mass_factor(self.cutoff, self.gamma) * (_AT_WALLS / _PROVED if at_walls else 1)
         if d.attenuation:  # which adds to W, but not to the mass of the fastest modes
             most = d.attenuation.implicit(1 / self.cutoff).max(initial=0)
             self.s *= math.sqrt(1 + e.comm.allreduce(most, MPI.MAX))

@@ -77,9 +77,15 @@ class Cells:
         indices[curved] = both.sum(axis=1) - indices[curved]
         return Cells(self.mesh, self.shape, indices)
 
-    def distinct(self) -> tuple["Cells", np.ndarray]:
-        """One quadrilateral of each size and region, and which of those each is like."""
+    def distinct(self, along: int | None = None) -> tuple["Cells", np.ndarray]:
+        """One quadrilateral of each size and region, and which of those each is like.
+
+        Those that differ in the coordinate `along` count as unlike.
+        """
         kinds = self.mesh.levels[self.indices] + 256 * self.regions.astype(np.int64)
+        if along is not None:
+            places = np.unique(self.origins[:, 0, along], return_inverse=True)[1]
+            kinds = kinds * len(self) + places
         _, first, index = np.unique(kinds, return_index=True, return_inverse=True)
         return self[first], index
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from dolfinx_unfitted.fem.cells import Cells
-from dolfinx_unfitted.fem.elements import element, lagrange_basis, lobatto
+from dolfinx_unfitted.fem.elements import element, lagrange_basis, lobatto, tensor_order
 from dolfinx_unfitted.fem.topology import Topology
 from dolfinx_unfitted.mesh import UnfittedMesh
 
@@ -136,15 +136,28 @@ def discontinuous_dofmap(mesh: UnfittedMesh, groups: list[Cells], sizes: list[in
 
 
 def conforming_dofmap(
-    mesh: UnfittedMesh, groups: list[Cells], topology: Topology, degree: int
+    mesh: UnfittedMesh,
+    groups: list[Cells],
+    topology: Topology,
+    degree: int,
+    level_along: int | None,
 ) -> DofMap:
-    """Number the pressure unknowns. The lowest rank that needs an unknown owns it."""
+    """Number the pressure unknowns. The lowest rank that needs an unknown owns it.
+
+    With `level_along`, the nodes where that coordinate begins hang too, if only uncut cells depend
+    on them: each has the value that leaves its line of nodes no slope there.
+    """
     rank, inner = mesh.comm.rank, degree - 1
     counts = [*np.diff(topology.starts[:3]), *map(len, groups)]
     sizes = np.repeat([1, inner, inner**2, inner * (inner - 1) // 2], counts)
     hangs = np.zeros(len(sizes), dtype=bool)
     for hanging in topology.hanging:
         hangs[hanging.entities] = True
+    first, levelled = np.zeros(len(groups[0]), dtype=bool), np.zeros_like(hangs)
+    if level_along is not None:
+        first = mesh.induced.vertices[groups[0].vertices[:, 0], level_along] == 0
+        levelled = topology.alone_on_side(first, level_along)
+    hangs |= levelled
     needed, owner, shared = _needs(mesh, groups, topology)
 
     free = np.flatnonzero(~hangs)
@@ -163,13 +176,19 @@ def conforming_dofmap(
         _cell_nodes(cells.shape, entities[mesh.owner[cells.indices] == rank], first_node, degree)
         for cells, entities in zip(groups, topology.cell_entities, strict=True)
     ]
+    matrix = _on_master_edges(topology, first_node, num_local, num_nodes, degree)
+    if levelled.any():
+        own = cell_nodes[0][first[mesh.owner[groups[0].indices] == rank]]
+        lines = own[:, tensor_order(degree).T if level_along else tensor_order(degree)]
+        wanted = _Runs(first_node[levelled & needed], sizes[levelled & needed]).expand()
+        matrix += _without_slope(lines.reshape(-1, degree + 1), wanted, num_nodes)[num_local:]
     joints = local[shared[local]]
     return DofMap(
         cell_nodes,
         int(sizes[owned].sum()),
         num_local,
         int(sizes[free].sum()),
-        _constraints(topology, first_node, num_local, num_nodes, degree),
+        _resolved(matrix, num_local),
         _Runs(first_node[joints], sizes[joints]).expand(),
         _Runs(first_global[local], sizes[local]).joined(),
         _Runs((np.cumsum(sizes) - sizes)[local], sizes[local]).joined(),
@@ -214,10 +233,10 @@ def _cell_nodes(
     return nodes
 
 
-def _constraints(
+def _on_master_edges(
     topology: Topology, first_node: np.ndarray, num_local: int, num_nodes: int, degree: int
 ) -> sparse.csr_array:
-    """A hanging node has the value of its master edge's polynomial. Masters may hang in turn."""
+    """A hanging node has the value of its master edge's polynomial."""
     matrix = sparse.csr_array((num_nodes - num_local, num_nodes))
     inside = lobatto(degree + 1)[0][1:-1]
     for hanging, s in zip(topology.hanging, (np.zeros(1), inside), strict=True):
@@ -232,7 +251,20 @@ def _constraints(
         indices = rows[..., None].astype(np.int32), columns.astype(np.int32)
         where = [np.broadcast_to(i, weights.shape).ravel() for i in indices]
         matrix += sparse.csr_array((weights.ravel(), where), shape=matrix.shape)
+    return matrix
 
+
+def _without_slope(lines: np.ndarray, wanted: np.ndarray, num_nodes: int) -> sparse.csr_array:
+    """The first node of some lines in terms of their others, if it is among the wanted."""
+    lines = lines[np.intersect1d(lines[:, 0], wanted, return_indices=True)[1]]
+    slopes = lagrange_basis(lines.shape[1] - 1, np.zeros(1), 1)[0]
+    arrays = np.broadcast_arrays(-slopes[1:] / slopes[0], lines[:, :1], lines[:, 1:])
+    weights, *where = (array.ravel() for array in arrays)
+    return sparse.csr_array((weights, where), (num_nodes, num_nodes))
+
+
+def _resolved(matrix: sparse.csr_array, num_local: int) -> sparse.csr_array:
+    """Hanging nodes in terms of unknowns alone, given them in terms of nodes that may hang too."""
     resolved, chained = matrix[:, :num_local], matrix[:, num_local:]
     for _ in range(16):  # each pass doubles the length of the chains that are resolved
         if chained.nnz == 0:

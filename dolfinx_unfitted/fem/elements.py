@@ -19,6 +19,7 @@ __all__ = [
     "lagrange_basis",
     "line_stiffness",
     "lobatto",
+    "node_weights",
     "tabulate",
     "tensor_order",
     "tensor_rule",
@@ -46,6 +47,13 @@ def lobatto(n: int) -> Rule:
     points, weights = np.ravel(rule[0]), np.ravel(rule[1])
     order = np.argsort(points)
     return points[order], weights[order]
+
+
+def node_weights(p: int) -> np.ndarray:
+    """The Lobatto weights on a uniform line of cells, where two cells share each end."""
+    weights = lobatto(p + 1)[1].copy()
+    weights[[0, p]] *= 2
+    return weights
 
 
 def tensor_rule(along_x: Rule, along_y: Rule) -> Rule:

@@ -41,6 +41,7 @@ class FunctionSpace(Strict, ufl.FunctionSpace):
         degree: The degree p.
         family: "pressure" or "flux".
         regions: Names of the regions that the space covers; all by default. It is zero elsewhere.
+        level_along: A coordinate along which pressures have no slope where the mesh begins.
 
     Attributes:
         cells: This rank's quadrilaterals and triangles.
@@ -54,10 +55,11 @@ class FunctionSpace(Strict, ufl.FunctionSpace):
         family: Family = "pressure",
         *,
         regions: Iterable[str] | None = None,
+        level_along: int | None = None,
     ) -> None:
         self.mesh, self.degree, self.family = mesh, checked_degree(degree), family
         super().__init__(mesh.ufl_domain(), self.element(TRIANGLE))
-        self.covers = region_mask(mesh, regions)
+        self.covers, self._level_along = region_mask(mesh, regions), level_along
         self.exports: list[Any] = []
 
         induced = mesh.induced
@@ -74,7 +76,8 @@ class FunctionSpace(Strict, ufl.FunctionSpace):
         induced = self.mesh.induced
         groups = by_shape(induced, np.flatnonzero(self.covers[induced.regions]))
         if self.family == "pressure":
-            return conforming_dofmap(self.mesh, groups, Topology(induced, groups), self.degree)
+            topology = Topology(induced, groups)
+            return conforming_dofmap(self.mesh, groups, topology, self.degree, self._level_along)
         return discontinuous_dofmap(self.mesh, groups, [self.element(s).dim for s in SHAPES])
 
     def element(self, shape: basix.CellType) -> Element:
@@ -91,12 +94,12 @@ class FunctionSpace(Strict, ufl.FunctionSpace):
 
     def edge_dofs(self, edges: Iterable[Edges]) -> np.ndarray:
         """The local unknowns on edges of the outer boundary that any rank has. Collective."""
-        marked = np.zeros(self.dofmap.num_local, dtype=bool)
+        marked = np.zeros(self.dofmap.num_nodes, dtype=bool)
         for cells, numbers in edges:
             covered = self.rows(cells) >= 0
             on_edge = np.array(self.element(cells.shape).entity_closure_dofs[1])[numbers[covered]]
             marked[np.take_along_axis(self.nodes(cells[covered]), on_edge, axis=1)] = True
-        return np.flatnonzero(self.combine(marked, np.logical_or))
+        return np.flatnonzero(self.combine(marked[: self.dofmap.num_local], np.logical_or))
 
     def cell_maxima(self, values: np.ndarray) -> np.ndarray:
         """For each cell of the mesh, the largest of some values of the unknowns that it depends on.

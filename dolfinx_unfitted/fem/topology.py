@@ -77,6 +77,16 @@ class Topology:
         shape = 2 * (self.starts[-1],)
         return sparse.csr_array((np.ones(len(rows), dtype=bool), (rows, columns)), shape=shape)
 
+    def alone_on_side(self, quadrilaterals: np.ndarray, axis: int) -> np.ndarray:
+        """Marks the entities on the lower side along an axis of some quadrilaterals, given a mask.
+
+        Those of a triangle and the masters of hanging entities are left out.
+        """
+        marked = np.zeros(self.starts[-1], dtype=bool)
+        marked[self.cell_entities[0][quadrilaterals][:, (0, 1, 4) if axis else (0, 2, 5)]] = True
+        marked[self.cell_entities[1]] = marked[self.dependencies().indices] = False
+        return marked
+
 
 def _number(keys: list[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:
     """The distinct keys in some arrays, and each array with keys replaced by their numbers."""

@@ -30,6 +30,7 @@ __all__ = [
     "from_next",
     "from_previous",
     "kernel",
+    "lanewise_product",
     "load",
     "load_line",
     "prefetch",
@@ -171,6 +172,23 @@ def entrywise(_: Any, first: Any, second: Any) -> Any:
         return context.make_tuple(builder, first, [builder.fmul(*x, flags=_FUSE) for x in pairs])
 
     return first(first, second), generate
+
+
+@intrinsic
+def lanewise_product(_: Any, matrices: Any, offset: Any, line: Any) -> Any:
+    """The tuple A @ line, where each lane has a square A of its own: [row, column, lane]."""
+    n = len(line)
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        start, rows = _address(context, builder, matrices, *args[:2]), n * [None]
+        for k, vector in enumerate(unpack_tuple(builder, args[2])):
+            for i, partial in enumerate(rows):
+                entry = _load(builder, builder.gep(start, [args[1].type((i * n + k) * LANES)]))
+                term = builder.fmul(entry, vector, flags=_FUSE)
+                rows[i] = builder.fadd(partial, term, flags=_FUSE) if k else term
+        return context.make_tuple(builder, line, rows)
+
+    return line(matrices, types.intp, line), generate
 
 
 def fold(matrix: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from dolfinx_unfitted.fem.dofmap import DofMap
 from dolfinx_unfitted.linalg.band_solver import BandSolver
 from dolfinx_unfitted.linalg.panels import Panels
 from dolfinx_unfitted.linalg.simd import LANES
-from dolfinx_unfitted.matrixfree.tiles import Tiles
+from dolfinx_unfitted.matrixfree.tiles.storage import Tiles
 
 __all__ = ["Layout"]
 

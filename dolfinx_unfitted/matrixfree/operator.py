@@ -28,13 +28,13 @@ from dolfinx_unfitted.linalg.storage import aligned_zeros
 from dolfinx_unfitted.matrixfree.blocks import DenseBlocks, Stiffness, stiffness_blocks
 from dolfinx_unfitted.matrixfree.gathered import GatheredCells
 from dolfinx_unfitted.matrixfree.layer import DenseLayer
-from dolfinx_unfitted.matrixfree.layer_tiles import LayerTiles, tile_styles
 from dolfinx_unfitted.matrixfree.layout import Layout
 from dolfinx_unfitted.matrixfree.mass import BandMass, MassInverse
 from dolfinx_unfitted.matrixfree.quadrilaterals import Quadrilaterals, Update
 from dolfinx_unfitted.matrixfree.relaxation import Relaxations
 from dolfinx_unfitted.matrixfree.scaled_mass import ScaledMass
-from dolfinx_unfitted.matrixfree.tiles import Tiles
+from dolfinx_unfitted.matrixfree.tiles.layer import LayerTiles, tile_styles
+from dolfinx_unfitted.matrixfree.tiles.storage import Tiles
 from dolfinx_unfitted.timestepping.system import NO_FORCE, Force
 
 __all__ = ["Operator"]
@@ -73,11 +73,13 @@ class Operator:
         lumped = quadrilaterals if e.lumped else quadrilaterals[:0]
         dense = [triangles] if e.lumped else [quadrilaterals, triangles]
         damped = in_layer[lumped.indices]
-        tiled = ~scaling.cells[lumped.indices] if scaling else np.ones(len(lumped), dtype=bool)
+        tiled = ~e.symmetry.on_axis(lumped)
+        if scaling:
+            tiled &= ~scaling.cells[lumped.indices]
 
         with collective(e.comm):
             styles = tile_styles(d.layer, lumped[tiled])
-            self.tiles = tiles = Tiles(space, lumped[tiled], e.medium, styles)
+            self.tiles = tiles = Tiles(e, lumped[tiled], styles)
             tiled[tiled] = tiles.taken
             if stiffness is None:
                 stiffness = stiffness_blocks(d.flux, dense)
@@ -213,7 +215,7 @@ class Operator:
         self._blocks: list[DenseBlocks | GatheredCells] = [
             DenseBlocks(s, slots) for s in self.stiffness
         ]
-        varies = e.medium.varies[plain.regions]
+        varies = e.medium.varies[plain.regions] | bool(e.symmetry.side)
         if not varies.all():
             self._blocks.append(GatheredCells(e, plain[~varies], slots))
         self._layers: list[DenseLayer] = []

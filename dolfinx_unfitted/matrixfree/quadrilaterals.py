@@ -1,4 +1,4 @@
-"""Lumped quadrilaterals that fill no tile, and are of varying material or in a PML.
+"""Lumped quadrilaterals that fill no tile, and have a varying material, an axis or a PML.
 
 Cells are gathered one to a lane, differentiated along their lines of nodes, and scattered. In a
 PML each also keeps what the layer adds to its flux, phi, in the units of the reference gradient g:
@@ -67,14 +67,16 @@ class Quadrilaterals:
         points, axis = cells.push_forward(reference), np.repeat([0, 1], p * (p + 1))
         sides = cells.offsets[:, 3]
         scale = 1 / (equations.medium.density_field.at(points, cells.regions) * sides[:, axis])
+        weights = weights * equations.symmetry.weight_at(points, axis)
         self._weights = in_lanes(weights * sides[:, 1 - axis] * scale)
         self._own = self._across = self._weights[:0]
         self.size, self.flux_scale = 0, scale[:0]
         if first is not None:
-            sx, sy = layer.damping(np.moveaxis(points, 2, 0))
+            x = np.moveaxis(points, 2, 0)
+            (sx, sy), (hx, hy) = layer.damping(x), layer.hoop(x)
             self._own, self._across = (
                 in_lanes(np.where(axis, sy, sx)),
-                in_lanes(np.where(axis, sx, sy)),
+                in_lanes(np.where(axis, sx + hy, sy + hx)),
             )
             self.size, self.flux_scale = self._weights.size, scale
         self._kernel = _quadrilateral_kernel(p, first is not None)

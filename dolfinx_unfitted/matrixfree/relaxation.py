@@ -26,7 +26,7 @@ from dolfinx_unfitted.linalg.simd import AHEAD, LANES, load, load_line, prefetch
 from dolfinx_unfitted.linalg.storage import aligned_zeros
 from dolfinx_unfitted.matrixfree.layout import Layout
 from dolfinx_unfitted.matrixfree.quadrilaterals import Update
-from dolfinx_unfitted.matrixfree.tiles import LANE_WEIGHTS, Tiles
+from dolfinx_unfitted.matrixfree.tiles.storage import LANE_WEIGHTS, Tiles
 
 __all__ = ["Relaxations"]
 

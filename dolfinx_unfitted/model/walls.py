@@ -9,8 +9,10 @@ import numpy as np
 from dolfinx_unfitted.fem.measures import SIDES, check_place
 from dolfinx_unfitted.model.pml import PML
 
-__all__ = ["KINDS", "BoundarySpec", "Conditions", "Wall", "conditions"]
+__all__ = ["AXES", "KINDS", "BoundarySpec", "Conditions", "Wall", "conditions"]
 
+AXES = "left", "bottom"
+"""The sides that may be an axis of rotation."""
 KINDS: dict[str, type["Wall"]] = {}
 """Every kind of wall, by its key."""
 
@@ -63,13 +65,23 @@ Conditions = Mapping[Place, Wall | PML]
 BoundarySpec = str | Wall | PML | Mapping[Place, str | Wall | PML]
 
 
-def conditions(boundary: BoundarySpec) -> Conditions:
-    """The user's boundary conditions by place, checked."""
+def conditions(boundary: BoundarySpec, axis: str | None = None) -> Conditions:
+    """The user's boundary conditions by place, checked. Nothing crosses an axis, so it is hard."""
+    if not (axis is None or (isinstance(axis, str) and axis in AXES)):
+        raise ValueError(
+            f"axis is {axis!r}: choose 'left' or 'bottom', the side of the box that is the axis "
+            "of rotation, or None for the plane."
+        )
     if isinstance(boundary, PML):
-        boundary = dict.fromkeys(SIDES, boundary)
+        boundary = {side: boundary for side in SIDES if side != axis}
     elif not isinstance(boundary, Mapping):
         boundary = {lambda x: True: boundary}
-    return {place: _checked(place, condition) for place, condition in boundary.items()}
+    entries = {place: _checked(place, condition) for place, condition in boundary.items()}
+    if axis and entries.pop(axis, _Hard()) != _Hard():
+        raise ValueError(
+            f"The side {axis!r} is the axis, and so no boundary: give it no condition."
+        )
+    return entries | {axis: _Hard()} if axis else entries
 
 
 def _checked(place: object, condition: object) -> Wall | PML:

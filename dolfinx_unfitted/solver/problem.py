@@ -38,7 +38,7 @@ from dolfinx_unfitted.timestepping.system import Load
 
 __all__ = ["AcousticProblem", "start_again"]
 
-_FIXED = ("mesh", "materials", "degree", "boundary", "mass", "operator")
+_FIXED = ("mesh", "materials", "degree", "boundary", "mass", "operator", "axis")
 Scheme = Literal["auto", "taylor", "chebyshev"]
 
 
@@ -65,10 +65,13 @@ class AcousticProblem(Strict):
             "left", "right", "bottom", "top" or a function of x that marks edges. The rest is soft.
         mass: "lumped" away from the interfaces, or "consistent" everywhere, which is far slower.
         operator: "matrix-free", or "assembled" to step on PETSc matrices, which is far slower.
+        axis: "left" or "bottom" makes that side of the box an axis of rotation, and the mesh a
+            half plane through a body in space. `boundary` is then for the other sides.
 
     Attributes:
         mesh: The mesh.
         degree: The degree.
+        axis: As given.
         num_unknowns: The number of pressure unknowns on all ranks together.
         initial_pressure: As given. It may be assigned.
         initial_velocity: Likewise.
@@ -87,6 +90,7 @@ class AcousticProblem(Strict):
         boundary: BoundarySpec = "soft",
         mass: Literal["lumped", "consistent"] = "lumped",
         operator: Literal["matrix-free", "assembled"] = "matrix-free",
+        axis: Literal["left", "bottom"] | None = None,
     ) -> None:
         checked_mesh(mesh)
         with collective(mesh.comm):
@@ -104,7 +108,7 @@ class AcousticProblem(Strict):
         )
         wavelets = [source.wavelet for source in sources if source.wavelet] if known else None
         self._discretisation = Discretisation(
-            mesh, materials, degree, boundary, mass == "lumped", wavelets
+            mesh, materials, degree, boundary, mass == "lumped", wavelets, axis
         )
         d = self._discretisation
         self._operator = cache(partial(Operator, d))
@@ -112,7 +116,7 @@ class AcousticProblem(Strict):
             lambda cutoff: Planner(Operator(d, scaling=Scaling(d, cutoff)))
         )
         self._assembled = lru_cache(1)(partial(AssembledSystem, d))
-        self.degree = d.equations.degree
+        self.degree, self.axis = d.equations.degree, axis
         self.num_unknowns = d.equations.pressure.dofmap.num_global
         self.initial_pressure, self.initial_velocity = initial_pressure, initial_velocity
         self.sources = sources

@@ -51,6 +51,11 @@ def plane_wave_load(
     source: PlaneWave, e: Equations, flux: FluxEquation, boundary: Boundary
 ) -> Load:
     """This rank's share of the load. Collective."""
+    if (radial := e.symmetry.radial) is not None and source.direction[radial]:
+        raise ValueError(
+            "A plane wave is the same all round an axis only if it runs along it: give the "
+            f"direction {(radial, 1 - radial)} or its opposite."
+        )
     inlet = Inlet(e, boundary, source.direction)
     box, x = boundary.layer.interior(), inlet.positions()
     entry = np.where(source.direction < 0, box[1], box[0])

@@ -23,6 +23,10 @@ def rod(comm, cells=(17, 11), **options):
     return du.create_mesh(comm, BOX, cells, {"rod": du.Circle((0.23, 0.11), 0.41)}, **options)
 
 
+def ball(comm, centre, **options):
+    return du.create_mesh(comm, BOX, (18, 13), {"rod": du.Circle(centre, 0.41)}, **options)
+
+
 def tilted(comm):
     return du.create_mesh(comm, BOX, (13, 12), {"rod": du.Below(lambda x: 0.07 + 0.1 * x)})
 
@@ -54,6 +58,13 @@ CASES = {
     "lossy layers": (tilted, MUD, {"boundary": MIXED}),
     "layers": (rod, ROD, {"boundary": du.PML(2)}),
     "into layers": (tilted, ROD, {"boundary": MIXED}),
+    "axis": (lambda comm: ball(comm, (-1, 0.11)), ROD, {"axis": "left", "boundary": du.PML(3)}),
+    "graded axis": (
+        lambda comm: ball(comm, (0.23, -1), refine={"rod": 1}),
+        GRADED,
+        {"axis": "bottom", "boundary": {"left": "absorbing", "top": du.PML(2)}},
+    ),
+    "lossy axis": (tilted, MUD, {"axis": "left", "boundary": MIXED | {"left": "hard"}}),
 }
 
 

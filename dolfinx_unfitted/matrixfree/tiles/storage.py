@@ -11,37 +11,31 @@ only its cells' share of their force.
 
 The cells of a PML have tiles and a kernel of their own. Those of the left and right layers are
 stored *turned*, with x and y exchanged, so that the lanes run along the layer and are well filled.
-Materials that vary add the tables of `graded_tiles`.
+Materials that vary add the tables of `graded`, and an axis those of `radial`.
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache
 
 import numpy as np
 
-from dolfinx_unfitted.acoustics.medium import Medium
+from dolfinx_unfitted.acoustics.equations import Equations
 from dolfinx_unfitted.fem.cells import Cells
-from dolfinx_unfitted.fem.elements import line_stiffness, lobatto, tensor_order
-from dolfinx_unfitted.fem.space import FunctionSpace
+from dolfinx_unfitted.fem.elements import node_weights, tensor_order
 from dolfinx_unfitted.linalg.jit import kernel
 from dolfinx_unfitted.linalg.simd import (
     LANES,
-    dot,
-    entrywise,
-    fold,
-    folded_product,
-    from_next,
-    from_previous,
-    load,
-    load_line,
-    prefetch,
-    store,
 )
 from dolfinx_unfitted.linalg.storage import aligned_zeros
-from dolfinx_unfitted.matrixfree.graded_tiles import Grading, Varying, stiffness_factors
+from dolfinx_unfitted.matrixfree.tiles.graded import (
+    Grading,
+    Varying,
+    what_varies,
+)
+from dolfinx_unfitted.matrixfree.tiles.kernel import tile_kernel
+from dolfinx_unfitted.matrixfree.tiles.radial import Radii
 from dolfinx_unfitted.mesh.grid import MAX_LEVEL
 
-__all__ = ["LANE_WEIGHTS", "Tiles", "node_weights"]
+__all__ = ["LANE_WEIGHTS", "Tiles"]
 
 # A tile with fewer cells than this would cost more than gathering them one by one.
 _FEWEST_CELLS = LANES // 2
@@ -60,9 +54,8 @@ class Tiles:
     """Tiles for as many of some quadrilaterals as fill them well.
 
     Args:
-        space: The pressure space.
-        cells: The quadrilaterals.
-        medium: What fills them.
+        equations: The equations.
+        cells: The quadrilaterals, none of them on an axis.
         style: For each, 0 outside the PMLs, 1 inside, and 2 inside and turned.
 
     Attributes:
@@ -84,10 +77,8 @@ class Tiles:
         grading: The corrections where the material varies.
     """
 
-    def __init__(
-        self, space: FunctionSpace, cells: Cells, medium: Medium, style: np.ndarray
-    ) -> None:
-        p, mesh = space.degree, cells.mesh
+    def __init__(self, equations: Equations, cells: Cells, style: np.ndarray) -> None:
+        p, mesh, space, medium = equations.degree, cells.mesh, equations.pressure, equations.medium
         levels = mesh.levels[cells.indices].astype(np.int64)
         i, j = (mesh.vertices[cells.vertices[:, 0]].T * 2.0**levels).astype(np.int64)
         i, j = np.where(style == 2, (j, i), (i, j))
@@ -142,15 +133,25 @@ class Tiles:
         sides = np.where(style == 2, mesh.grid.spacing[::-1], mesh.grid.spacing) * 0.5**level
         c, self.damped = medium.speed[region], 1 + np.flatnonzero(style)
         self.rates = np.pad((c[:, None] / sides) ** 2, [(1, 1), (0, 0)])
-        tile, b, a, _ = np.unravel_index(self.halo, nodes.shape)
-        cell_mass, weights = sides.prod(axis=1) / (medium.density[region] * c**2), node_weights(p)
-        self.halo_mass = cell_mass[tile - 1] * weights[b] * weights[a]
-        self._cell_mass = np.pad(cell_mass, 1)
+        varying = np.pad(what_varies(equations, region, style[:, 0] > 0), 1)
+        self.grading = Grading(equations, cells, turned, homes, lanes, varying, regular)
+
+        cell_mass = sides.prod(axis=1) / (medium.density[region] * c**2)
+        distances, self._radial = np.full(len(keys), -1), equations.symmetry.radial
+        if self._radial is not None:
+            i, j = i[self.taken], j[self.taken]
+            distances[homes] = np.array([[j], [j + 1]] if self._radial else [i, i + 1])
+            distances -= 0 if self._radial else distances % LANES
+            distances[(varying == Varying.DENSITY) | (self.regions < 0)] = -1
+            cell_mass *= np.where(distances[1:-1] < 0, 1, 2 * np.pi * sides[:, self._radial])
+        self._radii, self._cell_mass = Radii(p, self._radial, distances), np.pad(cell_mass, 1)
+        (tile, b, a, lane), weights = np.unravel_index(self.halo, nodes.shape), node_weights(p)
+        self.halo_mass = self._cell_mass[tile] * weights[b] * weights[a]
+        self.halo_mass *= self._radii.radii[self._radii.rings[tile], b, a, lane]
         self._node_mass = np.outer(weights[:p], weights[:p]).ravel()
         plain = 1 + np.flatnonzero(style == 0)
         self.outer, self.inner = np.intersect1d(plain, tile), np.setdiff1d(plain, tile)
         self._degree, self._scratch = p, aligned_zeros(p * (p + 1) * LANES)
-        self.grading = Grading(medium, cells, turned, homes, lanes, self.regions, regular)
 
     def release(self) -> None:
         """Drop the arrays that only the set-up needs."""
@@ -159,8 +160,13 @@ class Tiles:
     def sweeps(self, tiles: np.ndarray) -> list[Sweep]:
         """Some ascending tiles, grouped by the kernel that they need."""
         varying = self.grading.varying[tiles]
-        kinds = np.unique(varying).tolist()
-        return [(_tile_kernel(self._degree, kind), tiles[varying == kind]) for kind in kinds]
+        return [
+            (
+                tile_kernel(self._degree, kind, None if kind == Varying.DENSITY else self._radial),
+                tiles[varying == kind],
+            )
+            for kind in np.unique(varying).tolist()
+        ]
 
     def apply(
         self, sweeps: Sequence[Sweep], x: np.ndarray, out: np.ndarray, a: float, b: float, c: float
@@ -168,8 +174,9 @@ class Tiles:
         """In some tiles, set out = -a M^-1 K x + b x + c out; on the halo, just the first term."""
         layout = self.south, self.north, self.masks, LANE_WEIGHTS, self.rates
         tables = self.grading.rows, self.grading.factors, self.grading.weights
+        radial = self._radii.rings, self._radii.operators
         for sweep, tiles in sweeps:
-            sweep(tiles, *layout, *tables, self._scratch, x, out, a, b, c)
+            sweep(tiles, *layout, *tables, *radial, self._scratch, x, out, a, b, c)
 
     def add_force(
         self, slots: np.ndarray, values: np.ndarray, first: int, a: float, out: np.ndarray
@@ -177,7 +184,7 @@ class Tiles:
         """Add a M^-1 F at those of some slots that are in the tiles, which begin at `first`."""
         if len(slots):
             masses = self._cell_mass, self._node_mass, self.grading.rows, self.grading.factors
-            _add_force(slots, values, first, *masses, a, out)
+            _add_force(slots, values, first, *masses, self._radii.rings, self._radii.radii, a, out)
 
 
 @kernel
@@ -189,16 +196,20 @@ def _add_force(
     node_mass: np.ndarray,
     rows: np.ndarray,
     factors: np.ndarray,
+    rings: np.ndarray,
+    radii: np.ndarray,
     a: float,
     out: np.ndarray,
 ) -> None:
     per_tile = np.uint32(len(node_mass))
     by_node = factors.reshape((len(factors), len(node_mass), LANES))
+    radius = radii.reshape((len(radii), len(node_mass), LANES))
     for i in range(len(slots)):
         if slots[i] >= first:
             place = np.uint32((slots[i] - first) // LANES)
             tile, node = place // per_tile, place % per_tile
-            factor = by_node[rows[tile], node, (slots[i] - first) % LANES]
+            lane = (slots[i] - first) % LANES
+            factor = by_node[rows[tile], node, lane] / radius[rings[tile], node, lane]
             out[slots[i]] += a * values[i] * factor / (cell_mass[tile] * node_mass[node])
 
 
@@ -206,107 +217,3 @@ def _squeezed(values: np.ndarray) -> np.ndarray:
     """Small integers that are adjacent just where the values are."""
     distinct, index = np.unique(values, return_inverse=True)
     return np.cumsum(np.minimum(np.diff(distinct, prepend=distinct[:1]), 2))[index]
-
-
-def node_weights(p: int) -> np.ndarray:
-    """The Lobatto weights on a uniform line of cells, where two cells share each end."""
-    weights = lobatto(p + 1)[1].copy()
-    weights[[0, p]] *= 2
-    return weights
-
-
-@cache
-def _tile_kernel(p: int, varying: int) -> Callable[..., None]:
-    """The kernel with its degree and its matrix compiled in, so that its loops unroll."""
-    # One cell's share of -M^-1 K on a uniform line of unit cells.
-    line_operator = np.ascontiguousarray(-line_stiffness(p) / node_weights(p)[:, None])
-    folded, line, size = fold(line_operator), p * LANES, p * p * LANES
-    forward, backward = stiffness_factors(p, node_weights(p))
-    graded, weighted = varying >= Varying.SPEED, varying == Varying.DENSITY
-    half, rest = (p + 1) // 2, p // 2 + 1
-
-    @kernel
-    def apply(  # type: ignore[no-untyped-def]
-        tiles,
-        south,
-        north,
-        masks,
-        lane_weights,
-        rates,
-        rows,
-        factors,
-        weights,
-        scratch,
-        x,
-        out,
-        a,
-        b,
-        c,
-    ):
-        def product(nodes, start, stride):  # type: ignore[no-untyped-def]
-            if not weighted:
-                return folded_product(folded, nodes)
-            early = load_line(weights, start, stride, half)
-            late = load_line(weights, start + (half - 1) * stride, stride, rest)
-            slopes = folded_product(forward, nodes)
-            return folded_product(backward, entrywise(slopes, (*early, *late)))
-
-        def at_end(nodes, start, stride):  # type: ignore[no-untyped-def]
-            return product(nodes, start, stride)[p] if weighted else dot(line_operator, p, nodes)
-
-        previous = -1
-        for tile in tiles:
-            here, above, below = tile * size, north[tile] * size, south[tile] * size
-            own = load(lane_weights, LANES * masks[tile, 0])
-            own_w = load(lane_weights, LANES * masks[tile, 1])
-            own_s = load(lane_weights, LANES * masks[tile, 2])
-            own_sw = load(lane_weights, LANES * masks[tile, 3])
-            rate_x, rate_y = a * rates[tile, 0], a * rates[tile, 1]
-            table, table_s = rows[tile] * size, rows[south[tile]] * size
-
-            # Along y. The first column is shared with the cells to the west.
-            for i in range(p):
-                at = i * LANES
-                share = rate_y * (own if i else 0.5 * (own + own_w))
-                share_s = rate_y * (own_s if i else 0.5 * (own_s + own_sw))
-                column = (*load_line(x, here + at, line, p), load(x, above + at))
-                column_s = (*load_line(x, below + at, line, p), column[0])
-                result = product(column, 2 * table + size + at, line)
-                last = at_end(column_s, 2 * table_s + size + at, line)
-                store(scratch, at, share * result[0] + share_s * last)
-                for j in range(1, p):
-                    store(scratch, at + j * line, share * result[j])
-
-            # Along x, and the update. The first row is shared with the cells to the south. What
-            # the tile to the west adds is left over from it, if it came just before.
-            for j in range(p):
-                at, carried = here + j * line, size + j * LANES
-                share = rate_x * (own if j else 0.5 * (own + own_s))
-                share_w = rate_x * (own_w if j else 0.5 * (own_w + own_sw))
-                regular = own if j else own * own_s
-                regular_w = regular * (own_w if j else own_w * own_sw)
-                row, start = load_line(x, at, LANES, p), 2 * table + j * line
-                if tile != previous + 1:
-                    row_w = load_line(x, at - size, LANES, p)
-                    last = at_end((*row_w, from_next(row_w[0], row[0])), start - 2 * size, LANES)
-                    store(scratch, carried, last)
-                result = product((*row, from_next(row[0], load(x, at + size))), start, LANES)
-                last = share_w * from_previous(load(scratch, carried), result[p])
-                store(scratch, carried, result[p])
-                for i in range(p):
-                    slot = at + i * LANES
-                    # The processor does not foresee reading by columns, so fetch two tiles ahead.
-                    prefetch(x, slot - here + above + 2 * size)
-                    prefetch(out, slot + 2 * size)
-                    value = load(scratch, slot - here) + share * result[i]
-                    value, keep = (value, regular) if i else (value + last, regular_w)
-                    if graded:
-                        prefetch(factors, table + slot - here + 2 * size)
-                        value *= load(factors, table + slot - here)
-                    if weighted:
-                        prefetch(weights, 2 * table + slot - here + 4 * size)
-                        prefetch(weights, 2 * table + slot - here + 5 * size)
-                    store(out, slot, value + keep * b * row[i] + keep * c * load(out, slot))
-            previous = tile
-
-    return apply

@@ -3,19 +3,22 @@
 The kernels work with the region's typical density rho_0 and speed c_0, and correct for the true
 ones. A varying speed changes only the diagonal mass, so each node's acceleration takes a *factor*
 rho c^2 / (rho_0 c_0^2). A varying density also gives each point of the flux a *weight* rho_0 / rho.
+Around an axis, tiles that have weights take the circumference into both tables.
 """
 
 from enum import IntEnum
 
 import numpy as np
 
+from dolfinx_unfitted.acoustics.equations import Equations
 from dolfinx_unfitted.acoustics.medium import Medium
+from dolfinx_unfitted.acoustics.symmetry import Symmetry
 from dolfinx_unfitted.fem.cells import Cells
 from dolfinx_unfitted.fem.elements import gauss, lagrange_basis, lobatto
 from dolfinx_unfitted.linalg.simd import LANES, fold
 from dolfinx_unfitted.linalg.storage import aligned_zeros
 
-__all__ = ["Grading", "Varying", "flux_weights", "stiffness_factors"]
+__all__ = ["Grading", "Varying", "flux_weights", "stiffness_factors", "what_varies"]
 
 _CELLS_AT_ONCE = 4096
 
@@ -28,22 +31,29 @@ class Varying(IntEnum):
     DENSITY = 2
 
 
+def what_varies(equations: Equations, regions: np.ndarray, damped: np.ndarray) -> np.ndarray:
+    """What varies in some regions. A PML's kernel knows of an axis only through the weights."""
+    medium = equations.medium
+    own = (medium.varies * (1 + medium.density_varies))[regions]
+    return np.where(damped & bool(equations.symmetry.side), Varying.DENSITY, own)
+
+
 class Grading:
     """The factors and the weights of some tiles, laid out like their slots.
 
     Where cells share a point, it has their mean.
 
     Args:
-        medium: The materials.
+        equations: The equations.
         cells: The cells in the tiles.
         turned: Whether each has x and y exchanged.
         homes: The tiles of their nodes: shape (own or northern, own or eastern, cells).
         lanes: The lane of each.
-        regions: That of each tile, or -1.
+        varying: What varies in each tile.
         regular: Whether each slot is regular. The others have a factor of 1.
 
     Attributes:
-        varying: For each tile, what varies in it.
+        varying: As given.
         rows: Its place in the tables. Tiles of constant material share the first.
         factors: Shape (rows, p, p, LANES).
         weights: Shape (rows, axis, p, p, LANES), with Gauss points along that axis.
@@ -51,16 +61,15 @@ class Grading:
 
     def __init__(
         self,
-        medium: Medium,
+        equations: Equations,
         cells: Cells,
         turned: np.ndarray,
         homes: np.ndarray,
         lanes: np.ndarray,
-        regions: np.ndarray,
+        varying: np.ndarray,
         regular: np.ndarray,
     ) -> None:
-        p, by_region = medium.degree, medium.varies * (1 + medium.density_varies)
-        self.varying = np.append(by_region, Varying.NOTHING)[regions]
+        p, self.varying = equations.degree, varying
         self.rows = np.cumsum(self.varying > 0) * (self.varying > 0)
         count, any_density = self.rows.max() + 1, Varying.DENSITY in self.varying
         self.factors = aligned_zeros(count, p, p, LANES)
@@ -75,13 +84,23 @@ class Grading:
                 table[where] += part
                 sharing[k][where] += 1
 
-        for varying in (Varying.SPEED, Varying.DENSITY):
-            indices = np.flatnonzero(by_region[cells.regions] == varying)
+        for kind, symmetry in {
+            Varying.SPEED: Symmetry(),
+            Varying.DENSITY: equations.symmetry,
+        }.items():
+            indices = np.flatnonzero(varying[homes[0, 0]] == kind)
             for start in range(0, len(indices), _CELLS_AT_ONCE):
                 some = indices[start : start + _CELLS_AT_ONCE]
-                add(self.factors, 0, some, _masses(medium, cells[some], turned[some]))
-                for axis in range(2 if varying == Varying.DENSITY else 0):
-                    weights = flux_weights(medium, cells[some], turned[some], axis)
+                add(
+                    self.factors,
+                    0,
+                    some,
+                    _masses(equations.medium, symmetry, cells[some], turned[some]),
+                )
+                for axis in range(2 if kind == Varying.DENSITY else 0):
+                    weights = flux_weights(
+                        equations.medium, symmetry, cells[some], turned[some], axis
+                    )
                     add(self.weights[:, axis], 1 + axis, some, weights)
 
         finished = np.insert(regular[self.varying > 0], 0, False, axis=0)
@@ -91,22 +110,26 @@ class Grading:
             self.weights[:, axis] /= np.maximum(shared, 1)
 
 
-def flux_weights(medium: Medium, cells: Cells, turned: np.ndarray, axis: int) -> np.ndarray:
+def flux_weights(
+    medium: Medium, symmetry: Symmetry, cells: Cells, turned: np.ndarray, axis: int
+) -> np.ndarray:
     """rho_0 / rho at the flux along the lanes (0) or across them (1), as [cell, row, column]."""
     rules = gauss(medium.degree)[0], lobatto(medium.degree + 1)[0]
     points = _points(cells, turned, rules[axis], rules[1 - axis])
     density = medium.density_field.at(points.reshape(len(cells), -1, 2), cells.regions)
-    return (medium.density[cells.regions, None] / density).reshape(points.shape[:3])
+    return (medium.density[cells.regions, None] / density).reshape(
+        points.shape[:3]
+    ) * symmetry.weight_at(points)
 
 
-def _masses(medium: Medium, cells: Cells, turned: np.ndarray) -> np.ndarray:
+def _masses(medium: Medium, symmetry: Symmetry, cells: Cells, turned: np.ndarray) -> np.ndarray:
     """rho_0 c_0^2 / (rho c^2) at the nodes, as [cell, row, column]."""
     nodes, regions = lobatto(medium.degree + 1)[0], cells.regions
     points = _points(cells, turned, nodes, nodes)
     fields = medium.density_field, medium.speed_field
     rho, c = (field.at(points.reshape(len(cells), -1, 2), regions) for field in fields)
     typical = (medium.density * medium.speed**2)[regions, None]
-    return (typical / (rho * c**2)).reshape(points.shape[:3])
+    return (typical / (rho * c**2)).reshape(points.shape[:3]) * symmetry.weight_at(points)
 
 
 def _points(cells: Cells, turned: np.ndarray, along: np.ndarray, across: np.ndarray) -> np.ndarray:

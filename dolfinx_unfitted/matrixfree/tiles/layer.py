@@ -11,8 +11,9 @@ import numpy as np
 
 from dolfinx_unfitted.acoustics.equations import Equations
 from dolfinx_unfitted.acoustics.layer import Layer
+from dolfinx_unfitted.acoustics.symmetry import Symmetry
 from dolfinx_unfitted.fem.cells import Cells
-from dolfinx_unfitted.fem.elements import gauss, lagrange_basis, lobatto
+from dolfinx_unfitted.fem.elements import gauss, lagrange_basis, lobatto, node_weights
 from dolfinx_unfitted.linalg.jit import kernel
 from dolfinx_unfitted.linalg.simd import (
     AHEAD,
@@ -27,9 +28,9 @@ from dolfinx_unfitted.linalg.simd import (
     store,
 )
 from dolfinx_unfitted.linalg.storage import aligned_zeros
-from dolfinx_unfitted.matrixfree.graded_tiles import Varying, flux_weights
 from dolfinx_unfitted.matrixfree.quadrilaterals import Update
-from dolfinx_unfitted.matrixfree.tiles import LANE_WEIGHTS, Tiles, node_weights
+from dolfinx_unfitted.matrixfree.tiles.graded import Varying, flux_weights
+from dolfinx_unfitted.matrixfree.tiles.storage import LANE_WEIGHTS, Tiles
 from dolfinx_unfitted.timestepping.system import Force
 
 __all__ = ["LayerTiles", "tile_styles"]
@@ -68,10 +69,13 @@ class LayerTiles:
         self._tiles, self._first, count = tiles, first, 2 * p * (p + 1)
         self.size = len(filled) * count * LANES
 
-        # For each tile and axis, the damping at the p + 1 nodes and then at the p Gauss points.
+        # For each tile and axis, the damping at the p + 1 nodes, then at the p Gauss points, and
+        # then the hoop there less that damping.
         along = np.append(lobatto(p + 1)[0], gauss(p)[0])
-        sigma = layer.damping(self.cells.push_forward(np.column_stack([along, along])).T).T
-        self._sigma = aligned_zeros(len(filled) + 1, 2, 2 * p + 1, LANES)
+        x = self.cells.push_forward(np.column_stack([along, along])).T
+        sigma = layer.damping(x).T
+        sigma = np.hstack([sigma, (layer.hoop(x).T - sigma)[:, p + 1 :]])
+        self._sigma = aligned_zeros(len(filled) + 1, 2, 3 * p + 1, LANES)
         self._sigma[row, :, :, lane] = np.where(turned[:, None, None], sigma[..., ::-1], sigma).mT
         self._rows = np.full(len(tiles.rates), len(filled))
         self._rows[filled] = np.arange(len(filled))
@@ -85,10 +89,17 @@ class LayerTiles:
         varying = int(tiles.grading.varying[tiles.damped].max())
         self._weights = aligned_zeros(self.size if varying == Varying.DENSITY else 0)
         if varying == Varying.DENSITY:
-            x, y = (flux_weights(equations.medium, self.cells, turned, axis) for axis in (0, 1))
-            weights = np.stack([x, y.mT], axis=1).reshape(-1, count)
-            self._weights.reshape(-1, count, LANES)[row, :, lane] = weights
+
+            def weigh(symmetry: Symmetry) -> None:
+                x, y = (
+                    flux_weights(equations.medium, symmetry, self.cells, turned, k) for k in (0, 1)
+                )
+                weights = np.stack([x, y.mT], axis=1).reshape(-1, count)
+                self._weights.reshape(-1, count, LANES)[row, :, lane] = weights
+
+            weigh(Symmetry())
             self.flux_scale *= self._weights[self._slots - first]
+            weigh(equations.symmetry)
         self._kernel, self._degree = _layer_kernel(p, varying), p
         self._scratch = aligned_zeros(4, (2 * (p + 1) ** 2) * LANES)
         self._handed = aligned_zeros(len(tiles.damped) + 1, p * LANES)
@@ -144,7 +155,7 @@ def _layer_kernel(p: int, varying: int) -> Callable[..., None]:
     points, weights = gauss(p)
     slopes = np.ascontiguousarray(lagrange_basis(p, points, 1))
     divergence = np.ascontiguousarray(-slopes.T * weights / node_weights(p)[:, None])
-    n, line, size, table = p + 1, (p + 1) * LANES, p * p * LANES, (2 * p + 1) * LANES
+    n, line, size, table = p + 1, (p + 1) * LANES, p * p * LANES, (3 * p + 1) * LANES
     graded, weighted = varying >= Varying.SPEED, varying == Varying.DENSITY
 
     @kernel
@@ -181,8 +192,9 @@ def _layer_kernel(p: int, varying: int) -> Callable[..., None]:
         for tile in tiles:
             here, above = first + tile * size, first + north[tile] * size
             own, tables = load(lane_weights, LANES * masks[tile, 0]), rows[tile] * 2 * table
-            for k in range(0, 2 * table, LANES):
-                store(keeps, k, 1.0 / (1.0 + lag * load(sigma, tables + k)))
+            for k in range(0, (2 * p + 1) * LANES, LANES):
+                for at in (k, table + k):
+                    store(keeps, at, 1.0 / (1.0 + lag * load(sigma, tables + at)))
             for j in range(n):
                 at = here + j * p * LANES if j < p else above
                 for i in range(p):
@@ -203,7 +215,8 @@ def _layer_kernel(p: int, varying: int) -> Callable[..., None]:
                         at, gradient = axis * table + line + g * LANES, own * dot(slopes, g, nodes)
                         damping, memory = load(sigma, tables + at), load(z, slot)
                         phi = rate_z * memory + rate_other * load(other, slot)
-                        change = ((across - damping) * gradient - damping * phi) * load(keeps, at)
+                        drive = across + load(sigma, tables + at + p * LANES)
+                        change = (drive * gradient - damping * phi) * load(keeps, at)
                         store(out, slot, a * change + b * memory + c * load(out, slot))
                         gradient = gradient + phi + lag * change
                         if weighted:

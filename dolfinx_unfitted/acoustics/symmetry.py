@@ -1,0 +1,69 @@
+"""What the plane of the mesh stands for: a slice of a prism, or a meridian of a body of rotation.
+
+The two differ in one number, the length that a point of the plane sweeps in space. It weights
+every integral: 1 m along a prism, and 2 pi r around an axis.
+"""
+
+from typing import Any
+
+import numpy as np
+import ufl
+
+from dolfinx_unfitted.fem.cells import Cells
+from dolfinx_unfitted.fem.measures import SIDES
+from dolfinx_unfitted.mesh import UnfittedMesh
+
+__all__ = ["Axis", "Symmetry"]
+
+# The radius, in base cells, that the flux along the axis has on the axis itself. Its mass and its
+# gradient both vanish with the radius, and their ratio is wanted.
+_LEAST_RADIUS = 1e-9
+
+
+class Symmetry:
+    """That of a prism: nothing changes across the plane.
+
+    Attributes:
+        side: The side of the box that is an axis, if any.
+        radial: The coordinate that is the radius, if any.
+    """
+
+    side: str | None = None
+    radial: int | None = None
+
+    def weight(self, component: int | None = None) -> Any:
+        """The swept length in UFL, for the pressure or for one component of the flux."""
+        return 1
+
+    def weight_at(self, points: np.ndarray, component: Any = None) -> np.ndarray:
+        """The same at points of shape (..., 2)."""
+        return np.ones(points.shape[:-1])
+
+    def on_axis(self, cells: Cells) -> np.ndarray:
+        """Whether each of some quadrilaterals has an edge on the axis."""
+        return np.zeros(len(cells), dtype=bool)
+
+
+class Axis(Symmetry):
+    """That of a body of rotation about the "left" or the "bottom" side of a mesh."""
+
+    radial: int
+
+    def __init__(self, mesh: UnfittedMesh, side: str) -> None:
+        self.side, self.radial, grid = side, SIDES.index(side) // 2, mesh.induced.grid
+        self._x, self._origin = ufl.SpatialCoordinate(mesh), float(grid.origin[self.radial])
+        self._least = _LEAST_RADIUS * float(grid.spacing[self.radial])
+
+    def weight(self, component: int | None = None) -> Any:
+        """The circumference in UFL, for the pressure or for one component of the flux."""
+        r = self._x[self.radial] - self._origin
+        return 2 * np.pi * (ufl.max_value(r, self._least) if component == 1 - self.radial else r)
+
+    def weight_at(self, points: np.ndarray, component: Any = None) -> np.ndarray:
+        """The same at points of shape (..., 2)."""
+        least = np.where(component == 1 - self.radial, self._least, 0)
+        return 2 * np.pi * np.maximum(points[..., self.radial] - self._origin, least)
+
+    def on_axis(self, cells: Cells) -> np.ndarray:
+        """Whether each of some quadrilaterals has an edge on the axis."""
+        return cells.mesh.vertices[cells.vertices[:, 0], self.radial] == 0
