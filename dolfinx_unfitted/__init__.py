@@ -25,9 +25,11 @@ from dolfinx_unfitted.model.materials import Material, Obstacle
 from dolfinx_unfitted.model.pml import PML
 from dolfinx_unfitted.model.raster import Raster
 from dolfinx_unfitted.model.resolution import Resolution, choose_resolution
-from dolfinx_unfitted.model.sources import PlaneWave, PointSource, Source
+from dolfinx_unfitted.model.sources import PlaneWave, PointSource, Source, Transducer
 from dolfinx_unfitted.model.wavelets import GaussianWavelet, Ricker, SampledWavelet, ToneBurst
 from dolfinx_unfitted.solver.front_door import create_problem
+from dolfinx_unfitted.solver.maps.peaks import PeakPressure
+from dolfinx_unfitted.solver.maps.spectrum import Spectrum
 from dolfinx_unfitted.solver.problem import AcousticProblem
 from dolfinx_unfitted.solver.receivers import Receivers
 from dolfinx_unfitted.solver.simulation import Simulation
@@ -52,6 +54,7 @@ __all__ = [
     "Material",
     "Obstacle",
     "Outline",
+    "PeakPressure",
     "PlaneWave",
     "PointSource",
     "Polygon",
@@ -64,9 +67,11 @@ __all__ = [
     "Simulation",
     "Solution",
     "Source",
+    "Spectrum",
     "Spline",
     "Stepper",
     "ToneBurst",
+    "Transducer",
     "UnfittedMesh",
     "choose_resolution",
     "create_mesh",

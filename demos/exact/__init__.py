@@ -12,6 +12,7 @@ from .manufactured import Manufactured
 from .medium import Medium
 from .paper import EXAMPLES, published_rows
 from .plane_interface import PlaneInterface, tilted_layer
+from .space import Sphere, rings_pressure
 
 __all__ = [
     "EXAMPLES",
@@ -21,7 +22,9 @@ __all__ = [
     "Medium",
     "PlaneInterface",
     "PlaneWaveOnCylinder",
+    "Sphere",
     "point_source_pressure",
     "published_rows",
+    "rings_pressure",
     "tilted_layer",
 ]

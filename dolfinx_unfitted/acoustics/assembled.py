@@ -10,6 +10,7 @@ from scipy import sparse
 
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.attenuation import LossyRegion
+from dolfinx_unfitted.acoustics.corners import CornerMemory
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.acoustics.scaling import Scaling
 from dolfinx_unfitted.fem.assembly import block_matrix, distribute, local_matrix
@@ -23,6 +24,7 @@ __all__ = ["AssembledSystem"]
 class AssembledSystem:
     """M y' = A y + F for y = (u, q), and with a PML (u, q, w), where w' = u. Collective.
 
+    The corners of PMLs around an axis add psi and psi'.
     Attenuation adds a field xi for each relaxation. A scaled mass adds a last one, which on b is
     W^-1 s K[b, :] u. Off b it is -M_oo^-1 s K_ob times that, which makes W a Schur complement of
     sparse matrices.
@@ -41,6 +43,7 @@ class AssembledSystem:
         self.discretisation = d = discretisation
         e, self.scaling = d.equations, scaling
         spaces = [e.pressure, e.flux, e.pressure][: 3 if d.flux_rates else 2]
+        spaces += [e.flux, e.flux] if d.corners else []
         self.first_relaxation = len(spaces)
         regions = d.attenuation.regions if d.attenuation else []
         count = max((len(region.relaxation.times) for region in regions), default=0)
@@ -61,6 +64,8 @@ class AssembledSystem:
         mass, operator = self._local_matrices()
         self._free = np.ones(self.size)
         self._free[d.boundary.fixed] = 0
+        if d.corners:
+            mass, operator = self._with_corners(mass, operator, d.corners)
         if regions:
             mass, operator = self._relaxed(mass, operator, regions, count)
         if scaling:
@@ -108,6 +113,21 @@ class AssembledSystem:
             rows = [[-first, divergence, -second], [gradient, -own, drive], [masses[0], None, None]]
             masses.append(masses[0])
         return sparse.block_diag(masses, format="csr"), sparse.block_array(rows, format="csr")
+
+    def _with_corners(
+        self, mass: sparse.csr_array, operator: sparse.csr_array, memory: CornerMemory
+    ) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """The same with psi and psi', which stay zero outside the corners."""
+        n, size = self.starts[1], mass.shape[0]
+        u, w = (sparse.eye_array(n, size, k=self.starts[field]) for field in (0, 2))
+        same = sparse.eye_array(self.starts[2] - n, format="csr")
+        own = same[memory.unknowns]
+        rows = [
+            [operator, u.T @ memory.feedback @ own, None],
+            [None, None, same],
+            [own.T @ memory.drive @ w, None, -own.T @ sparse.diags_array(memory.decay) @ own],
+        ]
+        return sparse.block_diag([mass, same, same], "csr"), sparse.block_array(rows, format="csr")
 
     def _relaxed(
         self,

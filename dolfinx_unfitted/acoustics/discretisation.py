@@ -11,6 +11,7 @@ from dolfinx_unfitted._advice import warn
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.attenuation import AttenuationTerm, losses_of
 from dolfinx_unfitted.acoustics.boundary import Boundary
+from dolfinx_unfitted.acoustics.corners import CornerMemory
 from dolfinx_unfitted.acoustics.equations import Equations, prepared
 from dolfinx_unfitted.acoustics.flux import FluxEquation
 from dolfinx_unfitted.acoustics.layer import Layer
@@ -66,6 +67,10 @@ class Discretisation:
         self.equations = equations = Equations(mesh, medium, lumped, symmetry)
         self.flux, self.boundary = FluxEquation(equations), Boundary(equations, entries, layer)
         self.terms: list[Term] = [LayerTerm(equations, layer)] if pmls else []
+        self.corners = None
+        if symmetry.radial is not None and layer.corners.any():
+            with collective(mesh.comm):
+                self.corners = CornerMemory(self.flux, layer, symmetry.radial)
         self.attenuation = AttenuationTerm(equations, losses) if losses else None
         self.terms += [self.attenuation] if self.attenuation else []
         self.volume_terms, self.terms = self.terms, [*self.terms, *self.boundary.terms]

@@ -30,6 +30,7 @@ class Layer:
         thickness: In base cells, for each of `SIDES`; zero without a PML.
         peaks: The damping at each side's outer end, in 1/s.
         cells: Whether each cell of the mesh is damped.
+        corners: Whether it is damped both along a radius and along the axis.
     """
 
     def __init__(
@@ -52,6 +53,10 @@ class Layer:
             rate = speed / ((layer.cells - 1) * grid.spacing[side // 2])
             reflection = layer.reflection or 0.01 ** (medium.degree + 1)
             self.peaks[side] = -math.log(reflection) * (_PROFILE_POWER + 1) * rate / 2
+        self.corners = np.zeros_like(self.cells)
+        if radial is not None and self.peaks[2 * radial + 1]:
+            for side in {2 - 2 * radial, 3 - 2 * radial} & {*np.flatnonzero(self.peaks).tolist()}:
+                self.corners |= self.damped_by(side) & self.damped_by(2 * radial + 1)
 
     def among(self, groups: Sequence[Cells]) -> list[Cells]:
         """Those of some cells that are damped."""

@@ -18,6 +18,8 @@ class Representation(Protocol):
     """A system, and the translation between its slots and this rank's unknowns."""
 
     discretisation: Discretisation
+    pressure_slots: np.ndarray
+    """Where each local pressure unknown is in the last row of the state."""
 
     @property
     def system(self) -> System:
@@ -58,6 +60,6 @@ def select_columns(matrix: sparse.sparray, places: np.ndarray, size: int) -> spa
     return sparse.csr_array((entries.data, where), (entries.shape[0], size))
 
 
-def flux_labels(space: FunctionSpace, unknowns: np.ndarray) -> np.ndarray:
-    """Names for some flux unknowns that differ from those of the pressure's."""
-    return -1 - space.dofmap.labels(unknowns) if len(unknowns) else unknowns
+def flux_labels(space: FunctionSpace, unknowns: np.ndarray, field: int = 0) -> np.ndarray:
+    """Names for some unknowns of the flux or of a further field like it, unlike the pressure's."""
+    return -1 - (field << 48) - space.dofmap.labels(unknowns) if len(unknowns) else unknowns

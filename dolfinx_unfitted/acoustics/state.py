@@ -22,6 +22,7 @@ class PressureAndFlux:
         self.system, self.discretisation, self._flux = system, system.discretisation, flux
         self._equations = system.discretisation.equations
         self._u, self._q = slice(*system.starts[:2]), slice(*system.starts[1:3])
+        self.pressure_slots = np.arange(system.starts[1])
 
     def initial_state(self, load: np.ndarray | None) -> np.ndarray:
         """The state with the run's initial flux, and the pressure whose M u is a load."""
@@ -62,7 +63,8 @@ class PressureAndFlux:
         """The slots that hold unknowns, and a name for each that is the same in any partition."""
         e = self._equations
         pressure = 2 * e.pressure.dofmap.labels()
-        labels = [pressure, flux_labels(e.flux, np.arange(e.flux.dofmap.num_local)), pressure + 1]
+        flux, *psi = (flux_labels(e.flux, np.arange(e.flux.dofmap.num_local), k) for k in range(3))
+        labels = [pressure, flux, pressure + 1, *psi]
         labels, unknowns = labels[: self.system.first_relaxation], np.arange(len(pressure))
         labels += [
             field_labels(e.pressure, unknowns, k)

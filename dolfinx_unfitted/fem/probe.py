@@ -11,7 +11,7 @@ from dolfinx_unfitted.fem.elements import tabulate
 from dolfinx_unfitted.fem.measures import region_index
 from dolfinx_unfitted.fem.space import FunctionSpace
 
-__all__ = ["Probe"]
+__all__ = ["Probe", "values_in"]
 
 
 class Probe:
@@ -55,21 +55,26 @@ class Probe:
 
     def matrix(self, space: FunctionSpace) -> sparse.csr_array:
         """Map from local unknowns to values: row (point * components + component)."""
-        components = 2 if space.family == "flux" else 1
-        shape = len(self.points) * components, space.dofmap.num_nodes
-        matrix = sparse.csr_array(shape)
-        uncut = self.cells < len(self._mesh.induced.quadrilaterals)
-        groups = by_shape(self._mesh.induced, self.cells)
-        for cells, served in zip(groups, map(np.flatnonzero, (uncut, ~uncut)), strict=True):
-            if not len(cells):
-                continue
-            element = space.element(cells.shape)
-            table = tabulate(element, 0, cells.pull_back(self.points[served, None]))[0, :, 0]
-            nodes = space.nodes(cells).reshape(len(cells), -1, element.block_size)
-            rows = components * served[:, None, None] + np.arange(components)
-            values, *where = (a.ravel() for a in np.broadcast_arrays(table, rows, nodes))
-            matrix += sparse.csr_array((values, where), shape)
-        return space.dofmap.constrain(matrix)
+        return values_in(space, self.cells, self.points)
+
+
+def values_in(space: FunctionSpace, indices: np.ndarray, points: np.ndarray) -> sparse.csr_array:
+    """`Probe.matrix` for points that each come with one of this rank's cells."""
+    components = 2 if space.family == "flux" else 1
+    shape = len(points) * components, space.dofmap.num_nodes
+    matrix = sparse.csr_array(shape)
+    uncut = indices < len(space.mesh.induced.quadrilaterals)
+    groups = by_shape(space.mesh.induced, indices)
+    for cells, served in zip(groups, map(np.flatnonzero, (uncut, ~uncut)), strict=True):
+        if not len(cells):
+            continue
+        element = space.element(cells.shape)
+        table = tabulate(element, 0, cells.pull_back(points[served, None]))[0, :, 0]
+        nodes = space.nodes(cells).reshape(len(cells), -1, element.block_size)
+        rows = components * served[:, None, None] + np.arange(components)
+        values, *where = (a.ravel() for a in np.broadcast_arrays(table, rows, nodes))
+        matrix += sparse.csr_array((values, where), shape)
+    return space.dofmap.constrain(matrix)
 
 
 def _locate(space: FunctionSpace, points: np.ndarray, region: str | None, name: str) -> np.ndarray:

@@ -10,8 +10,8 @@ unknown makes this one system of second order in z = (w, that unknown).
 
 The slots of a vector are, in order: the free unknowns of the band (all that are not regular in a
 tile), its fixed ones, its hanging nodes, the auxiliary unknown of a scaled mass, phi, the memory
-of attenuation, and the tiles. Hanging nodes and the tiles' halos are scratch space: every
-application overwrites them, in its input too.
+of the corners and of attenuation, and the tiles. Hanging nodes and the tiles' halos are scratch
+space: every application overwrites them, in its input too.
 """
 
 import numpy as np
@@ -26,6 +26,7 @@ from dolfinx_unfitted.linalg.rows import INDICES_AHEAD, Rows, add_product, trans
 from dolfinx_unfitted.linalg.simd import LANES, prefetch
 from dolfinx_unfitted.linalg.storage import aligned_zeros
 from dolfinx_unfitted.matrixfree.blocks import DenseBlocks, Stiffness, stiffness_blocks
+from dolfinx_unfitted.matrixfree.corners import Corners
 from dolfinx_unfitted.matrixfree.gathered import GatheredCells
 from dolfinx_unfitted.matrixfree.layer import DenseLayer
 from dolfinx_unfitted.matrixfree.layout import Layout
@@ -73,7 +74,7 @@ class Operator:
         lumped = quadrilaterals if e.lumped else quadrilaterals[:0]
         dense = [triangles] if e.lumped else [quadrilaterals, triangles]
         damped = in_layer[lumped.indices]
-        tiled = ~e.symmetry.on_axis(lumped)
+        tiled = ~(e.symmetry.on_axis(lumped) | d.layer.corners[lumped.indices])
         if scaling:
             tiled &= ~scaling.cells[lumped.indices]
 
@@ -91,6 +92,7 @@ class Operator:
             gathered = [space.nodes(lumped[~tiled]), *(s.nodes for s in self.stiffness), shared]
             self.layout = layout = Layout(space.dofmap, tiles, gathered, np.flatnonzero(fixed))
             self._place_cells(
+                cells,
                 lumped[tiled],
                 lumped[~tiled & ~damped],
                 lumped[~tiled & damped],
@@ -110,6 +112,7 @@ class Operator:
             self._on_rate.rows,
             self.mass.slots_of_rate,
             *(part.flux_slots().ravel() for part in self._layers),
+            *([self.corners.slots] if self.corners else []),
         ]
         self._damped = np.unique(np.concatenate(damped_slots)).astype(np.uint32)
         self.force, self._rate = aligned_zeros(2, self._band)
@@ -184,6 +187,8 @@ class Operator:
         if len(self._damped) and rate is not None:
             for layer in self._layers:
                 layer.apply(z, rate, force, update.lag)
+            if self.corners:
+                self.corners.apply(z, rate, force, update.lag)
             add_product(*self._on_rate, rate, force, 1.0)
             add_product(*self._on_z, z, force, 1.0)
         if relaxations:
@@ -206,7 +211,12 @@ class Operator:
         _update(self.force, self.mass.scale, self.layout.num_nodes, z, out, a, b, c)
 
     def _place_cells(
-        self, tiled: Cells, plain: Cells, damped: Cells, dense_damped: list[Cells]
+        self,
+        cells: np.ndarray,
+        tiled: Cells,
+        plain: Cells,
+        damped: Cells,
+        dense_damped: list[Cells],
     ) -> None:
         """Set up the cells outside the tiles, and give those in a PML their slots for phi."""
         d, e, layout = self.discretisation, self.discretisation.equations, self.layout
@@ -223,6 +233,8 @@ class Operator:
         for blocks in d.flux.blocks(dense_damped):
             self._layers.append(DenseLayer(rates, blocks, slots, end))
             end += self._layers[-1].size
+        self.corners = Corners(d.corners, cells, slots, end) if d.corners else None
+        end += len(self.corners.slots) if self.corners else 0
         self._band = end = end + -end % LANES
         in_layer = [Quadrilaterals(e, d.layer, damped, slots, end)] if len(damped) else []
         graded = [Quadrilaterals(e, d.layer, plain[varies], slots)] if varies.any() else []

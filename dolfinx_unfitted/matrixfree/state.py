@@ -27,7 +27,7 @@ class EliminatedFlux:
     def __init__(self, operator: Operator, flux: np.ndarray | None) -> None:
         self.system, self._layout = operator, operator.layout
         self.discretisation = d = operator.discretisation
-        self._equation = d.flux
+        self._equation, self.pressure_slots = d.flux, operator.layout.pressure_slots
         self._loads: list[Load] = []
         self._flux, self._phi = flux, np.zeros(len(self._layout.flux_slots))
         self._whole_flux: list[Load] = []
@@ -87,6 +87,9 @@ class EliminatedFlux:
         if isinstance(mass, ScaledMass):
             slots.append(mass.auxiliary.view(np.int32))
             labels.append(field_labels(equation.pressure, mass.unknowns, 0))
+        if corners := self.system.corners:
+            slots.append(corners.slots)
+            labels.append(flux_labels(equation.space, corners.unknowns, 1))
         if self.system.relaxations and (term := self.discretisation.attenuation):
             slots += self.system.relaxations.slots
             labels += map(term.labels, term.regions)

@@ -82,6 +82,10 @@ class InducedMesh:
             cells[stray[found >= 0]] = found[found >= 0]
         return cells
 
+    def cell_levels(self) -> np.ndarray:
+        """For every cell, the level of a quadrilateral that resolves a wave as well."""
+        return np.append(self.levels, np.maximum(self.macro_levels - 1, 0)[self.macro_elements])
+
     @cached_property
     def deviations(self) -> np.ndarray:
         """For each arc, its distance from its chord over that of the nearer apex: eta."""

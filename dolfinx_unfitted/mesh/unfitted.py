@@ -120,6 +120,8 @@ class UnfittedMesh:
         # Internal: one line on what the tolerance has moved, if anything.
         self._report = arrangement.tidied
         self.tidied = self._report.line if self._report else None
+        # Internal: the farthest, in m.
+        self.moved = float(self._report.changes.distance.max(initial=0)) if self._report else 0.0
         if self.tidied and comm.rank == 0:
             _LOGGER.info(self.tidied)
         # Not affine, or UFL would take the derivatives of an interface's normal to be zero.

@@ -23,6 +23,7 @@ from dolfinx_unfitted.model.materials import Material, Obstacle, sampled
 from dolfinx_unfitted.model.pml import PML
 from dolfinx_unfitted.model.resolution import (
     ACCURACIES,
+    PowerSpectrum,
     Resolution,
     cheapest_resolution,
     checked_accuracy,
@@ -32,7 +33,7 @@ from dolfinx_unfitted.model.resolution import (
     typical_waves,
 )
 from dolfinx_unfitted.model.roughness import node_spacing, too_rough
-from dolfinx_unfitted.model.sources import AnySource, PointSource
+from dolfinx_unfitted.model.sources import AnySource, places
 from dolfinx_unfitted.model.tolerance import detail_tolerance
 
 __all__ = ["Design", "design_for"]
@@ -94,6 +95,7 @@ def design_for(
     duration: float | None = None,
     frequency: float | None = None,
     degree: int | None = None,
+    axis: str | None = None,
 ) -> Design:
     """The cheapest one for an accuracy. The arguments are those of `create_problem`."""
     box, wavelets = checked_box(corners), [source.wavelet for source in sources if source.wavelet]
@@ -107,6 +109,8 @@ def design_for(
         )
     share = max(checked_accuracy(accuracy) * _SHARE, ACCURACIES[0])
     spectra, size = spectra_of(content, duration, share), box[1] - box[0]
+    if axis:  # a point in space radiates the derivative of its wavelet, and a line only half of one
+        spectra = [PowerSpectrum(w, w * shares / (w @ shares)) for w, shares in spectra]
     choose = partial(cheapest_resolution, size, speeds, spectra, duration, share)
     resolution, waves, spacings = choose({}, degree), typical_waves(spectra, duration), {}
     for name, material in materials.items():
@@ -127,16 +131,14 @@ def design_for(
         "tolerance": detail_tolerance(materials, omega / (2 * np.pi), accuracy, box),
         "refine_corners": _corner_levels(contrast, wavenumber * sides.max() / p**2, share),
     }
-    points = np.array(
-        [s.position for s in sources if isinstance(s, PointSource)] or [box.mean(axis=0)]
-    )
+    points = np.clip([*places(sources)] or [box.mean(axis=0)], *box)
     fluids = (m for m in materials.values() if isinstance(m, Material))
     reach, chosen = duration * max(sampled(m.c, box[0], size).max() for m in fluids), dict(layers)
     for side in (side for side, layer in layers.items() if layer == PML()):
-        axis, end = divmod(SIDES.index(side), 2)
-        along = min(abs(box[:, None, 1 - axis] - points[:, 1 - axis]).max(), reach)
-        gap = abs(points[:, axis] - box[end, axis]).min()
-        chosen[side] = _layer(gap / sides[axis], along / sides[axis], p, share)
+        k, end = divmod(SIDES.index(side), 2)
+        along = min(abs(box[:, None, 1 - k] - points[:, 1 - k]).max(), reach)
+        gap = abs(points[:, k] - box[end, k]).min()
+        chosen[side] = _layer(gap / sides[k], along / sides[k], p, share)
     warning = too_rough(materials, box, waves, accuracy, **vars(resolution))
     return Design(box, resolution, chosen, options, accuracy, warning)
 

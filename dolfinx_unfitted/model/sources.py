@@ -1,16 +1,31 @@
 """What drives the pressure equation: u_t / (rho c^2) = div q + f."""
 
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import numpy.typing as npt
 
 from dolfinx_unfitted._arguments import Strict, checked_point
+from dolfinx_unfitted.geometry.curves import polyline
+from dolfinx_unfitted.geometry.errors import Flaw
+from dolfinx_unfitted.geometry.numerics import as_complex, as_real
+from dolfinx_unfitted.geometry.segments import Segments
+from dolfinx_unfitted.geometry.shapes.arguments import distinct, point_list
+from dolfinx_unfitted.geometry.shapes.outlines import Arc
 from dolfinx_unfitted.model.wavelets import Wavelet
 
-__all__ = ["AnySource", "PlaneWave", "PointSource", "Source", "checked_sources"]
+__all__ = [
+    "AnySource",
+    "PlaneWave",
+    "PointSource",
+    "Source",
+    "Transducer",
+    "checked_sources",
+    "curve_of",
+    "places",
+]
 
 
 class Source(Strict):
@@ -48,6 +63,8 @@ class Source(Strict):
 
 class PointSource(Strict):
     """The source wavelet(t) delta(x - position): a line that injects volume, in m^2/s.
+
+    On an axis it is a point in space, and off it a ring. Either injects wavelet(t) in m^3/s.
 
     Args:
         position: Its coordinates in m, the same on every rank.
@@ -102,7 +119,74 @@ class PlaneWave(Strict):
         return f"PlaneWave({tuple(self.direction.tolist())}, {self.wavelet!r}{origin})"
 
 
-AnySource = Source | PointSource | PlaneWave
+class Transducer(Strict):
+    """A line or an arc that moves with the normal velocity weight(x) wavelet(t - delay(x)), in m/s.
+
+    On a wall or a hard obstacle it is a piston, which pushes into the fluid. Within the fluid it is
+    a transparent sheet, which radiates like that piston to both sides. Around an axis it is the
+    surface that the path sweeps, and what lies beyond the axis is left out.
+
+    Args:
+        path: Two or more points in m, joined by lines; or an `Arc`.
+        wavelet: A function of an array of times in s. It counts as zero before t = 0.
+        delay: In s, for focusing and steering: a function of x, shape (3, n). It may jump.
+        weight: A factor, for shading: likewise.
+
+    Attributes:
+        path: The points, shape (n, 2), or the `Arc`.
+        wavelet: As given.
+        delay: As given, or None.
+        weight: Likewise.
+    """
+
+    def __init__(
+        self,
+        path: npt.ArrayLike | Arc,
+        wavelet: Wavelet,
+        *,
+        delay: Callable[[np.ndarray], Any] | None = None,
+        weight: Callable[[np.ndarray], Any] | None = None,
+    ) -> None:
+        for name, f in {"delay": delay, "weight": weight}.items():
+            if not (f is None or callable(f)):
+                raise ValueError(
+                    f"A transducer's {name} is {f!r:.80}: give a function of position. One that is "
+                    "the same everywhere belongs to the wavelet."
+                )
+        self.wavelet, self.delay, self.weight = checked_wavelet(wavelet), delay, weight
+        self.path = path if isinstance(path, Arc) else as_real(point_list(path, 2, "A Transducer"))
+        curve_of(self)
+
+    def __repr__(self) -> str:
+        path = self.path if isinstance(self.path, Arc) else list(map(tuple, self.path.tolist()))
+        return f"Transducer({path!r:.200}, {self.wavelet!r})"
+
+
+def curve_of(transducer: Transducer) -> Segments:
+    """Its path."""
+    if isinstance(transducer.path, Arc):
+        try:
+            return transducer.path._piece()
+        except Flaw:
+            raise ValueError(
+                f"The transducer's {transducer.path!r} is straight: give its two ends."
+            ) from None
+    z = distinct(as_complex(transducer.path))
+    if len(z) < 2:
+        raise ValueError("A transducer's path has no length: for a point, use a PointSource.")
+    return polyline(z)
+
+
+AnySource = Source | PointSource | PlaneWave | Transducer
+
+
+def places(sources: Sequence[AnySource]) -> Iterator[np.ndarray]:
+    """The points (x, y) of the point sources, and some along each transducer."""
+    for source in sources:
+        if isinstance(source, PointSource):
+            yield source.position
+        elif isinstance(source, Transducer):
+            yield from as_real(curve_of(source).point(np.array([[-1.0], [1.0]])).ravel())
 
 
 def checked_sources(sources: Sequence[AnySource]) -> Sequence[AnySource]:
@@ -112,8 +196,8 @@ def checked_sources(sources: Sequence[AnySource]) -> Sequence[AnySource]:
         raise ValueError(f"sources is a bare {kind}: put it in a list, as in [{kind}(...)].")
     if not (isinstance(sources, Sequence) and all(isinstance(s, AnySource) for s in sources)):
         raise ValueError(
-            f"sources is {sources!r:.80}: give a list of PointSource, PlaneWave or Source, such as "
-            "[PointSource(position, wavelet)]."
+            f"sources is {sources!r:.80}: give a list of PointSource, Transducer, PlaneWave or "
+            "Source, such as [PointSource(position, wavelet)]."
         )
     return sources
 

@@ -102,9 +102,7 @@ class _Cells:
         )
         frequencies = cell_frequencies(e)
         (fluid,) = np.nonzero(frequencies)
-        levels = np.append(mesh.levels, np.maximum(mesh.macro_levels - 1, 0)[mesh.macro_elements])[
-            fluid
-        ]
+        levels = mesh.cell_levels()[fluid]
         speeds = e.medium.speed[mesh.regions[fluid]] * 2.0**levels
         self.frequencies, self.cut = frequencies[fluid], np.isinf(frequencies[fluid])
         nominal = np.where(self.cut, e.unit_frequency * speeds, self.frequencies)

@@ -1,7 +1,7 @@
 """A problem from its physics alone."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 from mpi4py import MPI
 
@@ -34,6 +34,7 @@ def create_problem(
     frequency: float | None = None,
     degree: int | None = None,
     boundary: BoundarySpec = _OPEN,
+    axis: Literal["left", "bottom"] | None = None,
     initial_pressure: Any = None,
     initial_velocity: Any = None,
 ) -> AcousticProblem:
@@ -56,7 +57,8 @@ def create_problem(
         degree: The polynomial degree, instead of the cheapest.
         boundary: As for `AcousticProblem`, but by default a PML on every side. A `PML()` is
             made thicker where waves graze it.
-        initial_pressure: As for `AcousticProblem`.
+        axis: As for `AcousticProblem`.
+        initial_pressure: Likewise.
         initial_velocity: Likewise.
     """
     if not isinstance(comm, MPI.Comm):
@@ -73,7 +75,8 @@ def create_problem(
             )
         if not isinstance(regions := regions or {}, Mapping):
             raise ValueError(f"regions is {regions!r:.80}: map a name to each shape.")
-        layers = {str(side): c for side, c in conditions(boundary).items() if isinstance(c, PML)}
+        entries = conditions(boundary, axis)
+        layers = {str(side): c for side, c in entries.items() if isinstance(c, PML)}
         design = design_for(
             corners,
             materials,
@@ -83,6 +86,7 @@ def create_problem(
             duration=duration,
             frequency=frequency,
             degree=degree,
+            axis=axis,
         )
         for name in materials.keys() ^ {"background", *regions}:
             remedy = "regions, or remove it" if name in materials else "materials"
@@ -97,9 +101,8 @@ def create_problem(
         {name: continued_material(material, design.box) for name, material in materials.items()},
         degree=design.resolution.degree,
         sources=sources,
-        boundary={
-            place: design.layers.get(str(place), c) for place, c in conditions(boundary).items()
-        },
+        boundary={place: design.layers.get(str(place), c) for place, c in entries.items()},
+        axis=axis,
         initial_pressure=initial_pressure,
         initial_velocity=initial_velocity,
     )

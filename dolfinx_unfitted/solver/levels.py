@@ -190,7 +190,10 @@ def _link(whole: Operator, operator: Operator, substeps: int) -> Part:
     slots, theirs = layout.pressure_slots, outer.find(layout.unknowns)
     held = (slots >= layout.num_free) & (slots < layout.num_unknowns)
     phi = outer.flux_slots[np.searchsorted(outer.flux_unknowns, layout.flux_unknowns)]
-    inner = Match.of(np.append(theirs[~held], phi), np.append(slots[~held], layout.flux_slots))
+    pairs = [(theirs[~held], slots[~held]), (phi, layout.flux_slots)]
+    if (every := whole.corners) and (some := operator.corners):
+        pairs.append((every.slots[np.searchsorted(every.unknowns, some.unknowns)], some.slots))
+    inner = Match.of(*np.hstack(pairs))
     upper = whole.discretisation.mass.upper
     free, border = layout.unknowns[~held], layout.unknowns[held]
     mass = sparse.csr_array(upper[free][:, border] + upper[border][:, free].T)

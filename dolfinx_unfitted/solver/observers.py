@@ -1,5 +1,6 @@
 """What watches a run. A new kind is a subclass of `Observer`, registered with `observer_for`."""
 
+from collections.abc import Sequence
 from functools import singledispatch
 from typing import Any, NamedTuple, Protocol
 
@@ -7,8 +8,9 @@ import numpy as np
 
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.representation import Representation
+from dolfinx_unfitted.model.wavelets import Wavelet
 from dolfinx_unfitted.solver.solution import Solution
-from dolfinx_unfitted.timestepping.system import Recording
+from dolfinx_unfitted.timestepping.system import Leap, Recording, Span
 
 __all__ = ["Callback", "Labelled", "Observer", "observer_for"]
 
@@ -41,8 +43,11 @@ class Observer:
         recording: Values that are linear in the state, for the stepper to fill in, if any. They
             cost far less than the whole solution.
         labels: A name for each of those values that is the same in any partition.
+        follows: The schemes whose every step it can `follow`, if it needs to. The run then takes
+            no local steps.
     """
 
+    follows: tuple[str, ...] = ()
     recording: Recording | None = None
     labels: np.ndarray
 
@@ -53,6 +58,12 @@ class Observer:
         """Look at the solution at one of the `times`. Collective."""
         with collective(solution.mesh.comm):
             self.callback(solution)
+
+    def follow(self, step: Span | Leap) -> None:
+        """Take in one step."""
+
+    def finish(self, solution: Solution, wavelets: Sequence[Wavelet | None]) -> None:
+        """Look at the end of a run, whose sources had some wavelets. Collective."""
 
     def deliver(self, reach: float) -> None:
         """Hand the callback what has been gathered up to a time. Collective."""

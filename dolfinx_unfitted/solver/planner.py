@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from mpi4py import MPI
@@ -14,6 +14,7 @@ from dolfinx_unfitted.acoustics.representation import Representation
 from dolfinx_unfitted.matrixfree.operator import Operator
 from dolfinx_unfitted.solver import spectrum
 from dolfinx_unfitted.solver.levels import Hierarchy, Levels
+from dolfinx_unfitted.solver.observers import Observer
 from dolfinx_unfitted.solver.options import Options
 from dolfinx_unfitted.timestepping.chebyshev import ChebyshevStepper, WithTaylorStart
 from dolfinx_unfitted.timestepping.local import expansion_with
@@ -80,6 +81,7 @@ class Planner:
         loads: Sequence[Load],
         snapshots: np.ndarray,
         samples: np.ndarray,
+        followers: Sequence[Observer] = (),
     ) -> Plan:
         """The cheapest way that the options allow.
 
@@ -90,10 +92,11 @@ class Planner:
             loads: Its loads.
             snapshots: The ascending times at which the whole state is wanted. The last is the end.
             samples: The times of all recordings.
+            followers: The observers that follow every step.
         """
         d, t_end = self.operator.discretisation, float(snapshots[-1])
         scheme = options.taylor_scheme(d.equations.degree)
-        obstacle = self._chebyshev_obstacle(representation, loads, t_end)
+        obstacle = self._chebyshev_obstacle(representation, loads, t_end, followers)
         if options.scheme == "chebyshev" and obstacle:
             raise ValueError(f"The Chebyshev scheme cannot serve {obstacle}: use scheme='taylor'.")
 
@@ -104,12 +107,14 @@ class Planner:
         )
         free &= t_end * self.frequency / 2 < _MOST_STEPS
         # With a scaled mass no cell needs a smaller step. The levels cannot share relaxations.
-        local &= not (self.operator.scaling or d.attenuation)
+        local &= not (self.operator.scaling or d.attenuation or followers)
         if options.scheme == "chebyshev" or (free and not obstacle):
             step = checked_step(options.time_step, 2 / self.frequency, "the Chebyshev scheme")
-            warp = Warp(step, t_end, spectrum.resolved_frequency(self.operator))
+            warp = Warp(step, t_end, spectrum.resolved_frequency(d.equations))
             early = self._early_outputs(warp, state, loads, np.concatenate([snapshots, samples]))
-            if not free or self._beats_taylor(
+            if followers and (early or 0) >= t_end:  # it would end within its Taylor steps
+                options = replace(options, time_step=None)
+            elif not free or self._beats_taylor(
                 self._chebyshev_cost(warp, early, snapshots, bool(loads)), scheme, local
             ):
                 return self._announce(self._chebyshev(warp, early, state, loads, snapshots))
@@ -159,8 +164,15 @@ class Planner:
         return total / count if count else self.frequency
 
     def _chebyshev_obstacle(
-        self, representation: Representation, loads: Sequence[Load], t_end: float
+        self,
+        representation: Representation,
+        loads: Sequence[Load],
+        t_end: float,
+        followers: Sequence[Observer],
     ) -> str | None:
+        for observer in followers:
+            if "chebyshev" not in observer.follows:
+                return f"a {type(observer.callback).__name__}"
         if representation.system is not self.operator:
             return "operator='assembled'"
         if any(load.shapes is None for load in loads):

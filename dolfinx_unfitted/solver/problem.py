@@ -247,7 +247,7 @@ class AcousticProblem(Strict):
             else PressureAndFlux(self._assembled(operator.scaling), flux)
         )
         state = representation.initial_state(load)
-        run = Run(planner, representation, state, loads, float(t_end), options, callbacks)
+        run = Run(planner, representation, state, loads, float(t_end), options, callbacks, wavelets)
         return Simulation(run, self._loads)
 
     def _loads(self, sources: Sequence[AnySource]) -> list[Load]:

@@ -13,11 +13,12 @@ import numpy as np
 from dolfinx_unfitted._arguments import as_floats
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.representation import Representation
+from dolfinx_unfitted.model.wavelets import Wavelet
 from dolfinx_unfitted.solver.observers import Callback, Labelled, Observer, observer_for
 from dolfinx_unfitted.solver.options import Options
 from dolfinx_unfitted.solver.planner import Planner
 from dolfinx_unfitted.solver.solution import Solution
-from dolfinx_unfitted.timestepping.system import SAME_TIME, Load, is_due
+from dolfinx_unfitted.timestepping.system import SAME_TIME, Load, Span, is_due
 from dolfinx_unfitted.timestepping.taylor import TaylorStepper
 
 __all__ = ["Run", "check_outputs"]
@@ -37,6 +38,7 @@ class Run:
         t_end: When to stop.
         options: What the user asked for.
         callbacks: Callbacks that `check_outputs` has passed.
+        wavelets: Those of the sources.
 
     Attributes:
         options: Those that start the same run again, with the scheme and the step that it chose.
@@ -57,10 +59,12 @@ class Run:
         t_end: float,
         options: Options,
         callbacks: Sequence[Callback],
+        wavelets: Sequence[Wavelet | None],
     ) -> None:
-        self.representation, self.t_end = representation, t_end
+        self.representation, self.t_end, self._wavelets = representation, t_end, wavelets
         self.comm = representation.discretisation.equations.comm
         self._observers = [observer_for(callback, representation) for callback in callbacks]
+        self._followers = [observer for observer in self._observers if observer.follows]
         self._calls: dict[float, list[Observer]] = {t_end: []}
         for observer in self._observers:
             for t in observer.times.tolist():
@@ -76,7 +80,7 @@ class Run:
 
         samples = np.concatenate([[], *self.output_times[1:]])
         self.plan = plan = planner.plan(
-            options, representation, state, self.loads, snapshots, samples
+            options, representation, state, self.loads, snapshots, samples, self._followers
         )
         self.options = replace(
             options,
@@ -93,6 +97,11 @@ class Run:
         """Take one step, and show the observers the solutions that it passes."""
         stepper, self.previous = self.stepper, self.stepper.reach
         stepper.step()
+        if self._followers and (last := stepper.last_step()):
+            if isinstance(last, Span):
+                last = last._replace(length=min(last.length, self.t_end - last.start))
+            for observer in self._followers:
+                observer.follow(last)
         if stepper.num_steps % _CHECK_EVERY == 0:
             self._check(stepper.is_finite(), min(stepper.reach, self.t_end))
         while self.pending and is_due(self.pending[-1], stepper.reach):
@@ -100,6 +109,8 @@ class Run:
             if not self.pending:
                 self.final = solution
                 self.deliver()
+                for observer in self._observers:
+                    observer.finish(solution, self._wavelets)
             for observer in self._calls[solution.t]:
                 observer.see(solution)
 
@@ -122,6 +133,7 @@ class Run:
         if not isinstance(self.stepper, TaylorStepper):
             raise ValueError("The Chebyshev scheme fixes its sources at the start: use 'taylor'.")
         self.stepper.loads = self.loads = self.representation.place(loads)
+        self._wavelets = [None]
 
     def deliver(self) -> None:
         """Have the observers hand over what they have gathered so far."""

@@ -4,6 +4,7 @@ from mpi4py import MPI
 
 import numpy as np
 
+from dolfinx_unfitted.acoustics.equations import Equations
 from dolfinx_unfitted.linalg.jit import kernel
 from dolfinx_unfitted.linalg.simd import LANES, load, spread, total
 from dolfinx_unfitted.linalg.storage import aligned_zeros
@@ -49,13 +50,10 @@ def damping_rate(operator: Operator) -> float:
     return gamma + largest_eigenvalue(apply, *_space(operator))
 
 
-def resolved_frequency(operator: Operator) -> float:
+def resolved_frequency(d: Equations) -> float:
     """The angular frequency at which the best resolved region has pi nodes a wavelength."""
-    d = operator.discretisation.equations
     mesh = d.mesh.induced
-    levels = np.concatenate(
-        [mesh.levels, np.maximum(mesh.macro_levels - 1, 0)[mesh.macro_elements]]
-    )
+    levels = mesh.cell_levels()
     coarsest = np.full(len(mesh.names), levels.max())
     np.minimum.at(coarsest, mesh.regions, levels)
     present = d.medium.fluid & (np.bincount(mesh.regions, minlength=len(coarsest)) > 0)

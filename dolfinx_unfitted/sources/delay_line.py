@@ -1,7 +1,8 @@
 """One signal at many delays, from few evaluations of it.
 
-A plane wave reaches every node at a time of its own. Taps at equal spacings of the delay serve
-them all by interpolation, so that a load has about as many amplitudes as a line has nodes.
+A plane wave reaches every node at a time of its own, and a transducer's delays are like that.
+Taps at equal spacings of the delay serve them all by interpolation, so that a load has about as
+many amplitudes as a line has nodes.
 """
 
 import numpy as np
@@ -12,9 +13,13 @@ from dolfinx_unfitted.fem.elements import gauss
 from dolfinx_unfitted.model.wavelets import Wavelet, evaluate_wavelet
 from dolfinx_unfitted.timestepping.taylor import cardinal_polynomials
 
-__all__ = ["Antiderivative", "tap_weights"]
+__all__ = ["Antiderivative", "delay_line", "shortfall", "tap_spacing"]
 
 _POINTS = 7
+# The fraction of its peak that a wavelet may have before the run starts.
+_NEGLIGIBLE = 1e-5
+# Taps in the time that a wave takes from node to node.
+_TAPS_PER_NODE = 1.5
 # Values worked out at once.
 _CACHED = 2**14
 
@@ -70,20 +75,26 @@ class Antiderivative:
         self._table = np.hstack([self._table, table])
 
 
-def tap_weights(
-    delays: np.ndarray, spacing: float, width: int, derivatives: int
+def tap_spacing(transit: float, degree: int) -> float:
+    """The time between taps, where sound takes a given time across a cell."""
+    return transit / (degree * _TAPS_PER_NODE)
+
+
+def delay_line(
+    delays: np.ndarray, transit: float, degree: int, derivatives: int
 ) -> tuple[np.ndarray, list[sparse.csr_array]]:
     """How to get a signal g and its derivatives at t - delays from g at t - taps.
 
     Args:
         delays: In s, shape (n,).
-        spacing: The taps are multiples of this.
-        width: The even number of taps that serve each delay.
+        transit: The time that sound takes across a cell.
+        degree: That of the elements.
         derivatives: How many are wanted, g itself included.
 
     Returns:
         The taps in s, shape (k,), and a matrix of shape (n, k) for each derivative.
     """
+    spacing, width = tap_spacing(transit, degree), 2 * (degree // 2) + 6
     below, fractions = np.divmod(delays / spacing, 1)
     offsets = np.arange(width) - width // 2 + 1
     taps, columns = np.unique(below[:, None] + offsets, return_inverse=True)
@@ -93,3 +104,19 @@ def tap_weights(
         weights = polynomial.polyval(fractions, polynomial.polyder(cardinal, j, scl=-1 / spacing))
         matrices.append(sparse.csr_array((weights.T.ravel(), where), (len(delays), len(taps))))
     return taps * spacing, matrices
+
+
+def shortfall(wavelet: Wavelet, lead: float, crossing: float) -> float:
+    """The delay that a wavelet lacks to be at rest at t = 0, if it is given a lead; or zero.
+
+    `crossing` is the time that sound takes across the box, within a few of which it has its peak.
+    """
+    if lead <= 1e-9 * crossing:
+        return 0.0
+    fractions = np.linspace(0, 1, 8192, endpoint=False)
+    missed, later = (
+        abs(evaluate_wavelet(wavelet, t))
+        for t in (lead * fractions, lead + 4 * crossing * fractions)
+    )
+    too_soon = missed > _NEGLIGIBLE * max(missed.max(), later.max())
+    return lead * (1.001 - fractions[too_soon][0]) if too_soon.any() else 0.0

@@ -26,17 +26,12 @@ from dolfinx_unfitted.acoustics.flux import FluxEquation
 from dolfinx_unfitted.fem.assembly import local_matrix
 from dolfinx_unfitted.fem.measures import SIDES
 from dolfinx_unfitted.model.sources import PlaneWave
-from dolfinx_unfitted.model.wavelets import Wavelet, evaluate_wavelet
-from dolfinx_unfitted.sources.delay_line import Antiderivative, tap_weights
+from dolfinx_unfitted.model.wavelets import Wavelet
+from dolfinx_unfitted.sources.delay_line import Antiderivative, delay_line, shortfall, tap_spacing
 from dolfinx_unfitted.sources.inlet import NORMALS, Inlet
 from dolfinx_unfitted.timestepping.system import Load
 
 __all__ = ["plane_wave_load"]
-
-# Taps of the delay line in the time that the wave takes from node to node.
-_TAPS_PER_NODE = 1.5
-# The fraction of its peak that a wave may have inside the box at t = 0.
-_NEGLIGIBLE = 1e-5
 
 
 class _Wave(NamedTuple):
@@ -73,30 +68,22 @@ def plane_wave_load(
     _, directions, origins = (np.array(field)[images] for field in zip(*waves, strict=True))
     delays = np.vecdot(x[unknowns] - origins, directions) / inlet.speed
 
-    spacing = inlet.cell_size / (inlet.speed * e.degree * _TAPS_PER_NODE)
-    taps, weights = tap_weights(delays, spacing, 2 * (e.degree // 2) + 6, len(matrices))
+    transit = inlet.cell_size / inlet.speed
+    taps, weights = delay_line(delays, transit, e.degree, len(matrices))
     shapes = sum(matrix[:, used] @ w for matrix, w in zip(matrices, weights, strict=True))
     assert isinstance(shapes, sparse.csr_array)
     rows = np.flatnonzero(np.diff(shapes.indptr))
     earliest = min(e.comm.allgather(taps.min(initial=np.inf)))
-    integral = Antiderivative(source.wavelet, spacing, earliest)
+    integral = Antiderivative(source.wavelet, tap_spacing(transit, e.degree), earliest)
     return Load(rows, partial(integral.delayed, taps), shapes[rows])
 
 
 def _check_start(wavelet: Wavelet, lead: float, crossing: float, entry: np.ndarray) -> None:
     """Refuse a wave that passes the box's entry a time `lead` before its origin, too soon."""
-    if lead <= 1e-9 * crossing:
-        return
-    fractions = np.linspace(0, 1, 8192, endpoint=False)
-    missed, later = (
-        abs(evaluate_wavelet(wavelet, t))
-        for t in (lead * fractions, lead + 4 * crossing * fractions)
-    )
-    too_soon = missed > _NEGLIGIBLE * max(missed.max(), later.max())
-    if too_soon.any():
+    if late := shortfall(wavelet, lead, crossing):
         raise ValueError(
             "The plane wave is inside the box already at t = 0, where the run starts from "
-            f"rest. Delay its wavelet by {lead * (1.001 - fractions[too_soon][0]):.4g} s more, "
+            f"rest. Delay its wavelet by {late:.4g} s more, "
             f"or move its origin upstream, such as to ({entry[0]:.6g}, {entry[1]:.6g})."
         )
 

@@ -12,6 +12,7 @@ from dolfinx_unfitted.linalg.storage import aligned_zeros
 from dolfinx_unfitted.timestepping.system import (
     NO_FORCE,
     Force,
+    Leap,
     Load,
     Memory,
     Recording,
@@ -56,7 +57,7 @@ class ChebyshevStepper:
         times: np.ndarray,
     ) -> None:
         self._system, self._warp, self._rate, self._times = system, warp, rate, times
-        self.time_step, self.num_steps = warp.step, 0
+        self.time_step, self.num_steps, self._is_sudden = warp.step, 0, rate is not None
         self._loads = [(load, _series(load, warp)) for load in loads]
         self._start = warp.last - warp.num_steps(bool(loads))
         self._iterates = aligned_zeros(2, system.size)
@@ -106,6 +107,10 @@ class ChebyshevStepper:
                 _accumulate(weights, (n + 1) % self._period, self._iterates, total)
         if self.num_steps % _BATCH == 0:
             self.flush()
+
+    def last_step(self) -> Leap:
+        """The step just taken."""
+        return Leap(self._n - 1, self.time_step, self._iterates, self._is_sudden)
 
     def flush(self) -> None:
         """Bring the recordings up to `reach`."""
@@ -191,6 +196,10 @@ class WithTaylorStart:
             self._opening = None
         (self._opening or self._main).step()
         self.num_steps += 1
+
+    def last_step(self) -> Leap | None:
+        """The step just taken, unless it is of the opening, which the run takes again."""
+        return None if self._opening else self._main.last_step()
 
     def flush(self) -> None:
         """Bring the recordings up to `reach`."""

@@ -12,10 +12,12 @@ __all__ = [
     "SAME_TIME",
     "Force",
     "Functional",
+    "Leap",
     "Load",
     "Memory",
     "Propagator",
     "Recording",
+    "Span",
     "System",
     "is_due",
     "stack_forces",
@@ -147,6 +149,32 @@ class Memory(NamedTuple):
     histories: list[np.ndarray]
 
 
+class Span(NamedTuple):
+    """A step of the Taylor scheme, in which u(start + s) = sum of coefficients[j] rows[j] s^j.
+
+    Here u is the last derivative in the state.
+    """
+
+    start: float
+    length: float
+    coefficients: np.ndarray
+    rows: np.ndarray
+
+
+class Leap(NamedTuple):
+    """A step of leapfrog, from iterate n to the next. Those are not the solution at any time.
+
+    Attributes:
+        iterates: The even one, then the odd one.
+        is_sudden: Whether the run began with an impulse.
+    """
+
+    n: int
+    length: float
+    iterates: np.ndarray
+    is_sudden: bool
+
+
 class Propagator(Protocol):
     """Advances a system from t = 0. Its methods that communicate are collective."""
 
@@ -162,6 +190,9 @@ class Propagator(Protocol):
 
     def step(self) -> None:
         """Take one step."""
+
+    def last_step(self) -> Span | Leap | None:
+        """The step just taken, if it counts for the whole run. Local steps are not in it."""
 
     def flush(self) -> None:
         """Bring the recordings up to `reach`."""

@@ -16,6 +16,7 @@ from dolfinx_unfitted.timestepping.system import (
     Load,
     Memory,
     Recording,
+    Span,
     System,
     stack_forces,
 )
@@ -122,6 +123,11 @@ class TaylorStepper:
         self.num_steps += 1
         self._expanded = True
         self.expansion.complete((start, self.reach))
+
+    def last_step(self) -> Span:
+        """The step just taken, without any local steps."""
+        rows, step = self.expansion.rows[len(self.expansion.state) - 1 :], self.time_step
+        return Span(self.reach - step, step, self.expansion.scheme.coefficients, rows)
 
     def flush(self) -> None:
         """Recordings are always up to date."""

@@ -65,7 +65,7 @@ def test_the_other_schemes_equal_their_runs_on_gathered_cells(scheme, monkeypatc
         assert case.start(**options).substeps
     t_end = (200 if scheme == "chebyshev" else 30) / case.spectral_radius
     tiled = observe(case, t_end, **options)
-    monkeypatch.setattr("dolfinx_unfitted.matrixfree.tiles._FEWEST_CELLS", 99)
+    monkeypatch.setattr("dolfinx_unfitted.matrixfree.tiles.storage._FEWEST_CELLS", 99)
     gathered = observe(other := problem("both"), t_end, **options)
     assert case._planner.operator.tiles.taken.sum() > 200
     assert not other._planner.operator.tiles.taken.any()

@@ -71,7 +71,7 @@ class Grading:
     ) -> None:
         p, self.varying = equations.degree, varying
         self.rows = np.cumsum(self.varying > 0) * (self.varying > 0)
-        count, any_density = self.rows.max() + 1, Varying.DENSITY in self.varying
+        count, any_density = int(self.rows.max()) + 1, Varying.DENSITY in self.varying
         self.factors = aligned_zeros(count, p, p, LANES)
         self.weights = aligned_zeros(count * any_density, 2, p, p, LANES)
         sharing = np.zeros((1 + 2 * any_density, *self.factors.shape), dtype=np.int8)

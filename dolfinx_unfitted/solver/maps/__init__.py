@@ -1,0 +1,1 @@
+"""Fields that are gathered over a whole run, with no history kept."""

@@ -1,0 +1,82 @@
+"""What the callbacks that gather a field have in common."""
+
+import numpy as np
+import numpy.typing as npt
+
+from dolfinx_unfitted._arguments import Strict
+from dolfinx_unfitted.acoustics.discretisation import Discretisation
+from dolfinx_unfitted.acoustics.representation import Representation
+from dolfinx_unfitted.fem.probe import Probe
+from dolfinx_unfitted.solver.observers import Labelled, Observer
+from dolfinx_unfitted.solver.solution import Solution
+
+__all__ = ["Gatherer", "Map", "fields_of"]
+
+# Kernels go through the slots in stretches of this many, which stay in the cache.
+_STRETCH = 512
+
+
+class Map(Strict):
+    """A callback that holds some fields once its run has ended.
+
+    Attributes:
+        times: None: it sees every step.
+    """
+
+    def __init__(self) -> None:
+        self.times = np.zeros(0)
+        self._gathered: tuple[Discretisation, np.ndarray] | None = None
+
+    def __call__(self, solution: Solution) -> None:
+        """Refuse a single solution: it gathers from the steps of a run."""
+        raise ValueError(f"A {type(self).__name__} needs a whole run: list it in `callbacks`.")
+
+    def _at(self, points: npt.ArrayLike, region: str | None) -> np.ndarray:
+        """The fields at the points that this rank passes, shape (points, fields). Collective."""
+        d, fields = fields_of(self)
+        probe = Probe(d.equations.pressure, points, region)
+        return probe.route.reply(probe.matrix(d.equations.pressure) @ fields.T)
+
+
+def fields_of(callback: Map) -> tuple[Discretisation, np.ndarray]:
+    """The problem behind a user's map, and its fields at the local unknowns. Not public."""
+    if not isinstance(callback, Map):
+        raise ValueError(f"{callback!r:.80} is no map: give a Spectrum or a PeakPressure.")
+    if callback._gathered is None:
+        raise ValueError(
+            f"The {type(callback).__name__} is empty: list it in the `callbacks` of a run, and let "
+            "that reach its end."
+        )
+    return callback._gathered
+
+
+class Gatherer(Observer):
+    """A `Map` in one run.
+
+    Attributes:
+        totals: Its fields, in the slots of the state. Pages without a pressure are never touched.
+        stretches: The start and the end of some stretches of slots that hold all the pressures.
+    """
+
+    callback: Map
+
+    def __init__(self, callback: Map, representation: Representation, count: int) -> None:
+        super().__init__(callback, representation)
+        self.discretisation, self._slots = (
+            representation.discretisation,
+            representation.pressure_slots,
+        )
+        size, callback._gathered = representation.system.size, None
+        starts = _STRETCH * np.flatnonzero(np.bincount(self._slots // _STRETCH))
+        self.stretches = np.column_stack([starts, np.minimum(starts + _STRETCH, size)])
+        self.totals = np.zeros((count, size))
+
+    def state(self) -> dict[str, Labelled]:
+        """The fields so far."""
+        labels = self.discretisation.equations.pressure.dofmap.labels()
+        return {type(self).__name__.strip("_").lower(): Labelled(self.totals, self._slots, labels)}
+
+    def hand_over(self) -> np.ndarray:
+        """Give the callback its fields, at the local unknowns, and return them."""
+        self.callback._gathered = self.discretisation, self.totals[:, self._slots]
+        return self.callback._gathered[1]
