@@ -23,7 +23,8 @@ from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.case import resources
 from dolfinx_unfitted.case.costs import explain
 from dolfinx_unfitted.case.folder import Folder
-from dolfinx_unfitted.case.run import Run, unfinished_notes
+from dolfinx_unfitted.case.resuming import stored_run
+from dolfinx_unfitted.case.run import Run
 from dolfinx_unfitted.case.stopping import Watch, seconds_in
 from dolfinx_unfitted.case.study import Study
 from dolfinx_unfitted.case.trial import seconds_to_step
@@ -108,7 +109,10 @@ def run(
     case: _Case,
     output: _Output = None,
     resume: Annotated[
-        bool, typer.Option("--resume", help="Go on with a run that was stopped or killed.")
+        bool,
+        typer.Option(
+            "--resume", help="Go on with a run that was stopped or killed, or to a later end."
+        ),
     ] = False,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace the results of an earlier run.")
@@ -142,21 +146,29 @@ def run(
                 f"{folder.path} already holds results: pass --resume to go on with them, "
                 "--overwrite to replace them, or --output for another folder"
             )
-        notes = unfinished_notes(study, folder) if resume else {}
-        if notes is None:
+        stored = stored_run(study, folder) if resume else None
+        if resume and not stored:
             print(f"The run in {folder.path} has finished already.")
             return
-        if resume and (edition := notes.get("version", 1)) != study.edition:
-            study = Study(study.comm, case, edition)
+        study = stored.grid_of(study) if stored else study
         needs = resources.needs_of_mesh(study)
         resources.require_disk(study.comm, folder.path, needs.disk - sum(present))
-        ready = Run(study, folder, notes.get("history"))
-        simulation = ready.simulation
-        _describe(study, simulation, needs)
-        if resume:
-            print(f"Resuming at t = {simulation.t:.6g} s, step {simulation.num_steps}.", flush=True)
-        with Progress(simulation, study.comm.rank == 0 and progress) as shown:
-            stop = ready.complete(Watch(folder, began, wall_time or math.inf), shown.update)
+        if study.first_end < study.case.time.end:
+            print(f"The grid stays as it was chosen for the first end, t = {study.first_end:g} s.")
+        while True:
+            ready = Run(study, folder, stored)
+            simulation = ready.simulation
+            _describe(study, simulation, needs)
+            if resume:
+                print(
+                    f"Resuming at t = {simulation.t:.6g} s, step {simulation.num_steps}.",
+                    flush=True,
+                )
+            with Progress(simulation, study.comm.rank == 0 and progress) as shown:
+                stop = ready.complete(Watch(folder, began, wall_time or math.inf), shown.update)
+            if stop or simulation.t_end == study.case.time.end:
+                break
+            stored = stored_run(study, folder)
     if stop:
         print(
             f"Stopped at t = {simulation.t:.6g} s by {stop.reason}, with a checkpoint: "

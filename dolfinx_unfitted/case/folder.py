@@ -13,15 +13,16 @@ from dolfinx_unfitted.case.study import Study
 from dolfinx_unfitted.io.files import draft_of, replacing
 from dolfinx_unfitted.io.readers.text import FileFormatError
 
-__all__ = ["CHECKPOINT", "RECORD", "Folder"]
+__all__ = ["CHECKPOINT", "FINAL_STATE", "RECORD", "Folder"]
 
-RECORD, CHECKPOINT = "run.json", "checkpoint.h5"
+RECORD, CHECKPOINT, FINAL_STATE = "run.json", "checkpoint.h5", "final_state.h5"
 _STOP_FILE = "STOP"
-# All that a run writes. Nothing else in the folder is touched, but for a stop file. The first two
+# All that a run writes. Nothing else in the folder is touched, but for a stop file. The first three
 # vouch for the rest, and so are the first to be deleted.
 _RESULTS = (
     RECORD,
     CHECKPOINT,
+    FINAL_STATE,
     "animation.gif",
     "energy.csv",
     "energy.png",

@@ -13,6 +13,7 @@ from dolfinx_unfitted.io.fields import FieldWriter
 from dolfinx_unfitted.io.snapshots import Raster, colour_limit
 from dolfinx_unfitted.io.traces import Gather, write_table
 from dolfinx_unfitted.solver.solution import Solution
+from dolfinx_unfitted.timestepping.system import SAME_TIME
 
 if TYPE_CHECKING:
     from dolfinx_unfitted.case.pictures import Canvas
@@ -27,14 +28,17 @@ class Results:
     """The callback that writes the snapshots. All methods are collective.
 
     Attributes:
-        times: Those of the snapshots, in s.
+        times: Those of the snapshots, in s. After an earlier run, only those `since` its end.
         receivers: The callback that records the traces.
         history: The time, the energy and the colour scale of each snapshot so far, on rank 0.
     """
 
-    def __init__(self, study: Study, folder: Folder, history: list[list[float]]) -> None:
+    def __init__(
+        self, study: Study, folder: Folder, history: list[list[float]], since: float | None = None
+    ) -> None:
         self._study, self._folder, self._output = study, folder, study.case.output
         self.times, self.receivers = study.case.snapshot_times(), study.receivers()
+        self.times = self.times[self.times > since * SAME_TIME] if since else self.times
         self.history, self._writes = history, study.comm.rank == 0
         self._raster: Raster | None = None
         self._fields = FieldWriter(

@@ -1,47 +1,25 @@
 """Running a case to its folder of results, and taking it up again."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import Any
 
 from dolfinx_unfitted._memory import peak_memory
-from dolfinx_unfitted.case.folder import CHECKPOINT, Folder
+from dolfinx_unfitted.case.folder import CHECKPOINT, FINAL_STATE, Folder
 from dolfinx_unfitted.case.results import Results
+from dolfinx_unfitted.case.resuming import Stored
 from dolfinx_unfitted.case.stopping import Stop, Watch
 from dolfinx_unfitted.case.study import Study
 from dolfinx_unfitted.io import checkpoint
 from dolfinx_unfitted.io.files import release
 from dolfinx_unfitted.solver.observers import Callback
+from dolfinx_unfitted.solver.simulation import run_of
 
-__all__ = ["Run", "unfinished_notes"]
+__all__ = ["Run"]
 
 # Between two looks at the clock, the signals and the stop file, which need all ranks.
 _POLL_SECONDS = 0.1
-# The keys that a resumed run may change.
-_FREE_KEYS = {"output.animation", "output.checkpoint_minutes", "output.traces"}
-
-
-def unfinished_notes(study: Study, folder: Folder) -> dict[str, Any] | None:
-    """The notes of the run to resume, or None if that has finished. Collective.
-
-    They have no history if it was killed before its first checkpoint.
-    """
-    if folder.holds(CHECKPOINT):
-        where = folder / CHECKPOINT
-        notes = checkpoint.read_header(study.comm, where)["notes"] or {"settings": {}}
-    else:
-        where, notes = folder.path, folder.read_record()
-    before, now = dict(_leaves(notes["settings"])), dict(_leaves(study.case.settings()))
-    # Keys that only a later release knows are no change.
-    for key in before or now:
-        if key not in _FREE_KEYS and before.get(key) != now.get(key):
-            raise ValueError(
-                f"{where} is from another case, with {key} = {before.get(key)!r:.70}, not "
-                f"{now.get(key)!r:.70}: restore that, or start anew with --overwrite"
-            )
-    return None if notes.get("status") == "finished" else notes
 
 
 class Run:
@@ -50,22 +28,32 @@ class Run:
     Args:
         study: The study.
         folder: Where the results go. Those already there are left alone until `complete`.
-        history: To resume from the folder's checkpoint, the history in its notes.
+        stored: The run there to go on with, if any.
 
     Attributes:
-        simulation: The run.
+        simulation: The run. One that was stopped short of an earlier end first goes to that.
     """
 
-    def __init__(self, study: Study, folder: Folder, history: list[list[float]] | None) -> None:
-        self._study, self._folder, self._resumes = study, folder, history is not None
-        self._settings, self._results = study.case.settings(), Results(study, folder, history or [])
-        callbacks: list[Callback] = [self._results.receivers, self._results]
-        if self._resumes:
-            self.simulation = checkpoint.load_checkpoint(
-                study.problem, folder / CHECKPOINT, callbacks=callbacks
-            )
-        else:
-            self.simulation = study.start(callbacks)
+    def __init__(self, study: Study, folder: Folder, stored: Stored | None) -> None:
+        self._folder, self._resumes = folder, bool(stored and stored.file)
+        if not (stored and stored.file):
+            self.simulation = study.start(self._callbacks(study, [], None))
+            return
+        callbacks = self._callbacks(stored.outputs_of(study), stored.history, stored.since)
+        self.simulation = last = checkpoint.load_checkpoint(
+            study.problem, folder / stored.file, callbacks=callbacks
+        )
+        if last.finished and last.t_end < study.case.time.end:
+            callbacks = self._callbacks(study, stored.history, last.t_end)
+            self.simulation = study.start(callbacks, last.solution())
+
+    def _callbacks(
+        self, study: Study, history: list[list[float]], since: float | None
+    ) -> list[Callback]:
+        """Take on a study's outputs."""
+        self._study, self._settings, self._since = study, study.case.settings(), since
+        self._results = Results(study, self._folder, history, since)
+        return [self._results.receivers, self._results]
 
     def complete(self, watch: Watch, report: Callable[[], None]) -> Stop | None:
         """Step to the end, or until there is a reason to stop, and write the results.
@@ -84,6 +72,8 @@ class Run:
                 stop = self._step(watch, report)
                 self._write_traces()
                 self._results.draw_histories()
+                if not stop:
+                    self._store(FINAL_STATE)
             except (FloatingPointError, OSError):
                 for salvage in (partial(self._record, "failed"), self._write_traces):
                     with suppress(OSError):  # the disk may be full
@@ -99,7 +89,7 @@ class Run:
         simulation, comm = self.simulation, self._study.comm
         interval = 60 * self._study.case.output.checkpoint_minutes
         saved, stride, slowest, saving = time.monotonic(), 1, 0.0, 0.0
-        while True:
+        while not simulation.finished:
             began = time.monotonic()
             for _ in range(stride):
                 simulation.step()
@@ -113,16 +103,22 @@ class Run:
             slowest = max(slowest, pause)
             report()
             if stop or max(unsaved) >= interval:
-                notes = {
-                    "settings": self._settings,
-                    "history": self._results.history,
-                    "version": self._study.edition,
-                }
-                checkpoint.write_checkpoint(simulation, self._folder / CHECKPOINT, notes)
+                self._store(CHECKPOINT)
                 saved = time.monotonic()
                 saving = saved - now
             if stop:
                 return stop
+        return None
+
+    def _store(self, name: str) -> None:
+        notes = {
+            "settings": self._settings,
+            "history": self._results.history,
+            "version": self._study.edition,
+            "since": self._since,
+            "first_end": self._study.first_end,
+        }
+        checkpoint.write_checkpoint(run_of(self.simulation), self._folder / name, notes)
 
     def _write_traces(self) -> None:
         self.simulation.update_receivers()
@@ -150,21 +146,8 @@ class Run:
                     "mass_scaling": simulation.mass_scaling,
                     "time_step": simulation.time_step,
                     "sample_interval": study.sample_interval,
+                    "for_end": study.first_end,
                 },
                 "settings": self._settings,
             }
         )
-
-
-def _leaves(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
-    """The values in nested settings, each with its path. Lists of tables count from 1."""
-    if isinstance(value, dict):
-        yield key, "a table"
-        for name, inner in value.items():
-            yield from _leaves(inner, f"{key}.{name}".lstrip("."))
-    elif isinstance(value, list) and value and isinstance(value[0], dict):
-        yield key, f"{len(value)} table(s)"
-        for k, inner in enumerate(value, 1):
-            yield from _leaves(inner, f"{key}[{k}]")
-    else:
-        yield key, value

@@ -33,6 +33,7 @@ from dolfinx_unfitted.solver.observers import Callback
 from dolfinx_unfitted.solver.problem import AcousticProblem
 from dolfinx_unfitted.solver.receivers import Receivers
 from dolfinx_unfitted.solver.simulation import Simulation
+from dolfinx_unfitted.solver.solution import Solution
 
 __all__ = ["EDITION", "Study"]
 
@@ -48,6 +49,7 @@ class Study:
 
     Attributes:
         inputs: The case file and the files that it names.
+        first_end: The end that the grid is chosen for. A run that goes on to a later one keeps it.
         design: The grid, and the options of the mesh.
         frame: The user's box, and that of the mesh.
         cells: The base cells along x and y, with the PMLs.
@@ -57,10 +59,13 @@ class Study:
         sample_interval: The time between the samples of a trace, in s.
     """
 
-    def __init__(self, comm: MPI.Comm, path: Path, edition: int = EDITION) -> None:
+    def __init__(
+        self, comm: MPI.Comm, path: Path, edition: int = EDITION, first_end: float | None = None
+    ) -> None:
         self.comm, self.path, self.edition = comm, path, edition
         with collective(comm):
             self.case, self.inputs = read_case(path)
+            self.first_end = first_end or self.case.time.end
             self.sources = []
             for k, source in enumerate(self.case.sources, 1):
                 with self._blaming(f"sources[{k}]"):
@@ -131,8 +136,8 @@ class Study:
         points = np.clip(self.stations.points, *self.frame.box)
         return Receivers(points if self.comm.rank == 0 else [], times)
 
-    def start(self, callbacks: list[Callback]) -> Simulation:
-        """A run at t = 0."""
+    def start(self, callbacks: list[Callback], after: Solution | None = None) -> Simulation:
+        """A run at t = 0, or at the end of an earlier one."""
         time = self.case.time
         return self.problem.start(
             time.end,
@@ -141,6 +146,7 @@ class Study:
             time_step=time.step,
             mass_scaling=self.edition > 1 and time.mass_scaling,
             callbacks=callbacks,
+            after=after,
         )
 
     @contextmanager
@@ -174,7 +180,7 @@ class Study:
         layers = {s: c for s, c in self.case.domain.conditions().items() if isinstance(c, PML)}
         wanted: dict[str, Any] = {
             "accuracy": accuracy,
-            "duration": self.case.time.end,
+            "duration": self.first_end,
             "degree": mesh.degree,
         }
         if mesh.cells and mesh.degree:
@@ -237,7 +243,7 @@ class Study:
         """A round time, at most a quarter of the shortest period that the grid or sources hold."""
         finest = self.cell_size / 2 ** max(self.refine.values(), default=0)
         resolved = self.top_speed * self.degree / finest / 2
-        end = self.case.time.end
+        end = self.first_end
         some = representatives((s.wavelet for s in self.sources if s.wavelet), end)
         excited = max(highest_frequency(wavelet, end) for wavelet in some)
         interval = min(0.25 / min(excited or resolved, resolved), end / 100)

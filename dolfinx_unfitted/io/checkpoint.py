@@ -6,6 +6,7 @@ number of rows at a time.
 """
 
 import json
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
@@ -25,26 +26,31 @@ from dolfinx_unfitted.solver.observers import Callback, Labelled
 from dolfinx_unfitted.solver.options import Options
 from dolfinx_unfitted.solver.problem import AcousticProblem, start_again
 from dolfinx_unfitted.solver.receivers import Receivers
+from dolfinx_unfitted.solver.run import Run
 from dolfinx_unfitted.solver.simulation import Simulation, run_of
+from dolfinx_unfitted.solver.solution import Solution
 
 __all__ = ["load_checkpoint", "read_header", "save_checkpoint", "write_checkpoint"]
 
-_FORMAT, _VERSION = "dolfinx-unfitted checkpoint", 2
+_FORMAT, _VERSION = "dolfinx-unfitted checkpoint", 3
 _VALUES_AT_ONCE = 2**19
 
 
-def save_checkpoint(simulation: Simulation, path: str | Path) -> None:
-    """Store a run between two of its steps. Collective.
+def save_checkpoint(simulation: Simulation | Solution, path: str | Path) -> None:
+    """Store a run between two of its steps or at its end, or a solution alone. Collective.
 
     A file that is already there is replaced only once the new one is whole.
     """
-    write_checkpoint(simulation, Path(path), None)
+    run = Run.ended_in(simulation) if isinstance(simulation, Solution) else run_of(simulation)
+    write_checkpoint(run, Path(path), None)
 
 
 def load_checkpoint(
     problem: AcousticProblem, path: str | Path, *, callbacks: Sequence[Callback] = ()
 ) -> Simulation:
     """Take up a stored run, with its end, scheme and step, on any number of ranks. Collective.
+
+    A solution that was stored alone comes back as a finished run that had no callbacks.
 
     Args:
         problem: The same problem as before, with the sources that the run had last.
@@ -72,7 +78,9 @@ def load_checkpoint(
     if header["version"] == 1 and isinstance(callbacks, Sequence):
         callbacks = [c if type(c) is Receivers else _as_plain(c) for c in callbacks]
     try:
-        simulation = start_again(problem, float(header["t_end"]), options, callbacks)
+        simulation = start_again(
+            problem, float(header["t_end"]), options, callbacks, header.get("t_begin", 0.0)
+        )
     except ValueError as error:
         raise FileFormatError(
             f"{path} does not suit this problem or its callbacks. {error}"
@@ -81,7 +89,9 @@ def load_checkpoint(
     if part := difference(fingerprint(run, header["num_steps"]), header["fingerprint"]):
         raise refuse(part)
 
-    run.skip_to(header["num_steps"])
+    if not header.get("has_wavelets", True):
+        run.wavelets = [None]
+    run.skip_to(header["num_steps"], header.get("finished", False))
     arrays = dict(run.arrays())
     if {name: len(entry.array) for name, entry in arrays.items()} != header["arrays"]:
         raise refuse("arrays")
@@ -92,25 +102,27 @@ def load_checkpoint(
             if not _fill(comm, entry, _rows(comm, path, file, name)):
                 raise refuse("unknowns or receivers")
     simulation.update_receivers()
+    with warnings.catch_warnings(action="ignore"):  # the stored run has given them
+        run.finish()
     return simulation
 
 
-def write_checkpoint(simulation: Simulation, path: Path, notes: Any) -> None:
+def write_checkpoint(run: Run, path: Path, notes: Any) -> None:
     """Store a run, and in its header any notes that JSON can hold. Collective."""
-    run = run_of(simulation)
-    if simulation.finished:
-        raise ValueError("The run has finished, so there is nothing to resume: store it earlier.")
     comm, arrays = run.comm, dict(run.arrays())
     header = {
         "format": _FORMAT,
         "version": _VERSION,
         "release": release(),
-        "t": simulation.t,
-        "t_end": repr(simulation.t_end),
-        "num_steps": simulation.num_steps,
+        "t_begin": run.begin,
+        "t": min(run.reach, run.t_end),
+        "t_end": repr(run.t_end),
+        "finished": not run.pending,
+        "num_steps": run.stepper.num_steps,
+        "has_wavelets": None not in run.wavelets,
         "options": asdict(run.options),
         "unknowns": run.representation.discretisation.equations.pressure.dofmap.num_global,
-        "fingerprint": fingerprint(run, simulation.num_steps),
+        "fingerprint": fingerprint(run, run.stepper.num_steps),
         "arrays": {name: len(entry.array) for name, entry in arrays.items()},
         "notes": notes,
     }

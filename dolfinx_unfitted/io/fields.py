@@ -50,7 +50,8 @@ class FieldWriter(Strict):
         times: When to write, in s.
         velocity: Whether to write the particle velocity besides the pressure.
         mode: What to do if the file exists: "x" refuses, "w" replaces it, and "a" goes on with it,
-            as a resumed run needs. Its steps from the first new time on are then replaced.
+            as a resumed run or one with a later end needs. Its steps from the first new time on
+            are then replaced.
 
     Attributes:
         path: The file, as a `pathlib.Path`.
@@ -111,34 +112,41 @@ class FieldWriter(Strict):
     ) -> tuple[Any, int]:
         """The file and the place for a step. Readers no longer see the steps from there on."""
         count = sum(len(cells) * len(_nodes(cells.shape, order)) for cells, order, _ in batches)
+        step, room, needed = 0, 0, max(len(self.times), 1)
         if self._keep and self.path.exists():
-            if step := self._place(solution.t, count):
+            step, room, needed = self._place(solution.t, count)
+            if not step:
+                self.path.unlink()
+            elif room >= needed:
                 file = stack.enter_context(writing_hdf5(self.path, "r+"))
                 series.keep_steps(file["VTKHDF/Steps"], step)
                 return file, step
-            self.path.unlink()
-        # A new file appears only with its first step.
+        # A new file appears only with its first step, and a larger one with its first new step.
         file = stack.enter_context(writing_hdf5(stack.enter_context(replacing(self.path)), "w"))
         root = file.create_group("VTKHDF")
         _write_mesh(root, solution, batches, count)
-        series.reserve_steps(root, self._components, count, max(len(self.times), 1))
-        return file, 0
+        series.reserve_steps(root, self._components, count, needed)
+        if step:
+            series.copy_steps(self.path, root, step)
+        return file, step
 
-    def _place(self, t: float, count: int) -> int:
-        """How many of the steps in the file come before a time."""
+    def _place(self, t: float, count: int) -> tuple[int, int, int]:
+        """The file's steps before a time, those that it has room for, and those that it needs."""
         import h5py
 
         try:
             with h5py.File(self.path, "r", locking=False) as file:
                 sizes = {name: len(data) for name, data in file["VTKHDF/PointData"].items()}
-                step = int(np.searchsorted(series.times(file["VTKHDF/Steps"]), t))
+                times, room = series.times(file["VTKHDF/Steps"]), series.room(file["VTKHDF/Steps"])
         except (OSError, KeyError) as error:
             raise ValueError(f"{self.path} is no series of fields: move it away.") from error
-        if sizes != dict.fromkeys(self._components, count * len(self.times)):
+        if sizes != dict.fromkeys(self._components, count * room):
             raise ValueError(f"{self.path} holds the fields of another run: move it away.")
-        if step == len(self.times):
+        step, earlier = np.searchsorted(times, [t, self.times.min(initial=t)]).tolist()
+        needed = earlier + max(len(self.times), 1)
+        if step >= max(room, needed):
             raise ValueError(f"{self.path} has room for {step} steps: add t = {t:g} to the times.")
-        return step
+        return step, room, needed
 
 
 def _batches(solution: Solution) -> Iterator[tuple[Cells, int, int]]:

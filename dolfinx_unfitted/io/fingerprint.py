@@ -57,7 +57,7 @@ def fingerprint(run: Run, num_steps: int) -> Fingerprint:
     terms, once = (weights * result)[slots], first_copies(comm, labels)
     operator = [total(terms[once & part]) for part in (labels >= 0, labels < 0)]
 
-    span = run.t_end if math.isfinite(run.t_end) else num_steps * step
+    span = run.t_end if math.isfinite(run.t_end) else run.begin + num_steps * step
     sources = []
     for load in run.loads:
         counter = np.arange(_COSTLY_SAMPLES if load.shapes is None else _SAMPLES)

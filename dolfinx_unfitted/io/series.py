@@ -4,11 +4,14 @@ VTK copies all of the dataset `Values`, the times, into room for `NSteps` of the
 there are more. So that dataset grows with the steps, and is never the longer of the two.
 """
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-__all__ = ["count_step", "keep_steps", "reserve_steps", "times"]
+__all__ = ["copy_steps", "count_step", "keep_steps", "reserve_steps", "room", "times"]
+
+_ROWS_AT_ONCE = 2**20
 
 
 def reserve_steps(root: Any, components: dict[str, int], count: int, num_steps: int) -> None:
@@ -26,6 +29,26 @@ def reserve_steps(root: Any, components: dict[str, int], count: int, num_steps: 
         shape = (count * num_steps, size) if size > 1 else (count * num_steps,)
         # The first write claims all of the room, without filling it.
         root.create_dataset(f"PointData/{name}", shape, float)[-1] = 0
+
+
+def copy_steps(path: Path, root: Any, count: int) -> None:
+    """Copy the first steps of a file into the room that another has set aside."""
+    import h5py
+
+    with h5py.File(path, "r", locking=False) as file:
+        steps = file["VTKHDF/Steps"]
+        for name, values in file["VTKHDF/PointData"].items():
+            end = count * len(values) // room(steps)
+            for start in range(0, end, _ROWS_AT_ONCE):
+                rows = slice(start, min(start + _ROWS_AT_ONCE, end))
+                root["PointData"][name][rows] = values[rows]
+        root["Steps/Values"].resize((count,))
+        root["Steps/Values"][:] = times(steps)[:count]
+
+
+def room(steps: Any) -> int:
+    """The number of steps that have been set aside."""
+    return len(steps["NumberOfParts"])
 
 
 def times(steps: Any) -> np.ndarray:
@@ -60,5 +83,5 @@ def keep_steps(steps: Any, count: int) -> None:
 
 def _growing(steps: Any, values: np.ndarray) -> Any:
     """A dataset of times with room for all steps in one chunk, so that it grows in place."""
-    room = (len(steps["NumberOfParts"]),)
-    return steps.create_dataset(None, data=values, maxshape=room, chunks=room)
+    shape = (room(steps),)
+    return steps.create_dataset(None, data=values, maxshape=shape, chunks=shape)

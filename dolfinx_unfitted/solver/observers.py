@@ -9,6 +9,7 @@ import numpy as np
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.representation import Representation
 from dolfinx_unfitted.model.wavelets import Wavelet
+from dolfinx_unfitted.solver.past import Past
 from dolfinx_unfitted.solver.solution import Solution
 from dolfinx_unfitted.timestepping.system import Leap, Recording, Span
 
@@ -71,6 +72,11 @@ class Observer:
     def state(self) -> dict[str, Labelled]:
         """What it has gathered, for a checkpoint. To restore it, the arrays are written to."""
         return {}
+
+    def take_over(self, past: Past) -> None:
+        """Begin at a later time, with what the observers of the run so far gathered. Collective."""
+        if self.state():
+            raise ValueError(f"{self.callback!r:.80} needs a run from t = 0: leave out `after`.")
 
 
 @singledispatch

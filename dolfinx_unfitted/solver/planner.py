@@ -82,6 +82,7 @@ class Planner:
         snapshots: np.ndarray,
         samples: np.ndarray,
         followers: Sequence[Observer] = (),
+        origin: np.ndarray | None = None,
     ) -> Plan:
         """The cheapest way that the options allow.
 
@@ -93,10 +94,13 @@ class Planner:
             snapshots: The ascending times at which the whole state is wanted. The last is the end.
             samples: The times of all recordings.
             followers: The observers that follow every step.
+            origin: If the run goes on from another, the Chebyshev scheme's version of that state.
+                All times count from there.
         """
         d, t_end = self.operator.discretisation, float(snapshots[-1])
         scheme = options.taylor_scheme(d.equations.degree)
-        obstacle = self._chebyshev_obstacle(representation, loads, t_end, followers)
+        goes_on = origin is not None
+        obstacle = self._chebyshev_obstacle(representation, loads, t_end, followers, goes_on)
         if options.scheme == "chebyshev" and obstacle:
             raise ValueError(f"The Chebyshev scheme cannot serve {obstacle}: use scheme='taylor'.")
 
@@ -111,13 +115,14 @@ class Planner:
         if options.scheme == "chebyshev" or (free and not obstacle):
             step = checked_step(options.time_step, 2 / self.frequency, "the Chebyshev scheme")
             warp = Warp(step, t_end, spectrum.resolved_frequency(d.equations))
-            early = self._early_outputs(warp, state, loads, np.concatenate([snapshots, samples]))
+            outputs = np.concatenate([snapshots, samples])
+            early = self._early_outputs(warp, goes_on or bool(state.any()), loads, outputs)
             if followers and (early or 0) >= t_end:  # it would end within its Taylor steps
                 options = replace(options, time_step=None)
             elif not free or self._beats_taylor(
-                self._chebyshev_cost(warp, early, snapshots, bool(loads)), scheme, local
+                self._chebyshev_cost(warp, early, snapshots, goes_on or bool(loads)), scheme, local
             ):
-                return self._announce(self._chebyshev(warp, early, state, loads, snapshots))
+                return self._announce(self._chebyshev(warp, early, state, loads, snapshots, origin))
 
         levels = self._levels(scheme, options.time_step, local)
         if levels.substeps:
@@ -169,10 +174,13 @@ class Planner:
         loads: Sequence[Load],
         t_end: float,
         followers: Sequence[Observer],
+        goes_on: bool,
     ) -> str | None:
         for observer in followers:
             if "chebyshev" not in observer.follows:
                 return f"a {type(observer.callback).__name__}"
+            if goes_on:
+                return f"a {type(observer.callback).__name__} that goes on from an earlier run"
         if representation.system is not self.operator:
             return "operator='assembled'"
         if any(load.shapes is None for load in loads):
@@ -180,13 +188,13 @@ class Planner:
         return None if math.isfinite(t_end) else "a run with no end"
 
     def _early_outputs(
-        self, warp: Warp, state: np.ndarray, loads: Sequence[Load], times: np.ndarray
+        self, warp: Warp, sudden: bool, loads: Sequence[Load], times: np.ndarray
     ) -> float | None:
         """The last output that is too close to a sudden start for the Chebyshev scheme, if any."""
         early = times[times < warp.margin * warp.step]
         if not len(early):
             return None
-        sudden, probes = bool(state.any()), warp.step * np.linspace(0, warp.last, 1024)
+        probes = warp.step * np.linspace(0, warp.last, 1024)
         for load in loads:
             onset = abs(load.amplitudes(warp.step * np.arange(3.0))).max(initial=0)
             peak = self._comm.allreduce(abs(load.amplitudes(probes)).max(initial=0), MPI.MAX)
@@ -218,12 +226,12 @@ class Planner:
         state: np.ndarray,
         loads: Sequence[Load],
         snapshots: np.ndarray,
+        origin: np.ndarray | None,
     ) -> Plan:
-        rate = state[1] if state.any() else None
-        main = ChebyshevStepper(
-            self.operator, warp, rate, loads, snapshots[snapshots > (early or -1)]
-        )
-        num_steps: float = warp.num_steps(bool(loads))
+        rate = state[1] if origin is None and state.any() else None
+        times = snapshots[snapshots > (early or -1)]
+        main = ChebyshevStepper(self.operator, warp, rate, loads, times, origin)
+        num_steps: float = warp.num_steps(origin is not None or bool(loads))
         if early is None:
             return Plan("chebyshev", main, num_steps)
         step = self._opening_step

@@ -28,11 +28,12 @@ from dolfinx_unfitted.solver.advice import beyond_the_fit, under_resolution
 from dolfinx_unfitted.solver.cutoff import choose_cutoff
 from dolfinx_unfitted.solver.observers import Callback
 from dolfinx_unfitted.solver.options import Options
+from dolfinx_unfitted.solver.past import Past, extremes
 from dolfinx_unfitted.solver.planner import Planner
 from dolfinx_unfitted.solver.progress import run_to_end
 from dolfinx_unfitted.solver.run import Run, check_outputs
 from dolfinx_unfitted.solver.simulation import Simulation
-from dolfinx_unfitted.solver.solution import Solution
+from dolfinx_unfitted.solver.solution import Solution, past_of
 from dolfinx_unfitted.sources import load_of
 from dolfinx_unfitted.timestepping.system import Load
 
@@ -158,9 +159,10 @@ class AcousticProblem(Strict):
         local_steps: bool = True,
         mass_scaling: bool | None = None,
         callbacks: Sequence[Callback] = (),
+        after: Solution | None = None,
         progress: bool | None = None,
     ) -> Solution:
-        """Run from t = 0. Collective.
+        """Run from t = 0, or on from an earlier solution. Collective.
 
         Args:
             t_end: When to stop, in s.
@@ -176,13 +178,15 @@ class AcousticProblem(Strict):
                 and keeps the accuracy: on a mesh with a lean `min_delta`, and on any other if the
                 scheme, the order and the step are all left to the solver.
             callbacks: Objects with a list of `times`, each called with the solution at those.
+            after: A solution of this problem to go on from, with the mass that it has. Callbacks
+                are called from its time on. `Receivers` and maps go on from those of its run.
             progress: True for a bar with the time left, and False for silence. By default a long
                 run shows the bar in a terminal or a notebook, and writes plain lines to a log.
         """
         if t_end == math.inf:
             raise ValueError("t_end is inf: give a finite time, or step by hand with `start`.")
         options = Options(scheme, order, gamma, time_step, local_steps, mass_scaling)
-        simulation = self._start(t_end, options, callbacks)
+        simulation = self._start(t_end, options, callbacks, after)
         run_to_end(simulation, speaks=self.mesh.comm.rank == 0, wanted=progress)
         return simulation.solution()
 
@@ -197,25 +201,37 @@ class AcousticProblem(Strict):
         local_steps: bool = True,
         mass_scaling: bool | None = None,
         callbacks: Sequence[Callback] = (),
+        after: Solution | None = None,
     ) -> Simulation:
-        """A run at t = 0, to step by hand. The arguments are those of `solve`. Collective.
+        """A run to step by hand. The arguments are those of `solve`. Collective.
 
         Only the Taylor scheme gives the solution at any time and lets the sources change, so it is
         the default. But a problem from `create_problem` chooses as `solve` does, if given an end.
         """
         if scheme is None:
             scheme = "taylor" if self.mesh.accuracy is None else "auto"
-        return self._start(
-            t_end, Options(scheme, order, gamma, time_step, local_steps, mass_scaling), callbacks
-        )
+        options = Options(scheme, order, gamma, time_step, local_steps, mass_scaling)
+        return self._start(t_end, options, callbacks, after)
 
     @cached_property
     def _planner(self) -> Planner:
         return Planner(self._operator())
 
-    def _start(self, t_end: float, options: Options, callbacks: Sequence[Callback]) -> Simulation:
+    def _start(
+        self,
+        t_end: float,
+        options: Options,
+        callbacks: Sequence[Callback],
+        after: Solution | None = None,
+        begin: float = 0.0,
+    ) -> Simulation:
+        """With a later `begin` but no solution, the caller must fill in the run's arrays."""
         d, e = self._discretisation, self._discretisation.equations
         check_outputs(e.comm, t_end, callbacks)
+        with collective(e.comm):
+            past = None if after is None else past_of(after, "after")
+            if past:
+                options = past.admit(d, float(t_end), options)
         loads, wavelets = self._loads(self.sources), [source.wavelet for source in self.sources]
         with collective(e.comm):
             warn(
@@ -226,6 +242,12 @@ class AcousticProblem(Strict):
             )
             if d.attenuation:
                 warn(e.comm, beyond_the_fit(d.attenuation.sound, list(filter(None, wavelets))))
+        if past and past.t:
+            stepped = past.planner, past.representation, past.state
+            run = Run(*stepped, loads, float(t_end), options, callbacks, wavelets, past)
+            run.take_over(past)
+            return Simulation(run, self._loads)
+
         pressure, velocity = (
             None if data is None else e.coefficient(data, name, shape)
             for data, name, shape in (
@@ -247,7 +269,11 @@ class AcousticProblem(Strict):
             else PressureAndFlux(self._assembled(operator.scaling), flux)
         )
         state = representation.initial_state(load)
-        run = Run(planner, representation, state, loads, float(t_end), options, callbacks, wavelets)
+        stepped = planner, representation, state
+        past = None
+        if begin:
+            past = Past(planner, representation, options, extremes(state), begin, state, wavelets)
+        run = Run(*stepped, loads, float(t_end), options, callbacks, wavelets, past)
         return Simulation(run, self._loads)
 
     def _loads(self, sources: Sequence[AnySource]) -> list[Load]:
@@ -256,7 +282,11 @@ class AcousticProblem(Strict):
 
 
 def start_again(
-    problem: AcousticProblem, t_end: float, options: Options, callbacks: Sequence[Callback]
+    problem: AcousticProblem,
+    t_end: float,
+    options: Options,
+    callbacks: Sequence[Callback],
+    begin: float = 0.0,
 ) -> Simulation:
-    """A run at t = 0 with the options that a stored one had. Collective, and not public."""
-    return problem._start(t_end, options, callbacks)
+    """A new run with the times and the options that a stored one had. Collective, not public."""
+    return problem._start(t_end, options, callbacks, begin=begin)

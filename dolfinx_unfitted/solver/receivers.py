@@ -1,5 +1,7 @@
 """Traces of the pressure and the velocity at fixed points."""
 
+from mpi4py import MPI
+
 import numpy as np
 import numpy.typing as npt
 from scipy import sparse
@@ -11,6 +13,7 @@ from dolfinx_unfitted.acoustics.representation import Representation
 from dolfinx_unfitted.fem.probe import Probe
 from dolfinx_unfitted.solver.advice import receiver_in_layer
 from dolfinx_unfitted.solver.observers import Labelled, Observer, observer_for
+from dolfinx_unfitted.solver.past import Past
 from dolfinx_unfitted.solver.solution import Solution
 from dolfinx_unfitted.timestepping.lanczos import noise
 from dolfinx_unfitted.timestepping.system import SAME_TIME, Functional, Recording
@@ -80,6 +83,7 @@ class _Traces(Observer):
         # Every step reads the field at all points, which is faster row by row, as it is stored.
         order = np.lexsort(np.floor(d.mesh.induced.grid.to_grid(probe.points)).T)
         probe.points, probe.cells = probe.points[order], probe.cells[order]
+        self._comm = d.comm
         self._route, self._copies = probe.route, np.argsort(order)[copies]
         u, q = representation.pressure_at(probe), representation.flux_at(probe)
         matrices = [
@@ -96,6 +100,25 @@ class _Traces(Observer):
         """The traces so far."""
         columns = np.arange(len(self.labels))
         return {"traces": Labelled(self.recording.values.T, columns, self.labels)}
+
+    def take_over(self, past: Past) -> None:
+        """Take the traces so far from earlier receivers at the same points. Collective."""
+        times = self.recording.times[self.recording.times < past.t / SAME_TIME]
+        for other in past.observers if len(times) else ():
+            if isinstance(other, _Traces) and other._receivers.region == self._receivers.region:
+                known = np.append(other.recording.times, np.inf)
+                at = np.searchsorted(known, times / SAME_TIME)
+                same = np.array_equal(other.labels, self.labels) and all(
+                    known[at] <= times * SAME_TIME
+                )
+                if self._comm.allreduce(same, MPI.LAND):
+                    self.recording.values[:, : len(times)] = other.recording.values[:, at]
+                    return
+        if len(times):
+            raise ValueError(
+                f"The receivers want times before t = {past.t:g}, which the earlier run did not "
+                "record at their points: give them only the later times."
+            )
 
     def deliver(self, reach: float) -> None:
         """Hand the receivers their traces up to a time. Collective."""

@@ -32,7 +32,7 @@ class Simulation(Strict):
     @property
     def t(self) -> float:
         """The time in s up to which the solution is known."""
-        return self.t_end if self.finished else min(self._run.stepper.reach, self.t_end)
+        return self.t_end if self.finished else min(self._run.reach, self.t_end)
 
     @property
     def num_steps(self) -> int:
@@ -51,7 +51,10 @@ class Simulation(Strict):
             FloatingPointError: If the field is found not to be finite.
         """
         if self.finished:
-            raise ValueError(f"The run ended at t = {self.t_end:g}: start one with a later t_end.")
+            raise ValueError(
+                f"The run ended at t = {self.t_end:g}: go on with "
+                "problem.start(later_end, after=simulation.solution())."
+            )
         self._run.step()
 
     def solution(self, t: float | None = None) -> Solution:

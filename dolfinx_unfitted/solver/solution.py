@@ -6,11 +6,11 @@ import numpy.typing as npt
 
 from dolfinx_unfitted._arguments import Strict
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
-from dolfinx_unfitted.acoustics.representation import Representation
 from dolfinx_unfitted.fem import Function
 from dolfinx_unfitted.fem.probe import Probe
+from dolfinx_unfitted.solver.past import Past
 
-__all__ = ["Solution", "discretisation_of"]
+__all__ = ["Solution", "discretisation_of", "past_of"]
 
 
 class Solution(Strict):
@@ -21,27 +21,18 @@ class Solution(Strict):
     Attributes:
         t: The time in s.
         time_step: The step of the coarsest cells, in s.
-        num_steps: The steps taken so far.
+        num_steps: The steps that its run had taken.
         scheme: "taylor" or "chebyshev".
         mass_scaling: Whether the mass is scaled.
         mesh: The mesh.
     """
 
-    def __init__(
-        self,
-        representation: Representation,
-        state: np.ndarray,
-        t: float,
-        time_step: float,
-        num_steps: int,
-        scheme: str,
-        mass_scaling: bool,
-    ) -> None:
-        self._representation, self._state = representation, state
-        self._equations = representation.discretisation.equations
-        self.mesh = self._equations.mesh
-        self.t, self.time_step, self.num_steps, self.scheme = t, time_step, num_steps, scheme
-        self.mass_scaling = mass_scaling
+    def __init__(self, past: Past, num_steps: int) -> None:
+        self._past, self._representation, self._state = past, past.representation, past.state
+        self._equations = past.representation.discretisation.equations
+        self.mesh, self.t, self.num_steps = self._equations.mesh, past.t, num_steps
+        self.time_step, self.scheme = past.options.time_step or 0.0, past.options.scheme
+        self.mass_scaling = past.options.cutoff is not None
 
     def pressure(self, points: npt.ArrayLike, *, region: str | None = None) -> np.ndarray:
         """The pressure in Pa, shape (n,), at the points that this rank passes. Collective.
@@ -108,11 +99,16 @@ class Solution(Strict):
         )
 
 
-def discretisation_of(solution: Solution) -> Discretisation:
-    """The spaces and the walls behind a user's solution, for output. Not public."""
+def past_of(solution: Solution, name: str = "solution") -> Past:
+    """What is behind a user's solution, to go on from it. Not public."""
     if not isinstance(solution, Solution):
         raise ValueError(
-            f"solution is {solution!r:.80}: give what problem.solve(t_end) or "
+            f"{name} is {solution!r:.80}: give what problem.solve(t_end) or "
             "simulation.solution() returned."
         )
-    return solution._representation.discretisation
+    return solution._past
+
+
+def discretisation_of(solution: Solution) -> Discretisation:
+    """The spaces and the walls behind a user's solution, for output. Not public."""
+    return past_of(solution).representation.discretisation

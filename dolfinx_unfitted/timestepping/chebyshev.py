@@ -38,14 +38,15 @@ class Leaping(Protocol):
 
 
 class ChebyshevStepper:
-    """A run from z = 0 whose outputs are all known beforehand.
+    """A run whose outputs are all known beforehand.
 
     Args:
         system: The system.
         warp: The step and the length of the run.
-        rate: z' at t = 0, if any.
+        rate: z' at t = 0, if any, of a run from z = 0.
         loads: Loads that separate. All ranks have equally many.
         times: The ascending times at which `state_at` will be called.
+        origin: Instead of a rate, the whole state at t = 0, in which another run has ended.
     """
 
     def __init__(
@@ -55,11 +56,13 @@ class ChebyshevStepper:
         rate: np.ndarray | None,
         loads: Sequence[Load],
         times: np.ndarray,
+        origin: np.ndarray | None = None,
     ) -> None:
         self._system, self._warp, self._rate, self._times = system, warp, rate, times
+        self._origin, self._impulse = origin, warp.impulse()
         self.time_step, self.num_steps, self._is_sudden = warp.step, 0, rate is not None
         self._loads = [(load, _series(load, warp)) for load in loads]
-        self._start = warp.last - warp.num_steps(bool(loads))
+        self._start = warp.last - warp.num_steps(bool(loads) or origin is not None)
         self._iterates = aligned_zeros(2, system.size)
         self._period = fft.next_fast_len(warp.span(warp.last * warp.step) + _BATCH, real=True)
         self._firsts = np.array([warp.first(t) for t in times])
@@ -94,7 +97,13 @@ class ChebyshevStepper:
         # The initial rate is an impulse. Given half before the step, it is damped as it should be.
         if n == 0 and self._rate is not None:
             other -= step / 2 * self._rate
+        # An origin sets in as gradually as the loads, whose filtered jumps at t = 0 it must cancel.
+        if (origin := self._origin if n <= self._warp.margin else None) is not None:
+            before, now, after = self._impulse[self.num_steps]
+            other += (before, -step / 2 * now) @ origin
         self._system.leap(z, other, step, force)
+        if origin is not None:
+            other += (after, step / 2 * now) @ origin
         if n == 0 and self._rate is not None:
             other += step / 2 * self._rate
             self._rate = None

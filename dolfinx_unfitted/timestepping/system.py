@@ -1,7 +1,7 @@
 """What a time stepper needs to know of a system, its loads and its observers."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -98,6 +98,10 @@ class Load:
             return Load(self.slots[mask], lambda t: factor * self.amplitudes(t)[:, mask], None)
         return Load(self.slots[mask], self.amplitudes, factor * self.shapes[mask])
 
+    def since(self, t: float) -> "Load":
+        """The same on a clock that starts at a later time."""
+        return replace(self, amplitudes=lambda times: self.amplitudes(t + times)) if t else self
+
     def force(self, amplitudes: np.ndarray) -> Force:
         """The force for given amplitudes, shape ([derivatives,] k)."""
         values = amplitudes if self.shapes is None else amplitudes @ self.shapes.T
@@ -131,6 +135,11 @@ class Recording:
 
     def __getitem__(self, times: slice) -> "Recording":
         return Recording(self.functional, self.times[times], self.values[:, times])
+
+    def since(self, t: float) -> "Recording":
+        """The part from a time on, on a clock that starts then. It shares the values."""
+        part = self[int(self.times.searchsorted(t / SAME_TIME)) :]
+        return replace(part, times=np.maximum(part.times - t, 0))
 
     def due(self, reach: float) -> int:
         """For how many of the times `is_due` holds."""

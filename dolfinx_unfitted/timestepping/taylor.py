@@ -21,7 +21,7 @@ from dolfinx_unfitted.timestepping.system import (
     stack_forces,
 )
 
-__all__ = ["Expansion", "TaylorStepper", "cardinal_polynomials"]
+__all__ = ["Expansion", "TaylorStepper", "cardinal_polynomials", "switched_off"]
 
 
 class Expansion:
@@ -145,7 +145,9 @@ class TaylorStepper:
     def memory(self) -> Memory:
         """What the coming steps depend on. Collective."""
         state = self.expansion.evaluate(self.time_step) if self._expanded else self.expansion.state
-        return Memory({"state": state + self._response(self._ends) if self._ends else state}, [])
+        if self._ends:
+            state = state + _response(self.expansion.system, self._ends)
+        return Memory({"state": state}, [])
 
     def skip_to(self, num_steps: int) -> None:
         """Go on from a later step, whose `memory` the caller then fills."""
@@ -170,16 +172,31 @@ class TaylorStepper:
             jumps.append(source.force(impulses @ p[:2]))
             self._ends.append(source.force(-impulses @ [terms @ p, terms[:-1] @ p[1:]]))
         if jumps:
-            self.expansion.state += self._response(jumps)
+            self.expansion.state += _response(self.expansion.system, jumps)
         return stack_forces(forces, degree)
 
-    def _response(self, impulses: Sequence[Force]) -> np.ndarray:
-        """The jump of the state under forces whose rows multiply delta' and delta. Collective."""
-        system, force = self.expansion.system, stack_forces(impulses, 2)
-        rows = aligned_zeros(system.order + 2, system.size)
-        for j in range(2):
-            system.derive(rows[j : j + system.order], rows[j + system.order], force.derivative(j))
-        return rows[2:]
+
+def switched_off(
+    system: System, state: np.ndarray, loads: Sequence[Load], t: float, step: float
+) -> np.ndarray:
+    """A new state, just after some loads have stopped at a time. Collective.
+
+    Only a load F that is differentiated makes it jump, by -F delta' - (F' + r F) delta.
+    """
+    impulses = []
+    for source in loads:
+        if (rate := source.differentiated) is not None:
+            last = _differentiate(source, t, -min(step, t), 10)[:2]
+            impulses.append(source.force(-np.array([[1, 0], [rate, 1]]) @ last))
+    return state + _response(system, impulses) if impulses else state.copy()
+
+
+def _response(system: System, impulses: Sequence[Force]) -> np.ndarray:
+    """The jump of the state under forces whose rows multiply delta' and delta. Collective."""
+    force, rows = stack_forces(impulses, 2), aligned_zeros(system.order + 2, system.size)
+    for j in range(2):
+        system.derive(rows[j : j + system.order], rows[j + system.order], force.derivative(j))
+    return rows[2:]
 
 
 def _differentiate(load: Load, start: float, step: float, count: int) -> np.ndarray:

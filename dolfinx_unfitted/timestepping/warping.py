@@ -87,6 +87,18 @@ class Warp:
             result[:, start : start + 64] = series[:, : count + 1].T
         return result
 
+    def impulse(self) -> np.ndarray:
+        """A filtered delta at t = 0, times the step, around each step n from -margin to margin.
+
+        Returns:
+            Its values at n - 1/2, n and n + 1/2, shape (steps, 3).
+        """
+        period = 4 * self.margin
+        _, gain = self._band(period)
+        turns = np.outer([-0.5, 0, 0.5], np.arange(len(gain)) / period)
+        series = fft.irfft(gain * np.exp(2j * np.pi * turns), period)
+        return series[:, np.arange(-self.margin, self.margin + 1)].T
+
     def _band(self, period: int) -> tuple[np.ndarray, np.ndarray]:
         """The true frequencies of the first discrete ones of a period, and the filter there."""
         fractions = np.sin(np.pi * np.arange(period // 2) / period)

@@ -282,3 +282,50 @@ def test_many_ranks_give_one_line_for_a_fault(mpirun, tmp_path):
     arguments = "-m", "dolfinx_unfitted", "run", "case.toml", "-o", "case.toml"
     result = mpirun(2, *arguments, cwd=tmp_path, check=False)
     assert "it is a file" in refusal((result.returncode, result.stdout, result.stderr))
+
+
+@pytest.mark.parametrize("scheme", ["taylor", "chebyshev"])
+def test_a_later_end_goes_on_from_a_finished_or_a_stopped_run(command, monkeypatch, scheme):
+    def case(end, snapshots):
+        return rod_case(
+            domain={"boundary": "hard"},
+            time={"end": end, "scheme": scheme},
+            mesh={"degree": 4},
+            output={"snapshots": snapshots, "pictures": False, "sample_interval": 0.05},
+        )
+
+    assert command("run case.toml -o whole", case(6, 3))[0] == 0
+    assert command("run case.toml", case(2, 1))[0] == 0
+    assert "time.end = 2.0, not 1.0" in refusal(command("run case.toml --resume", case(1, 1)))
+    assert "snapshots = 1, not 2" in refusal(command("run case.toml --resume", case(2, 2)))
+
+    # It is stopped on its way to a second end, and then asked for a third.
+    with monkeypatch.context() as patch:
+        patch.setattr(Folder, "asks_to_stop", lambda folder: True)
+        assert "stop file" in command("run case.toml --resume", case(4, 2))[1]
+    assert command("run case.toml --resume", case(6, 3))[0] == 0
+    for a, b in zip(numbers("case_results"), numbers("whole"), strict=True):
+        assert abs(a - b).max() < 1e-4 * abs(b).max()
+    assert "finished already" in command("run case.toml --resume")[1]
+
+    Path("case_results/final_state.h5").unlink()
+    assert "no final_state.h5" in refusal(command("run case.toml --resume", case(7, 3)))
+
+
+def test_a_later_end_keeps_the_grid_and_adds_to_the_pictures(command):
+    def chosen(folder):
+        return json.loads(Path(folder, "run.json").read_text())["chosen"]
+
+    short, long = (WATER.replace("3e-5", end) for end in ("1.2e-5", "3e-5"))
+    assert command("run case.toml", short)[0] == 0
+    first = chosen("case_results")
+    assert "first end, t = 1.2e-05 s" in command("run case.toml --resume", long)[1]
+    assert chosen("case_results")["unknowns"] == first["unknowns"]
+    assert Study(MPI.COMM_SELF, Path("case.toml")).problem.num_unknowns > first["unknowns"]
+    assert Image.open("case_results/animation.gif").n_frames == 5
+    saved, wavelet = np.load("case_results/traces.npz"), du.Ricker(2e5, amplitude=1e-5)
+    expected = exact.point_source_pressure(
+        saved["points"].T, saved["times"], (0.008, 0.01), wavelet, rho=1000, c=1500
+    )
+    assert saved["times"][-1] == pytest.approx(3e-5)
+    assert np.linalg.norm(saved["pressure"] - expected) < 2e-3 * np.linalg.norm(expected)

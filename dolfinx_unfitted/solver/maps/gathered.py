@@ -8,7 +8,9 @@ from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.acoustics.representation import Representation
 from dolfinx_unfitted.fem.probe import Probe
 from dolfinx_unfitted.solver.observers import Labelled, Observer
+from dolfinx_unfitted.solver.past import Past
 from dolfinx_unfitted.solver.solution import Solution
+from dolfinx_unfitted.timestepping.system import Leap, Span
 
 __all__ = ["Gatherer", "Map", "fields_of"]
 
@@ -66,7 +68,7 @@ class Gatherer(Observer):
             representation.discretisation,
             representation.pressure_slots,
         )
-        size, callback._gathered = representation.system.size, None
+        size = representation.system.size
         starts = _STRETCH * np.flatnonzero(np.bincount(self._slots // _STRETCH))
         self.stretches = np.column_stack([starts, np.minimum(starts + _STRETCH, size)])
         self.totals = np.zeros((count, size))
@@ -75,6 +77,31 @@ class Gatherer(Observer):
         """The fields so far."""
         labels = self.discretisation.equations.pressure.dofmap.labels()
         return {type(self).__name__.strip("_").lower(): Labelled(self.totals, self._slots, labels)}
+
+    def follow(self, step: Span | Leap) -> None:
+        """Empty the callback of any earlier run. A subclass then takes in the step."""
+        self.callback._gathered = None
+
+    def is_like(self, other: "Gatherer") -> bool:
+        """Whether another of the same class gathers the same fields."""
+        return True
+
+    def take_over(self, past: Past) -> None:
+        """Begin with the fields that the run so far has gathered."""
+        name = type(self.callback).__name__
+        others = [o for o in past.observers if isinstance(o, type(self)) and self.is_like(o)]
+        if not others:
+            raise ValueError(
+                f"The run up to t = {past.t:g} did not end with a {name} like this one, so its "
+                "beginning is unknown: run again from t = 0."
+            )
+        # Its sum over the iterates reaches beyond the end, by an amount that is not known.
+        if past.options.scheme != "taylor":
+            raise ValueError(
+                f"A {name} cannot go on from the Chebyshev scheme: run again from t = 0, with the "
+                "scheme 'taylor' if the end may have to move again."
+            )
+        self.totals[:, self._slots] = others[0].totals[:, self._slots]
 
     def hand_over(self) -> np.ndarray:
         """Give the callback its fields, at the local unknowns, and return them."""

@@ -58,6 +58,7 @@ class _Extremes(Gatherer):
 
     def follow(self, step: Span | Leap) -> None:
         """Take in the extremes of one step's polynomials."""
+        super().follow(step)
         assert isinstance(step, Span)
         if not step.start:
             self.totals[:, self._slots] = step.rows[0, self._slots]

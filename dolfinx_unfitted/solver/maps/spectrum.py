@@ -136,8 +136,13 @@ class _Transform(Gatherer):
         super().__init__(spectrum, representation, 2 * len(self._omega))
         self._stride = 0
 
+    def is_like(self, other: Gatherer) -> bool:
+        """Whether another has the same frequencies."""
+        return isinstance(other, _Transform) and np.array_equal(other._omega, self._omega)
+
     def follow(self, step: Span | Leap) -> None:
         """Add the integral over one step."""
+        super().follow(step)
         if isinstance(step, Span):
             nodes, weights = gauss(len(step.rows))
             s, powers = step.length * nodes, np.arange(len(step.rows))
