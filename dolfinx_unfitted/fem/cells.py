@@ -93,6 +93,23 @@ class Cells:
         """Physical points, shape (cells, k, 2), of reference points ([cells,] k, 2)."""
         return self.origins + reference @ self.offsets[:, 1:3]
 
+    def curved_points(self, reference: np.ndarray) -> np.ndarray:
+        """Like `push_forward`, for points of shape (k, 2), but onto the true, curved cells.
+
+        With barycentric coordinates l1 and l2 for the ends of an arc, and t = (1 + l2 - l1) / 2, a
+        point moves by l1 l2 / (t (1 - t)) times the arc's offset from its chord at t, smoothly.
+        """
+        mesh, points, curved = self.mesh, self.push_forward(reference[None]), self.arcs >= 0
+        if curved.any():
+            arcs, (l1, l2) = self.arcs[curved], reference.T
+            t = np.clip((1 + l2 - l1) / 2, 0, 1)
+            forward = mesh.arcs[arcs, 0] + len(mesh.quadrilaterals) == self.indices[curved]
+            on_arc = mesh.arc_points(arcs, np.where(forward[:, None], t, 1 - t))
+            on_chord = self[curved].push_forward(np.column_stack([1 - t, t])[None])
+            share = l1 * l2 / np.maximum(t * (1 - t), 1e-3)
+            points[curved] += share[:, None] * (on_arc - on_chord)
+        return points
+
     def pull_back(self, points: np.ndarray) -> np.ndarray:
         """Reference coordinates of physical points of shape (cells, k, 2)."""
         return (points - self.origins) @ self.inverse_jacobians

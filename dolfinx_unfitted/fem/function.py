@@ -1,7 +1,7 @@
 """Functions of the unfitted spaces."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 from petsc4py import PETSc
 
@@ -16,6 +16,7 @@ from dolfinx_unfitted._garbage import collect_garbage
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.fem.cells import Cells, cell_rule
 from dolfinx_unfitted.fem.elements import SHAPES, Element
+from dolfinx_unfitted.fem.export import as_dolfinx
 from dolfinx_unfitted.fem.forms.coefficients import as_coefficient, update
 from dolfinx_unfitted.fem.forms.evaluator import evaluate
 from dolfinx_unfitted.fem.forms.form import chunks, lower
@@ -57,13 +58,17 @@ class Function(Strict, Piecewise):
     Args:
         space: The space.
         array: Values for `x.array`, whose memory it shares if they are contiguous doubles.
+        name: What files and pictures call it.
 
     Attributes:
         function_space: The space.
         x: The unknowns, as in DOLFINx.
+        name: As given. It may be assigned.
     """
 
-    def __init__(self, space: FunctionSpace, *, array: np.ndarray | None = None) -> None:
+    def __init__(
+        self, space: FunctionSpace, *, array: np.ndarray | None = None, name: str = "f"
+    ) -> None:
         if not isinstance(space, FunctionSpace):
             raise ValueError(f"The space is {space!r:.80}: make one with fem.functionspace.")
         if array is not None and np.iscomplexobj(array):
@@ -74,6 +79,28 @@ class Function(Strict, Piecewise):
             raise ValueError(f"The array has shape {array.shape}, but the space needs ({size},).")
         super().__init__(space)
         self.function_space, self.mesh, self.x = space, space.mesh, Vector(space, array)
+        self.name = name
+
+    def copy(self) -> "Function":
+        """A function of the same space and name, with values of its own. Not collective."""
+        return Function(self.function_space, array=self.x.array.copy(), name=self.name)
+
+    def to_dolfinx(self) -> dolfinx.fem.Function:
+        """A copy for DOLFINx's writers and `dolfinx.plot`, with the curves and jumps. Collective.
+
+        It is a Lagrange function of the same degree, at least 2, on curved quadrilaterals that
+        share no nodes: three for each triangle. Its mesh has `cell_tags`, and is the same for all
+        functions of that degree on the same regions. To couple to a model, use `interpolate_into`.
+        """
+        return as_dolfinx(self)
+
+    @property
+    def _cpp_object(self) -> NoReturn:
+        """What DOLFINx asks for when it is handed this function."""
+        raise ValueError(f"DOLFINx cannot take an unfitted function: pass {self}.to_dolfinx().")
+
+    def __str__(self) -> str:
+        return str(self.name)
 
     def eval(self, points: npt.ArrayLike, *, region: str | None = None) -> np.ndarray:
         """Values, shape (n,) or (n, 2), at the points that this rank passes. Collective.

@@ -25,7 +25,8 @@ from dolfinx_unfitted._communicators import duplicate
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.fem import Function
 from dolfinx_unfitted.fem.cells import Cells, by_shape
-from dolfinx_unfitted.fem.elements import QUADRILATERAL, TRIANGLE, tabulate
+from dolfinx_unfitted.fem.elements import QUADRILATERAL, TRIANGLE
+from dolfinx_unfitted.fem.export import values_at
 from dolfinx_unfitted.io import series
 from dolfinx_unfitted.io.files import replacing, writing_hdf5
 from dolfinx_unfitted.solver.solution import Solution, discretisation_of
@@ -170,35 +171,9 @@ def _nodes(shape: basix.CellType, order: int) -> np.ndarray:
     return points[np.argsort(places)]
 
 
-def _points(cells: Cells, order: int) -> np.ndarray:
-    """The positions of some cells' nodes, shape (cells, nodes, 2).
-
-    With barycentric coordinates l1 and l2 for the ends of an arc, and t = (1 + l2 - l1) / 2, a node
-    moves by l1 l2 / (t (1 - t)) times the arc's offset from its chord at t. That map is smooth.
-    """
-    reference, mesh = _nodes(cells.shape, order), cells.mesh
-    points, curved = cells.push_forward(reference[None]), cells.arcs >= 0
-    if curved.any():
-        arcs, (l1, l2) = cells.arcs[curved], reference.T
-        t = np.clip((1 + l2 - l1) / 2, 0, 1)
-        forward = mesh.arcs[arcs, 0] + len(mesh.quadrilaterals) == cells.indices[curved]
-        on_arc = mesh.arc_points(arcs, np.where(forward[:, None], t, 1 - t))
-        on_chord = cells[curved].push_forward(np.column_stack([1 - t, t])[None])
-        share = l1 * l2 / np.maximum(t * (1 - t), 1e-3)
-        points[curved] += share[:, None] * (on_arc - on_chord)
-    return points
-
-
 def _values(function: Function, cells: Cells, order: int) -> np.ndarray | None:
     """A function at the nodes of some of this rank's cells, shape (cells, nodes, components)."""
-    if not len(cells):
-        return None
-    element = function.element(cells.shape)
-    coefficients = function.cell_values(cells).reshape(len(cells), -1, element.block_size)
-    if cells.shape == QUADRILATERAL:
-        table = tabulate(element, 0, _nodes(cells.shape, order)[None])[0, 0]
-        return np.tensordot(coefficients[..., 0], table, (1, 1))
-    return tabulate(element, 0, cells.pull_back(_points(cells, order)))[0, ..., 0] @ coefficients
+    return values_at(function, cells, _nodes(cells.shape, order)) if len(cells) else None
 
 
 def _store(dataset: Any, first: int, parts: list[np.ndarray | None], owners: np.ndarray) -> None:
@@ -229,7 +204,7 @@ def _write_mesh(
     connectivity = root.create_dataset("Connectivity", (count,), np.int64)
     offsets, types = [], []
     for cells, order, first in batches:
-        x = _points(cells, order)
+        x = cells.curved_points(_nodes(cells.shape, order))
         numbers = first + np.arange(x.size // 2)
         rows = slice(first, first + len(numbers))
         points[rows], connectivity[rows] = np.pad(x.reshape(-1, 2), [(0, 0), (0, 1)]), numbers

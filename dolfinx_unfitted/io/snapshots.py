@@ -1,5 +1,6 @@
-"""Pictures of the pressure at one time."""
+"""Pictures of the pressure at one time, and of other functions."""
 
+import itertools
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,7 +19,15 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.image import AxesImage
 
-__all__ = ["COLOURS", "Raster", "colour_limit", "draw_interfaces", "draw_pressure", "plot_pressure"]
+__all__ = [
+    "COLOURS",
+    "Raster",
+    "colour_limit",
+    "draw_interfaces",
+    "draw_pressure",
+    "plot_function",
+    "plot_pressure",
+]
 
 _PIXELS = 720
 _PIXELS_AT_ONCE = 2**16
@@ -53,12 +62,42 @@ def plot_pressure(
     pixels = raster.sample(solution.pressure_function())
     if pixels is None:
         return None
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.figure(layout="compressed").add_subplot()
+    ax = ax or _new_axes()
     draw_pressure(ax, raster, pixels, limit or colour_limit(pixels))
     ax.set_title(f"t = {solution.t:.4g} s")
+    return ax
+
+
+def plot_function(
+    function: Function, ax: "Axes | None" = None, *, corners: npt.ArrayLike | None = None
+) -> "Axes | None":
+    """Draw a scalar `fem.Function`, or the magnitude of a vector one, by its name. Collective.
+
+    Args:
+        function: The function.
+        ax: Matplotlib axes on rank 0, by default those of a new figure.
+        corners: The lower left and upper right corner of the view, in m. By default the whole mesh.
+
+    Returns:
+        The axes on rank 0, whose `images[0]` has the colour scale, and None on the others.
+    """
+    if not isinstance(function, Function):
+        raise ValueError(f"function is {function!r:.80}: give a dolfinx_unfitted.fem.Function.")
+    space, parts, label = function.function_space, [function], str(function)
+    mesh = space.mesh.induced
+    if function.ufl_shape:
+        regions = itertools.compress(mesh.names, space.covers)
+        space, label = FunctionSpace(space.mesh, space.degree, regions=[*regions]), f"|{label}|"
+        parts = [Function(space), Function(space)]
+        for k, part in enumerate(parts):
+            part.interpolate(function[k])
+    box = mesh.grid.to_physical(np.array([(0, 0), mesh.grid.shape]))
+    raster = Raster(space, box if corners is None else corners)
+    images = [image for part in parts if (image := raster.sample(part)) is not None]
+    if not images:
+        return None
+    ax = ax or _new_axes()
+    _draw(ax, raster, np.hypot(*images) if function.ufl_shape else images[0], "viridis", label)
     return ax
 
 
@@ -144,18 +183,29 @@ def colour_limit(pixels: np.ndarray) -> float:
 
 def draw_pressure(ax: "Axes", raster: Raster, pixels: np.ndarray, limit: float) -> "AxesImage":
     """Draw an image of the pressure, its colour bar and the interfaces."""
+    image = _draw(ax, raster, pixels, COLOURS, "pressure (Pa)")
+    image.set_clim(-(limit or 1.0), limit or 1.0)
+    return image
+
+
+def _draw(ax: "Axes", raster: Raster, pixels: np.ndarray, name: str, label: str) -> "AxesImage":
     from matplotlib import colormaps
 
     (left, bottom), (right, top) = raster.corners
-    colours = colormaps[COLOURS].with_extremes(bad=_OBSTACLE_COLOUR)
+    colours = colormaps[name].with_extremes(bad=_OBSTACLE_COLOUR)
     image = ax.imshow(
         pixels, colours, origin="lower", extent=(left, right, bottom, top), interpolation="nearest"
     )
-    image.set_clim(-(limit or 1.0), limit or 1.0)
     draw_interfaces(ax, raster.mesh)
     ax.set(xlim=(left, right), ylim=(bottom, top), xlabel="x (m)", ylabel="y (m)")
-    ax.figure.colorbar(image, ax=ax, label="pressure (Pa)")
+    ax.figure.colorbar(image, ax=ax, label=label)
     return image
+
+
+def _new_axes() -> "Axes":
+    import matplotlib.pyplot as plt
+
+    return plt.figure(layout="compressed").add_subplot()
 
 
 def draw_interfaces(ax: "Axes", mesh: InducedMesh) -> None:

@@ -1,5 +1,8 @@
 """To and from DOLFINx meshes."""
 
+from collections.abc import Callable, Sequence
+from typing import Any
+
 from mpi4py import MPI
 
 import basix.ufl
@@ -9,7 +12,7 @@ import ufl
 
 from dolfinx_unfitted.mesh.grid import Grid
 
-__all__ = ["read_grid", "to_dolfinx"]
+__all__ = ["TaggedMesh", "read_grid", "tagged_mesh", "to_dolfinx"]
 
 _REMEDY = (
     "Use a mesh of equal, axis-aligned rectangles, such as dolfinx.mesh.create_rectangle with "
@@ -68,9 +71,27 @@ def read_grid(background: dolfinx.mesh.Mesh) -> Grid:
     return Grid(origin, spacing, active)
 
 
+class TaggedMesh(dolfinx.mesh.Mesh):
+    """A DOLFINx mesh that knows the region of each cell.
+
+    Attributes:
+        cell_tags: The number of each cell's region, as `dolfinx.mesh.MeshTags`.
+        regions: Those numbers by name. The background has 0.
+    """
+
+    cell_tags: dolfinx.mesh.MeshTags
+    regions: dict[str, int]
+
+
 def to_dolfinx(
-    comm: MPI.Comm, shape: str, cells: np.ndarray, points: np.ndarray, owners: np.ndarray
-) -> dolfinx.mesh.Mesh:
+    comm: MPI.Comm,
+    shape: str,
+    cells: np.ndarray,
+    points: np.ndarray,
+    owners: np.ndarray,
+    names: Sequence[str],
+    regions: np.ndarray,
+) -> TaggedMesh:
     """A DOLFINx mesh of straight cells, each on its owner, with no ghosts. Collective.
 
     Args:
@@ -80,16 +101,41 @@ def to_dolfinx(
             ``topology.original_cell_index`` refers to these rows.
         points: Physical coordinates of the vertices, shape (n, 2).
         owners: Rank of each cell.
+        names: Those of the regions.
+        regions: Region of each cell.
     """
     # Each rank hands in an equal slice, so that no rank has to send the whole mesh.
     used, numbers = np.unique(cells, return_inverse=True)
     rows, vertices = (
         np.array_split(np.arange(len(x)), comm.size)[comm.rank] for x in (cells, used)
     )
+    element = basix.ufl.element("Lagrange", shape, 1, shape=(2,))
+    local, x = numbers.reshape(cells.shape)[rows], points[used[vertices]]
+    return tagged_mesh(comm, element, local, x, owners[rows], names, regions.take)
+
+
+def tagged_mesh(
+    comm: MPI.Comm,
+    element: Any,
+    cells: np.ndarray,
+    points: np.ndarray,
+    owners: np.ndarray,
+    names: Sequence[str],
+    regions_of: Callable[[np.ndarray], np.ndarray],
+) -> TaggedMesh:
+    """A mesh from each rank's share of the cells, their owners and the points. Collective.
+
+    The cells and the points are numbered through the ranks in turn. `regions_of` gets those numbers
+    for the cells that this rank then owns.
+    """
 
     def partitioner(*_: object) -> object:
-        return dolfinx.graph.adjacencylist(owners[rows, None].astype(np.int32))._cpp_object
+        return dolfinx.graph.adjacencylist(owners[:, None].astype(np.int32))._cpp_object
 
-    element = ufl.Mesh(basix.ufl.element("Lagrange", shape, 1, shape=(2,)))
-    local = numbers.reshape(cells.shape)[rows].astype(np.int64)
-    return dolfinx.mesh.create_mesh(comm, local, element, points[used[vertices]], partitioner)
+    domain = ufl.Mesh(element)
+    plain = dolfinx.mesh.create_mesh(comm, cells.astype(np.int64), domain, points, partitioner)
+    mesh = TaggedMesh(plain._cpp_object, domain)
+    tags = regions_of(mesh.topology.original_cell_index).astype(np.int32)
+    mesh.cell_tags = dolfinx.mesh.meshtags(mesh, 2, np.arange(len(tags), dtype=np.int32), tags)
+    mesh.cell_tags.name, mesh.regions = "region", {name: k for k, name in enumerate(names)}
+    return mesh

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from dolfinx_unfitted._communicators import duplicate
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.geometry import Tolerance, arrange
-from dolfinx_unfitted.mesh.background import read_grid, to_dolfinx
+from dolfinx_unfitted.mesh.background import TaggedMesh, read_grid, to_dolfinx
 from dolfinx_unfitted.mesh.grid import Grid
 from dolfinx_unfitted.mesh.induced import InducedMesh, induce
 from dolfinx_unfitted.mesh.options import (
@@ -178,34 +178,40 @@ class UnfittedMesh:
 
     @cached_property
     def background(self) -> dolfinx.mesh.Mesh:
-        """The base grid as a DOLFINx mesh. Collective when first used."""
+        """The base grid as a DOLFINx mesh. Collective when first used.
+
+        Unless it was given, its `cell_tags` have the region at the centre of each cell.
+        """
         grid = self.induced.grid
         vertices = np.indices([n + 1 for n in grid.shape]).reshape(2, -1).T
         cells = (np.argwhere(grid.active)[:, None] + CHILDREN) @ (grid.shape[1] + 1, 1)
         owners = np.arange(len(cells)) * self.comm.size // len(cells)
-        return to_dolfinx(self.comm, "quadrilateral", cells, grid.to_physical(vertices), owners)
+        points, mesh = grid.to_physical(vertices), self.induced
+        regions = mesh.regions[mesh.locate(points[cells].mean(axis=1))]
+        return to_dolfinx(self.comm, "quadrilateral", cells, points, owners, mesh.names, regions)
 
     @cached_property
-    def quadrilateral_mesh(self) -> dolfinx.mesh.Mesh | None:
+    def quadrilateral_mesh(self) -> TaggedMesh | None:
         """The uncut cells as a DOLFINx mesh with hanging nodes. Collective when first used.
 
-        It is None if there are none. Facets with hanging nodes count as exterior.
+        It has `cell_tags`, or is None without cells. Facets with hanging nodes count as exterior.
         """
         return self._to_dolfinx("quadrilateral", self.induced.quadrilaterals, 0)
 
     @cached_property
-    def triangle_mesh(self) -> dolfinx.mesh.Mesh | None:
+    def triangle_mesh(self) -> TaggedMesh | None:
         """The sub-triangles, with chords for arcs, as a DOLFINx mesh. Collective when first used.
 
-        It is None if there are none. Facets with hanging nodes count as exterior.
+        It has `cell_tags`, or is None without cells. Facets with hanging nodes count as exterior.
         """
         return self._to_dolfinx("triangle", self.induced.triangles, len(self.induced.levels))
 
-    def _to_dolfinx(self, shape: str, cells: np.ndarray, first: int) -> dolfinx.mesh.Mesh | None:
+    def _to_dolfinx(self, shape: str, cells: np.ndarray, first: int) -> TaggedMesh | None:
         if not len(cells):
             return None
-        points = self.induced.grid.to_physical(self.induced.vertices)
-        return to_dolfinx(self.comm, shape, cells, points, self.owner[first:][: len(cells)])
+        mesh, rows = self.induced, slice(first, first + len(cells))
+        points, owners = mesh.grid.to_physical(mesh.vertices), self.owner[rows]
+        return to_dolfinx(self.comm, shape, cells, points, owners, mesh.names, mesh.regions[rows])
 
     def __repr__(self) -> str:
         mesh, counts = self.induced, self.cell_counts

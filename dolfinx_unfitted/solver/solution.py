@@ -52,11 +52,12 @@ class Solution(Strict):
     def pressure_function(self) -> Function:
         """The pressure in Pa, to use in forms. Not collective."""
         values = self._representation.pressure(self._state)
-        return Function(self._equations.pressure, array=values)
+        return Function(self._equations.pressure, array=values, name="pressure")
 
     def velocity_function(self) -> Function:
         """The particle velocity in m/s, to use in forms. Not collective."""
-        return Function(self._equations.flux, array=-self._representation.flux(self._state))
+        values = -self._representation.flux(self._state)
+        return Function(self._equations.flux, array=values, name="velocity")
 
     def interpolate_into(
         self, function: dolfinx.fem.Function, *, outside: float | None = None
