@@ -22,7 +22,7 @@ from problems import AIR, BOX
 
 # Names without an underscore that the manual leaves out.
 INTERNAL = {
-    "UnfittedMesh": {"accuracy", "induced", "lean", "tidied", "owner", "ufl_domain"},
+    "UnfittedMesh": {"accuracy", "induced", "lean", "moved", "tidied", "owner", "ufl_domain"},
     "Function": {"cell_values", "element", "mesh"},
     "LinearProblem": {"L", "a", "bcs"},
     "Raster": {"require", "spacing", "within"},
@@ -58,6 +58,7 @@ def examples():
         ),
         *(du.Ricker(1), du.GaussianWavelet(1), du.ToneBurst(1), du.SampledWavelet([0, 1], [0, 1])),
         *(du.Source(1.0, np.sin), du.PointSource((0, 0), np.sin), du.PlaneWave((1, 0), np.sin)),
+        *(du.Transducer(points, np.sin), du.Spectrum(1), du.PeakPressure()),
         *(du.Receivers(points, [0]), du.io.FieldWriter(mesh.comm, "unwritten.vtkhdf", [0])),
     ]
 

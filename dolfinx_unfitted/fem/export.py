@@ -84,7 +84,7 @@ def _separate_cells(space: FunctionSpace, degree: int) -> TaggedMesh:
     comm, parts, size = space.mesh.comm, _nodes(space, degree), (degree + 1) ** 2
     points = np.concatenate([[], *(cells.curved_points(nodes).ravel() for cells, nodes in parts)])
     regions = np.concatenate([[], *(c.regions.repeat(len(nodes) // size) for c, nodes in parts)])
-    first = comm.exscan(len(regions)) or 0
+    first = sum(comm.allgather(len(regions))[: comm.rank])
     return tagged_mesh(
         comm,
         _element(degree, (2,)),

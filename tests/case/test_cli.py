@@ -2,12 +2,10 @@
 
 import csv
 import json
-import os
 import shutil
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 from mpi4py import MPI
@@ -21,7 +19,6 @@ from PIL import Image
 
 import dolfinx_unfitted as du
 import exact
-from conftest import ENVIRONMENT, stop
 from dolfinx_unfitted import cli
 from dolfinx_unfitted.case.folder import Folder
 from dolfinx_unfitted.case.pictures import Canvas
@@ -248,25 +245,27 @@ def test_a_signal_leaves_a_checkpoint_and_results(command, monkeypatch, number, 
     assert_same("case_results", "unbroken")
 
 
+# Dies after the first checkpoint that is younger than a snapshot.
+MORTAL = """
+import os, signal
+from dolfinx_unfitted import cli
+from dolfinx_unfitted.case import run
+
+def store(self, name, store=run.Run._store):
+    if os.path.exists("case_results/energy.csv"):
+        store(self, name)
+        signal.raise_signal(signal.SIGKILL)
+
+run.Run._store, run._POLL_SECONDS = store, 0
+cli.main(["run", "case.toml"])
+"""
+
+
 def test_a_killed_run_resumes_on_another_number_of_ranks(command, mpirun):
     case = ROD + "checkpoint_minutes = 1e-9"
     assert command("run case.toml -o unbroken", case)[0] == 0
-    process = subprocess.Popen(
-        [sys.executable, "-m", "dolfinx_unfitted", "run", "case.toml"],
-        env=os.environ | ENVIRONMENT,
-        start_new_session=True,
-    )
-    try:
-        deadline, seen = time.monotonic() + 150, set()
-        # Wait for a checkpoint that is younger than the first snapshot.
-        while len(seen) < 2 and process.poll() is None and time.monotonic() < deadline:
-            if Path("case_results/energy.csv").exists():
-                seen.add(Path("case_results/checkpoint.h5").stat().st_mtime_ns)
-            time.sleep(0.001)
-        process.kill()
-        assert process.wait() == -signal.SIGKILL
-    finally:
-        stop(process)
+    killed = subprocess.run([sys.executable, "-c", MORTAL], timeout=180)
+    assert killed.returncode == -signal.SIGKILL
     shutil.copytree("case_results", "early", ignore=shutil.ignore_patterns("checkpoint.h5"))
 
     Path("case.toml").write_text(ROD)

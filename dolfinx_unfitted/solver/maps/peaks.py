@@ -28,6 +28,9 @@ class PeakPressure(Map):
 
     They are found at the nodes, within the steps too, and interpolated between those. It needs the
     Taylor scheme, which "auto" then takes.
+
+    Attributes:
+        times: Empty: it sees every step.
     """
 
     def maximum(self, points: npt.ArrayLike, *, region: str | None = None) -> np.ndarray:

@@ -39,6 +39,7 @@ class Spectrum(Map):
 
     Attributes:
         frequencies: In Hz, shape (m,), in the order given.
+        times: Empty: it sees every step.
     """
 
     def __init__(self, frequencies: npt.ArrayLike) -> None:
