@@ -41,7 +41,10 @@ def examples():
     u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
     linear = fem.LinearProblem(u * v * dx, v * dx)
     function = linear.solve()
+    problem.sources = [du.PointSource((0, 0), du.Ricker(0.1))]
+    gradient = problem.gradient(du.Receivers(points[:1], [1]), lambda p: (0, p))
     return [
+        gradient,
         *(mesh, problem, problem.matrices, problem.start(), problem.solve(0)),
         *(dx, linear, function, function.x, du.Stepper(linear.A, 0 * linear.A, time_step=1.0)),
         *(du.Circle((0, 0), 1), du.Ellipse((0, 0), (1, 2)), du.Curve(np.exp), du.LevelSet(np.exp)),

@@ -6,7 +6,7 @@ its `materials` as a `Medium` by region, and its round regions as `circles`: (ce
 region, in painting order.
 """
 
-from .cylinder import CoatedCylinder, Cylinder, PlaneWaveOnCylinder
+from .cylinder import CoatedCylinder, Cylinder, PlaneWaveOnCylinder, point_source_on_cylinder
 from .green import point_source_pressure
 from .manufactured import Manufactured
 from .medium import Medium
@@ -23,6 +23,7 @@ __all__ = [
     "PlaneInterface",
     "PlaneWaveOnCylinder",
     "Sphere",
+    "point_source_on_cylinder",
     "point_source_pressure",
     "published_rows",
     "rings_pressure",

@@ -7,11 +7,12 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 from scipy.special import j0
 
+from .green import point_source_pressure
 from .laplace import bromwich_rule, wavelet_rule
 from .medium import Medium
 from .series import Series
 
-__all__ = ["CoatedCylinder", "Cylinder", "PlaneWaveOnCylinder"]
+__all__ = ["CoatedCylinder", "Cylinder", "PlaneWaveOnCylinder", "point_source_on_cylinder"]
 
 
 @dataclass(frozen=True)
@@ -140,3 +141,17 @@ class PlaneWaveOnCylinder:
         outside = np.abs(z) >= self.radius
         u[outside] += self.wavelet(np.ravel(t) - (z.real[outside, None] - start) / background.c)
         return u.reshape(z.size, *np.shape(t))
+
+
+def point_source_on_cylinder(x, times, position, wavelet, centre, radius, rod, tolerance=1e-9):
+    """The pressure, shape (n, times), of a point source beside a rod of some (rho, c).
+
+    Outside, rho = c = 1. The source and the positions are outside.
+    """
+    z, z_source = x[0] + 1j * x[1] - complex(*centre), complex(*position) - complex(*centre)
+    s, weights = wavelet_rule(wavelet, times, tolerance)
+    series = Series([radius], [Medium(*rod), Medium()], s)
+    incident = series.i(-1, radius) * series.k(-1, abs(z_source)) * s[:, None] / (2 * np.pi)
+    incident[:, 1:] *= 2
+    direct = point_source_pressure(x, times, position, wavelet, tolerance=tolerance)
+    return direct + series.field(z, z_source, incident, weights)

@@ -87,15 +87,21 @@ def arrange(
     corners = np.concatenate([np.empty(0, dtype=complex), *(z[sharp] for z, sharp in rings)])
     shared = np.setdiff1d(partings([z for z, _ in rings]), corners)
     parted = replace(setting, corners=np.append(corners, shared))
+
+    def arranged(graph: Graph, vertices: np.ndarray, report: Report | None = None) -> Arrangement:
+        interfaces, nodes = graph.interfaces(vertices)
+        for interface in interfaces:
+            interface.shape = shapes[names[interface.left]]
+        return Arrangement(names, interfaces, nodes, graph, report)
+
     if tolerances:
         loops = _loops(shapes, domain, parted, faults, tolerances)
         graph, report = tidy(loops, parted, tolerances)
-        interfaces, nodes = graph.interfaces(np.unique([graph.start, graph.end]))
-        return Arrangement(names, interfaces, nodes, graph, report)
+        return arranged(graph, np.unique([graph.start, graph.end]), report)
 
     def exactly(setting: Setting) -> Arrangement:
         overlay = Overlay(_loops(shapes, domain, setting, faults), names, setting)
-        return Arrangement(names, *overlay.graph.interfaces(overlay.vertices), overlay.graph)
+        return arranged(overlay.graph, overlay.vertices)
 
     # Splines that run on through a parting all but always cross. Where they do not, they stay as
     # they are, since a stored run may rest on that mesh.

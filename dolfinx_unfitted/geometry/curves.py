@@ -1,12 +1,13 @@
 """Lines, elliptic arcs and splines as segments."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from dolfinx_unfitted.geometry.segments import DEGREE, Segments
 
-__all__ = ["cubic_spline", "elliptic_arc", "lines", "polyline"]
+__all__ = ["cubic_spline", "cubics", "elliptic_arc", "lines", "polyline"]
 
 _ARC_STEP = np.radians(4.5)
 # On such a step the next term of Taylor's series is 1e-18 of the radius.
@@ -39,14 +40,19 @@ def elliptic_arc(centre: complex, a: complex, b: complex, sweep: float = 2 * np.
     return Segments.from_polynomials(coefficients, np.ones(count), knots).flattened()
 
 
-def cubic_spline(
+def cubic_spline(z: np.ndarray, **options: Any) -> Segments:
+    """The `cubics` through some points, in flat segments."""
+    return cubics(z, **options).flattened()
+
+
+def cubics(
     z: np.ndarray,
     *,
     parameter: np.ndarray | None = None,
     periodic: bool = False,
     directions: tuple[complex | None, complex | None] = (None, None),
 ) -> Segments:
-    """The twice differentiable piecewise cubic through some points.
+    """The twice differentiable piecewise cubic through some points: a segment between each two.
 
     Args:
         z: The points. If periodic, the last repeats the first.
@@ -67,4 +73,4 @@ def cubic_spline(
     jumps = abs(spline.c[0] - np.roll(spline.c[0], 1)) * np.maximum(widths, np.roll(widths, 1)) ** 3
     knots = jumps > _NEGLIGIBLE_KNOT * abs(z - z[0]).max()
     knots[0] |= not periodic
-    return Segments.from_polynomials(coefficients, widths, knots).flattened()
+    return Segments.from_polynomials(coefficients, widths, knots)

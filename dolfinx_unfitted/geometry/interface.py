@@ -1,6 +1,7 @@
 """Smooth curves between two regions."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +23,10 @@ class Interface:
         closed: Whether it is a loop without a corner. Then any t is taken modulo 1.
         samples: Rising t from 0 to 1, between which the tangent turns by at most 5 degrees.
         breakpoints: The t at which some derivative jumps. Quadrature must split there.
+        shape: The shape whose outline it is: that of the region on its left.
     """
+
+    shape: Any = None
 
     def __init__(self, segments: Segments, left: int, right: int, start: int, end: int) -> None:
         self.left, self.right, self.start, self.end = left, right, start, end
@@ -60,6 +64,7 @@ class InterfaceTable:
         nodes: The nodes at its start and its end, shape (n, 2); -1 if it is closed.
         samples: The keys of all `Interface.samples`, sorted.
         breakpoints: Those of all `Interface.breakpoints`.
+        shapes: The shape of each region that has an outline among them.
     """
 
     def __init__(self, interfaces: Sequence[Interface]) -> None:
@@ -69,6 +74,7 @@ class InterfaceTable:
 
         self.sides = np.array([(i.left, i.right) for i in interfaces], dtype=int).reshape(-1, 2)
         self.nodes = np.array([(i.start, i.end) for i in interfaces], dtype=int).reshape(-1, 2)
+        self.shapes = {int(i.left): i.shape for i in interfaces}
         self.samples = keys([i.samples for i in interfaces])
         self.breakpoints = keys([i.breakpoints for i in interfaces])
         self._starts = keys([i.samples[:-1] for i in interfaces])

@@ -11,7 +11,7 @@ from dolfinx_unfitted._arguments import is_positive
 from dolfinx_unfitted.model.attenuation import Attenuation
 from dolfinx_unfitted.model.raster import Raster
 
-__all__ = ["Material", "Obstacle", "Property", "continued_material", "sampled"]
+__all__ = ["Held", "Material", "Obstacle", "Property", "continued_material", "sampled"]
 
 Property = float | Callable[[np.ndarray], Any]
 
@@ -66,14 +66,25 @@ class Obstacle:
             raise ValueError(f"An obstacle is 'soft' or 'hard', not {self.kind!r}.")
 
 
+@dataclass(frozen=True, eq=False)
+class Held:
+    """A function of position that beyond a box keeps the values that it has on the box's sides."""
+
+    function: Callable[[np.ndarray], Any]
+    box: np.ndarray
+
+    def __call__(self, x: np.ndarray) -> Any:
+        """The values at points of shape (3, n)."""
+        return self.function(np.clip(x, *np.pad(self.box, [(0, 0), (0, 1)])[..., None]))
+
+
 def continued_material(material: Material | Obstacle, box: np.ndarray) -> Material | Obstacle:
     """One that beyond a box keeps the values that it has on the box's sides, as a PML needs."""
     if isinstance(material, Obstacle):
         return material
-    low, high = np.pad(box, [(0, 0), (0, 1)])[..., None]
 
     def held(value: Property) -> Property:
-        return (lambda x: value(np.clip(x, low, high))) if callable(value) else value
+        return Held(value, box) if callable(value) else value
 
     law = material.attenuation
     law = law and type(law)(*map(held, vars(law).values()))  # type: ignore[arg-type]

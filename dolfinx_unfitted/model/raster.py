@@ -6,7 +6,7 @@ import numpy.typing as npt
 from dolfinx_unfitted._arguments import checked_box
 from dolfinx_unfitted.linalg.jit import kernel
 
-__all__ = ["MOST_PIXELS", "Raster"]
+__all__ = ["MOST_PIXELS", "Raster", "pixel_derivatives"]
 
 MOST_PIXELS = 10**8
 # Beside a jump the cubics overshoot by 7% of it. They are cut off at this share of the least pixel.
@@ -55,11 +55,14 @@ class Raster:
         points = np.asarray(x, dtype=float)
         if points.shape[:1] not in ((2,), (3,)):
             raise ValueError(f"The points have shape {points.shape}: pass shape (2, n) or (3, n).")
-        rows = (self.corners[1, 1] - points[1].ravel()) / self.spacing[1] - 0.5
-        columns = (points[0].ravel() - self.corners[0, 0]) / self.spacing[0] - 0.5
-        values = np.empty(len(rows))
-        _interpolate(self.pixels, rows, columns, values)
+        values = np.empty(points[0].size)
+        _interpolate(self.pixels, *self._places(points), values)
         return np.maximum(values, self._floor).reshape(points.shape[1:])
+
+    def _places(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and the columns of some points, which are whole at the centres of pixels."""
+        rows = (self.corners[1, 1] - x[1].ravel()) / self.spacing[1] - 0.5
+        return rows, (x[0].ravel() - self.corners[0, 0]) / self.spacing[0] - 0.5
 
     def __repr__(self) -> str:
         rows, columns = self.pixels.shape
@@ -83,6 +86,14 @@ class Raster:
         last = np.array(self.pixels.shape[::-1]) - 1
         (left, low), (right, high) = np.clip((box - self.corners[0]) // self.spacing, 0, last)
         return self.pixels[::-1][int(low) : int(high) + 1, int(left) : int(right) + 1][::-1]
+
+
+def pixel_derivatives(raster: Raster, x: np.ndarray, slopes: np.ndarray, out: np.ndarray) -> None:
+    """Add to `out` the derivative in each pixel, given those in the values at points (2, n)."""
+    cut_off = raster(x) <= raster._floor
+    _spread(np.where(cut_off, 0, slopes), *raster._places(x), out)
+    if cut_off.any():
+        out.flat[raster.pixels.argmin()] += _FLOOR * slopes[cut_off].sum()
 
 
 @kernel
@@ -115,3 +126,14 @@ def _interpolate(
             for a in range(4):
                 total += down[b] * along[a] * (pixels[j[b], i[a]] - base)
         out[n] = base + total
+
+
+@kernel
+def _spread(values: np.ndarray, rows: np.ndarray, columns: np.ndarray, out: np.ndarray) -> None:
+    """The transpose of `_interpolate`."""
+    for n in range(len(values)):
+        j, down = _stencil(rows[n], out.shape[0])
+        i, along = _stencil(columns[n], out.shape[1])
+        for b in range(4):
+            for a in range(4):
+                out[j[b], i[a]] += down[b] * along[a] * values[n]

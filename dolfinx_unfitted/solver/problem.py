@@ -26,11 +26,15 @@ from dolfinx_unfitted.model.sources import AnySource, checked_sources
 from dolfinx_unfitted.model.walls import BoundarySpec
 from dolfinx_unfitted.solver.advice import beyond_the_fit, under_resolution
 from dolfinx_unfitted.solver.cutoff import choose_cutoff
+from dolfinx_unfitted.solver.gradient.misfit import Misfit
+from dolfinx_unfitted.solver.gradient.result import Gradient, check_request, wanted_regions
+from dolfinx_unfitted.solver.gradient.shot import SetUp, Shot
 from dolfinx_unfitted.solver.observers import Callback
 from dolfinx_unfitted.solver.options import Options
 from dolfinx_unfitted.solver.past import Past, extremes
 from dolfinx_unfitted.solver.planner import Planner
 from dolfinx_unfitted.solver.progress import run_to_end
+from dolfinx_unfitted.solver.receivers import Receivers
 from dolfinx_unfitted.solver.run import Run, check_outputs
 from dolfinx_unfitted.solver.simulation import Simulation
 from dolfinx_unfitted.solver.solution import Solution, past_of
@@ -108,9 +112,10 @@ class AcousticProblem(Strict):
             and all(s.wavelet for s in sources)
         )
         wavelets = [source.wavelet for source in sources if source.wavelet] if known else None
-        self._discretisation = Discretisation(
+        self._discretise = lambda materials: Discretisation(
             mesh, materials, degree, boundary, mass == "lumped", wavelets, axis
         )
+        self._discretisation, self._materials = self._discretise(materials), dict(materials)
         d = self._discretisation
         self._operator = cache(partial(Operator, d))
         self._scaled_planner = lru_cache(1)(
@@ -213,6 +218,40 @@ class AcousticProblem(Strict):
         options = Options(scheme, order, gamma, time_step, local_steps, mass_scaling)
         return self._start(t_end, options, callbacks, after)
 
+    def gradient(
+        self,
+        receivers: Receivers,
+        misfit: Misfit,
+        *,
+        materials: Sequence[str] | None = None,
+        mass_scaling: bool | None = None,
+    ) -> Gradient:
+        """A misfit of the traces, with its derivatives in the shapes and materials. Collective.
+
+        It runs from rest to the receivers' last time, and then backwards, by the Chebyshev scheme.
+
+        Args:
+            receivers: Where and when the misfit listens. They are given their traces.
+            misfit: A function of the pressure, shape (points, times), that returns its value and
+                its derivative in each sample. If the ranks passed different points, their values
+                are summed.
+            materials: The regions whose `Gradient.material` is found in the same runs. By default,
+                those with a `Raster`.
+            mass_scaling: As for `solve`.
+        """
+        with collective(self.mesh.comm):
+            at_rest = self.initial_pressure is None and self.initial_velocity is None
+            check_request(receivers, misfit, self.sources, at_rest, self._matrix_free)
+            regions = wanted_regions(self.mesh, self._materials, materials)
+        t_end, options = float(receivers.times.max()), Options(mass_scaling=mass_scaling)
+        check_outputs(self.mesh.comm, t_end, [receivers])
+        loads, wavelets = self._loads(self.sources), [source.wavelet for source in self.sources]
+        self._advise(t_end)
+        cutoff = choose_cutoff(self._discretisation, options, t_end, wavelets, [])
+        planner = self._scaled_planner(cutoff) if cutoff else self._planner
+        set_up = SetUp(planner, list(self.sources), loads, self._materials, self._discretise)
+        return Gradient([Shot(set_up, receivers, misfit, regions)])
+
     @cached_property
     def _planner(self) -> Planner:
         return Planner(self._operator())
@@ -233,15 +272,7 @@ class AcousticProblem(Strict):
             if past:
                 options = past.admit(d, float(t_end), options)
         loads, wavelets = self._loads(self.sources), [source.wavelet for source in self.sources]
-        with collective(e.comm):
-            warn(
-                e.comm,
-                under_resolution(
-                    e.mesh.induced, e.medium, e.degree, list(filter(None, wavelets)), t_end
-                ),
-            )
-            if d.attenuation:
-                warn(e.comm, beyond_the_fit(d.attenuation.sound, list(filter(None, wavelets))))
+        self._advise(t_end)
         if past and past.t:
             stepped = past.planner, past.representation, past.state
             run = Run(*stepped, loads, float(t_end), options, callbacks, wavelets, past)
@@ -275,6 +306,14 @@ class AcousticProblem(Strict):
             past = Past(planner, representation, options, extremes(state), begin, state, wavelets)
         run = Run(*stepped, loads, float(t_end), options, callbacks, wavelets, past)
         return Simulation(run, self._loads)
+
+    def _advise(self, t_end: float) -> None:
+        d, e = self._discretisation, self._discretisation.equations
+        wavelets = [source.wavelet for source in self.sources if source.wavelet]
+        with collective(e.comm):
+            warn(e.comm, under_resolution(e.mesh.induced, e.medium, e.degree, wavelets, t_end))
+            if d.attenuation:
+                warn(e.comm, beyond_the_fit(d.attenuation.sound, wavelets))
 
     def _loads(self, sources: Sequence[AnySource]) -> list[Load]:
         d = self._discretisation

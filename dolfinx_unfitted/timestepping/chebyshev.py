@@ -77,6 +77,11 @@ class ChebyshevStepper:
         return max(self._n - self._n % 2 - self._warp.margin, 0) * self.time_step
 
     @property
+    def iterates(self) -> tuple[np.ndarray, np.ndarray]:
+        """The latest iterate and the one before it. The next step overwrites the second."""
+        return self._iterates[self._n % 2], self._iterates[1 - self._n % 2]
+
+    @property
     def _n(self) -> int:
         return self._start + self.num_steps
 

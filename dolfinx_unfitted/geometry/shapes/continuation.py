@@ -31,7 +31,10 @@ def continued(shape: Any, box: np.ndarray, padded: np.ndarray) -> Any:
     if isinstance(shape, LabelImage):
         outward = np.c_[[-1, 1]]
         sides = ((shape._box - box) * outward >= -side_tolerance(box)) & (padded != box)
-        return shape._window(np.where(sides, box, shape._box), np.where(sides, padded, np.nan))
+        image = shape._window(np.where(sides, box, shape._box), np.where(sides, padded, np.nan))
+        if image is not shape:
+            image._continues = shape, box
+        return image
     if isinstance(shape, Polygon | shapely.Geometry):
         return _polygon(shape, box, padded)
     return shape
@@ -94,7 +97,7 @@ def _polygon(shape: Any, box: np.ndarray, padded: np.ndarray) -> Any:
         return polygon._find_corners(z) | (beyond >= -tolerance) | (beside > tolerance)
 
     result = Drawing(drawn_out(geometry, box, padded), corners)
-    result._guesses_corners = polygon._guesses_corners
+    result._guesses_corners, result._continues = polygon._guesses_corners, (polygon, box)
     return result
 
 

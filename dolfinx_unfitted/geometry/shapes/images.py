@@ -27,7 +27,8 @@ from dolfinx_unfitted.geometry.shapes.pixels import (
     require_modest,
     vote,
 )
-from dolfinx_unfitted.geometry.shapes.polygons import rings_of, runs_between
+from dolfinx_unfitted.geometry.shapes.polygons import rings_of
+from dolfinx_unfitted.geometry.shapes.rings import runs_between
 from dolfinx_unfitted.geometry.shapes.smooth import Setting, Shape
 from dolfinx_unfitted.geometry.shapes.staircases import filtered, without_hairpins
 

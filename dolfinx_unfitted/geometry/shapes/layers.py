@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dolfinx_unfitted._advice import warn
-from dolfinx_unfitted.geometry.curves import cubic_spline, polyline
+from dolfinx_unfitted.geometry.curves import cubic_spline, cubics, polyline
 from dolfinx_unfitted.geometry.errors import Flaw, GeometryError
 from dolfinx_unfitted.geometry.fitting import fit
 from dolfinx_unfitted.geometry.numerics import as_complex, as_real
@@ -23,6 +23,7 @@ from dolfinx_unfitted.geometry.shapes.arguments import (
     point_list,
     require_finite,
 )
+from dolfinx_unfitted.geometry.shapes.derivatives import Chain, OutlineLoad, vertex_derivatives
 from dolfinx_unfitted.geometry.shapes.smooth import Setting, Shape
 
 __all__ = ["MOST_STRAYING", "Below", "levelled"]
@@ -83,6 +84,16 @@ class Below(Shape):
         rest = polyline(np.array([left, left.real + floor, right.real + floor, right]))
         return [Segments.join([top.reversed(), rest])]
 
+    def _derivatives(self, load: OutlineLoad) -> dict[str, Any]:
+        """Those in a level height, or in the points."""
+        if callable(self._height):
+            return super()._derivatives(load)
+        if not isinstance(self._height, np.ndarray):
+            return {"height": float(load.vectors.imag.sum())}
+        edges = (lambda z: cubics(z, parameter=z.real)) if self._smooth else polyline
+        chain = Chain(distinct(np.sort(self._height)), edges)
+        return {"height": vertex_derivatives([chain], load, self._height)}
+
     def _graph_of_function(self, height: Height, setting: Setting) -> Segments:
         left, right = setting.low.real, setting.high.real
 
@@ -119,6 +130,7 @@ def levelled(layer: Below, left: float, right: float) -> Below:
     """The same layer between two values of x, and level beyond them."""
     result = copy.copy(layer)
     result._span = tuple(np.clip([left, right], *layer._span))
+    result._continues = layer, np.array([(left, -np.inf), (right, np.inf)])
     return result
 
 

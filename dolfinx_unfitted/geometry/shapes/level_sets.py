@@ -16,7 +16,8 @@ from dolfinx_unfitted.geometry.numerics import EPSILON, as_complex, as_real, fin
 from dolfinx_unfitted.geometry.segments import Segments
 from dolfinx_unfitted.geometry.shapes.arguments import evaluate
 from dolfinx_unfitted.geometry.shapes.fields import SmoothField
-from dolfinx_unfitted.geometry.shapes.polygons import runs_between, without_collinear
+from dolfinx_unfitted.geometry.shapes.polygons import without_collinear
+from dolfinx_unfitted.geometry.shapes.rings import runs_between
 from dolfinx_unfitted.geometry.shapes.smooth import Setting, Shape
 
 __all__ = ["LevelSet"]

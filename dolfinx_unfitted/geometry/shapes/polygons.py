@@ -2,27 +2,25 @@
 
 import copy
 import re
-from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
 import shapely
 
 from dolfinx_unfitted.geometry.crossings import self_crossings
-from dolfinx_unfitted.geometry.curves import cubic_spline, polyline
+from dolfinx_unfitted.geometry.curves import polyline
 from dolfinx_unfitted.geometry.errors import Flaw, GeometryError
 from dolfinx_unfitted.geometry.numerics import EPSILON, as_complex, as_real
 from dolfinx_unfitted.geometry.segments import Segments
 from dolfinx_unfitted.geometry.shapes.arguments import distinct, numbers, point_list, require_finite
+from dolfinx_unfitted.geometry.shapes.derivatives import OutlineLoad, vertex_derivatives
+from dolfinx_unfitted.geometry.shapes.rings import LEAST_CURVE_EDGES, smoothed
 from dolfinx_unfitted.geometry.shapes.smooth import Setting, Shape
 
-__all__ = ["Polygon", "partings", "rings_of", "runs_between", "turns", "without_collinear"]
+__all__ = ["Polygon", "partings", "rings_of", "turns", "without_collinear"]
 
 # Shapely's buffers turn by 5.6 or 11.3 degrees at a vertex, depending on how they are called.
 _CORNER_DEGREES = 15.0
-_LEAST_CURVE_EDGES = 6
-# A straight side among the edges of a curve is this many times its neighbour and their median.
-_SIDE_TO_NEIGHBOUR, _SIDE_TO_MEDIAN = 4.0, 2.0
 
 
 class Polygon(Shape):
@@ -45,7 +43,7 @@ class Polygon(Shape):
                 geometry = shapely.Polygon(as_real(np.roll(z, -np.isfinite(z).argmax())))
         self._geometry = geometry
         self._guesses_corners = corner_degrees is None
-        self._least_edges = _LEAST_CURVE_EDGES if corner_degrees is None else 2
+        self._least_edges = LEAST_CURVE_EDGES if corner_degrees is None else 2
         rule = "corner_degrees must be a number from 0 to 180"
         degrees = numbers(_CORNER_DEGREES if corner_degrees is None else corner_degrees, (), rule)
         if not 0 <= degrees <= 180:
@@ -82,9 +80,18 @@ class Polygon(Shape):
             if sharp.all():
                 loops.append(polyline(_with_stops_near_domain(np.append(z, z[0]), setting)))
             else:
-                runs = runs_between(z, sharp)
-                loops.append(Segments.join(_smooth(run, not sharp.any()) for run in runs))
+                chain = smoothed(z, sharp)
+                loops.append(chain.edges(chain.vertices).flattened())
         return loops
+
+    def _derivatives(self, load: OutlineLoad) -> dict[str, Any]:
+        """Those in the vertices. Each stays a corner, or a sample of a curve, as it is now."""
+        rings = (distinct(np.append(z, z[0]))[:-1] for z in rings_of(_parts(self._geometry)))
+        rolled = (np.roll(z, -turns(z).argmax()) for z in rings if len(z) >= 3)
+        chains = [smoothed(z, self._find_corners(z)) for z in rolled]
+        given = vars(self)["geometry"]
+        points = given if isinstance(given, np.ndarray) else shapely.get_coordinates(given)
+        return {"geometry": vertex_derivatives(chains, load, as_complex(points))}
 
     def _marked_rings(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """The vertices of each ring, and which of them are corners."""
@@ -118,13 +125,6 @@ def partings(rings: list[np.ndarray]) -> np.ndarray:
     ends = np.array(np.divmod(edges, len(points)))
     shared = np.unique(ends[:, counts > 1])
     return points[shared[np.bincount(ends.ravel())[shared] > 2]]
-
-
-def runs_between(z: np.ndarray, stops: np.ndarray) -> list[np.ndarray]:
-    """The vertices of a ring from each stop to the next, or once around if there is none."""
-    at = np.flatnonzero(stops) if stops.any() else np.zeros(1, dtype=int)
-    twice = np.tile(z, 2)
-    return [twice[a : b + 1] for a, b in pairwise([*at, at[0] + len(z)])]
 
 
 def without_collinear(z: np.ndarray) -> np.ndarray:
@@ -220,39 +220,3 @@ def _with_stops_near_domain(z: np.ndarray, setting: Setting) -> np.ndarray:
     within = (offsets.real + size < stops) & (stops < offsets.real + lengths - size)
     points = centre + heading * (stops + 1j * offsets.imag)
     return np.insert(z, long[np.nonzero(within)[0]] + 1, points[within])
-
-
-def _straight_sides(lengths: np.ndarray, closed: bool) -> np.ndarray:
-    """Which edges between two corners are too long to be samples of a curve."""
-    padded = np.pad(lengths, 1, mode="wrap" if closed else "edge")
-    long = lengths > _SIDE_TO_MEDIAN * np.median(lengths)
-    abrupt = long & (lengths > _SIDE_TO_NEIGHBOUR * np.minimum(padded[:-2], padded[2:]))
-    # A few long edges in a row are sides if one of them is. Many are a wider curve.
-    row = np.cumsum(~long)
-    if closed:
-        row %= row[-1]
-    few = np.bincount(row, long) - np.bincount(row, abrupt) < _LEAST_CURVE_EDGES
-    return abrupt | (long & (few & (np.bincount(row, abrupt) > 0))[row])
-
-
-def _smooth(z: np.ndarray, closed: bool) -> Segments:
-    """Splines through the vertices between two corners, tangent to any straight sides."""
-    if len(z) == 2:
-        return polyline(z)
-    steps = np.diff(z)
-    lengths = abs(steps)
-    straight = _straight_sides(lengths, closed)
-    if not straight.any():
-        return cubic_spline(z, periodic=closed)
-    if closed and not straight[0]:
-        z = np.roll(z[:-1], -straight.argmax())
-        return _smooth(np.append(z, z[0]), closed)
-
-    headings = [None, *(steps / lengths), steps[0] / lengths[0] if closed else None]
-    sides = np.flatnonzero(straight)
-    return Segments.join(
-        polyline(z[a : b + 1])
-        if straight[a]
-        else cubic_spline(z[a : b + 1], directions=(headings[a], headings[b + 1]))
-        for a, b in pairwise(np.unique([0, *sides, *(sides + 1), len(steps)]))
-    )

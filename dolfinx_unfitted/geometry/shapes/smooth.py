@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dolfinx_unfitted.geometry.curves import cubic_spline, elliptic_arc
+from dolfinx_unfitted.geometry.curves import cubic_spline, cubics, elliptic_arc
 from dolfinx_unfitted.geometry.errors import Flaw, GeometryError
 from dolfinx_unfitted.geometry.fitting import fit
 from dolfinx_unfitted.geometry.numerics import EPSILON, as_complex, as_real
@@ -22,6 +22,7 @@ from dolfinx_unfitted.geometry.shapes.arguments import (
     point_of,
     point_text,
 )
+from dolfinx_unfitted.geometry.shapes.derivatives import Chain, OutlineLoad, vertex_derivatives
 
 __all__ = ["Circle", "Curve", "Ellipse", "Setting", "Shape", "Spline", "follow"]
 
@@ -56,9 +57,19 @@ class Setting:
 class Shape(Described, ABC):
     """A part of the plane."""
 
+    # If it is a user's shape that was carried on beyond a box: that shape, and the box.
+    _continues: "tuple[Shape, np.ndarray] | None" = None
+
     @abstractmethod
     def _loops(self, setting: Setting) -> list[Segments]:
         """Closed curves of flat segments with the shape on their left, true within the domain."""
+
+    def _derivatives(self, load: OutlineLoad) -> dict[str, Any]:
+        """Those in the constructor's arguments, given those in some points of the outline."""
+        raise GeometryError(
+            f"{self!r} is not made of numbers to take derivatives in. Use along(name, "
+            "displacement), with the way that your parameter moves its outline."
+        )
 
 
 class Ellipse(Shape):
@@ -98,6 +109,16 @@ class Ellipse(Shape):
         """The outline."""
         return [elliptic_arc(self._centre, *self._axes)]
 
+    def _derivatives(self, load: OutlineLoad) -> dict[str, Any]:
+        """Those in the centre, the semi-axes and the angle."""
+        turn = np.exp(-1j * self._angle)
+        offsets, vectors = (load.points - self._centre) * turn, load.vectors * turn
+        return {
+            "centre": as_real(load.vectors.sum()),
+            "semi_axes": (as_real(offsets) * as_real(vectors)).sum(axis=0) / self._semi_axes,
+            "angle": float(np.vdot(offsets, vectors).imag),
+        }
+
 
 class Circle(Ellipse):
     """The inside of a circle.
@@ -123,6 +144,11 @@ class Circle(Ellipse):
 
     def __repr__(self) -> str:
         return f"Circle({point_text(self._centre)}, {self._semi_axes[0]})"
+
+    def _derivatives(self, load: OutlineLoad) -> dict[str, Any]:
+        """Those in the centre and the radius."""
+        ellipse = super()._derivatives(load)
+        return {"centre": ellipse["centre"], "radius": float(ellipse["semi_axes"].sum())}
 
 
 class Curve(Shape):
@@ -178,6 +204,12 @@ class Spline(Shape):
         if len(z) < 4:
             raise Flaw(z[0], "has fewer than three different points. Add more.")
         return [cubic_spline(np.append(z[:-1], z[0]), periodic=True).anticlockwise()]
+
+    def _derivatives(self, load: OutlineLoad) -> dict[str, Any]:
+        """Those in the points."""
+        z = distinct(np.append(self._points, self._points[0]))[:-1]
+        chain = Chain(z, lambda z: cubics(np.append(z, z[0]), periodic=True))
+        return {"points": vertex_derivatives([chain], load, self._points)}
 
     def _piece(self) -> Segments:
         """The open curve."""
