@@ -9,6 +9,7 @@ dependencies:
   - petsc=*=*real*
   - petsc4py
   - mpich
+  - libblas=*=*openblas
   - contourpy>=1.2.1
   - ezdxf>=1.4
   - h5py>=3.11

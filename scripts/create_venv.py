@@ -22,8 +22,10 @@ VENV = ROOT / ".venv"
 PYTHON = VENV / "bin" / "python"
 LINK = "existing_dolfinx.pth"
 WHEEL_PYTHONS = ("3.12", "3.13")
+# Left to itself conda may take BLIS, which is far slower on the small matrices of cells.
+BLAS = "libblas=*=*openblas"
 # Only what must share DOLFINx's MPI and HDF5. pip adds the rest.
-CONDA_PACKAGES = ("python=3.13", "fenics-dolfinx=0.11", "petsc=*=real*", "mpich", "h5py")
+CONDA_PACKAGES = ("python=3.13", "fenics-dolfinx=0.11", "petsc=*=real*", "mpich", "h5py", BLAS)
 
 HAS_DOLFINX = """
 import sys, mpi4py.MPI, petsc4py.PETSc, dolfinx

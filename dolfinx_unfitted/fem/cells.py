@@ -61,7 +61,8 @@ class Cells:
     @cached_property
     def inverse_jacobians(self) -> np.ndarray:
         """Derivative of reference coordinate j by physical coordinate i, indexed [cell, i, j]."""
-        return np.linalg.inv(self.offsets[:, 1:3])
+        (a, b), (c, d) = self.offsets[:, 1:3].transpose(1, 2, 0)  # LAPACK would be called for each
+        return np.stack([d, -b, -c, a], axis=1).reshape(-1, 2, 2) / (a * d - b * c)[:, None, None]
 
     @cached_property
     def arcs(self) -> np.ndarray:
