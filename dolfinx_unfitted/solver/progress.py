@@ -33,7 +33,7 @@ class Progress:
         self._bar: Any = None
         self._draws = _is_watched() if wanted is None else wanted
         self._began = self._then = monotonic()
-        self._steps_then = simulation.num_steps
+        self._steps_then: int | None = None
         self._due = self._began + (_BAR_DELAY if self._draws else _BETWEEN_LINES)
 
     def __enter__(self) -> "Progress":
@@ -45,16 +45,20 @@ class Progress:
 
     def update(self) -> None:
         """Report, if that is due. It is cheap enough to call at every step."""
-        if self._wanted is False or (now := monotonic()) < self._due:
+        now, steps = monotonic(), self._simulation.num_steps
+        if self._steps_then is None:  # the first step may have had to compile
+            self._then, self._steps_then = now, steps
+        if self._wanted is False or now < self._due:
             return
-        steps = self._simulation.num_steps
         total = max(round(self._simulation.expected_steps), steps)
         if self._draws:
             self._draw(steps, total)
             self._due = now + _BETWEEN_BARS
             return
-        # The latest pace, since the first steps may compile or be of a slower scheme.
-        left = (now - self._then) / max(steps - self._steps_then, 1) * (total - steps)
+        if steps == self._steps_then:
+            return
+        # The latest pace, since the first steps may be of a slower scheme.
+        left = (now - self._then) / (steps - self._steps_then) * (total - steps)
         line = f"Step {steps} of about {total}, with {duration_text(left)} left."
         if _LOGGER.isEnabledFor(logging.INFO):
             _LOGGER.info(line)
