@@ -88,6 +88,23 @@ def mpirun():
     return run
 
 
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Run the command in this process, in an empty folder. Gives its status and its output."""
+    from dolfinx_unfitted import cli
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, case=None):
+        if case is not None:
+            Path("case.toml").write_text(case)
+        with pytest.raises(SystemExit) as ending:
+            cli.main(line.split())
+        return ending.value.code, *capsys.readouterr()
+
+    return run
+
+
 def pytest_addoption(parser):
     parser.addoption(
         "--quick", action="store_true", help="Run one case of each short test, in serial."

@@ -26,10 +26,12 @@ class Symmetry:
     Attributes:
         side: The side of the box that is an axis, if any.
         radial: The coordinate that is the radius, if any.
+        origin: That coordinate of the axis, in m.
     """
 
     side: str | None = None
     radial: int | None = None
+    origin = 0.0
 
     def weight(self, component: int | None = None) -> Any:
         """The swept length in UFL, for the pressure or for one component of the flux."""
@@ -51,18 +53,18 @@ class Axis(Symmetry):
 
     def __init__(self, mesh: UnfittedMesh, side: str) -> None:
         self.side, self.radial, grid = side, SIDES.index(side) // 2, mesh.induced.grid
-        self._x, self._origin = ufl.SpatialCoordinate(mesh), float(grid.origin[self.radial])
+        self._x, self.origin = ufl.SpatialCoordinate(mesh), float(grid.origin[self.radial])
         self._least = _LEAST_RADIUS * float(grid.spacing[self.radial])
 
     def weight(self, component: int | None = None) -> Any:
         """The circumference in UFL, for the pressure or for one component of the flux."""
-        r = self._x[self.radial] - self._origin
+        r = self._x[self.radial] - self.origin
         return 2 * np.pi * (ufl.max_value(r, self._least) if component == 1 - self.radial else r)
 
     def weight_at(self, points: np.ndarray, component: Any = None) -> np.ndarray:
         """The same at points of shape (..., 2)."""
         least = np.where(component == 1 - self.radial, self._least, 0)
-        return 2 * np.pi * np.maximum(points[..., self.radial] - self._origin, least)
+        return 2 * np.pi * np.maximum(points[..., self.radial] - self.origin, least)
 
     def on_axis(self, cells: Cells) -> np.ndarray:
         """Whether each of some quadrilaterals has an edge on the axis."""

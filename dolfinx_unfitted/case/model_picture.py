@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from dolfinx_unfitted.case.grids import properties_of
 from dolfinx_unfitted.case.study import Study
-from dolfinx_unfitted.io.snapshots import draw_interfaces
+from dolfinx_unfitted.io.plots import draw_interfaces
 from dolfinx_unfitted.model.raster import Raster
 
 __all__ = ["draw_model"]

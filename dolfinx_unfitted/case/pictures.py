@@ -15,25 +15,39 @@ from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import EngFormatter, MaxNLocator
 from PIL import Image
 
+from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.case.model_picture import draw_model
 from dolfinx_unfitted.case.study import Study
+from dolfinx_unfitted.geometry.numerics import as_real
 from dolfinx_unfitted.io.files import replacing
-from dolfinx_unfitted.io.snapshots import COLOURS, Raster, draw_interfaces, draw_pressure
+from dolfinx_unfitted.io.maps import plot_map
+from dolfinx_unfitted.io.pixels import Pixels
+from dolfinx_unfitted.io.plots import COLOURS, draw_interfaces, draw_pressure
 from dolfinx_unfitted.io.traces import Gather
 from dolfinx_unfitted.model.materials import Obstacle
+from dolfinx_unfitted.model.sources import Transducer, outline_of
+from dolfinx_unfitted.solver.maps.gathered import Map
 
-__all__ = ["Canvas", "animate", "draw_energy", "draw_mesh", "draw_traces"]
+__all__ = [
+    "Canvas",
+    "animate",
+    "draw_energy",
+    "draw_losses",
+    "draw_map",
+    "draw_mesh",
+    "draw_traces",
+]
 
 # Beyond these, cells would be smaller than a few pixels, and names or traces would overlap.
 _MOST_CELLS, _MOST_NAMES, _MOST_TRACES, _MOST_FRAMES = 40_000, 12, 30, 300
-_DPI = 100
+_DPI, _DECIBELS = 100, 50
 _SECONDS = EngFormatter("s")
 
 
 class Canvas:
     """The figure of the snapshots. What is the same in all of them is laid out and drawn once."""
 
-    def __init__(self, study: Study, raster: Raster) -> None:
+    def __init__(self, study: Study, raster: Pixels) -> None:
         self._ax = ax = _map(raster.corners)
         self._image = draw_pressure(ax, raster, np.zeros(raster.shape), 1.0)
         assert self._image.colorbar and isinstance(ax.figure, Figure)
@@ -124,7 +138,7 @@ def draw_traces(path: Path, gather: Gather) -> None:
     if count == 1:
         ax.plot(gather.times, gather.pressure[0], "k", lw=0.9)
         ax.set_ylabel("pressure (Pa)")
-        ax.set_title(_short(gather.labels[0]), parse_math=False)
+        ax.set_title(_short(gather.stations.labels[0]), parse_math=False)
         return _save(ax, path)
     if count <= _MOST_TRACES:
         ax.plot(gather.times, rows - gather.pressure.T / peak, "k", lw=0.9)
@@ -137,16 +151,48 @@ def draw_traces(path: Path, gather: Gather) -> None:
         image.set_clim(-limit, limit)
         ax.figure.colorbar(image, ax=ax, label="pressure (Pa)", format=EngFormatter())
         rows = rows[:: count // _MOST_NAMES]
-    labels = gather.labels
+    labels = gather.stations.labels
     ax.set_yticks(rows, [_short(labels[k]) for k in rows], parse_math=False)
     _save(ax, path)
 
 
-def draw_energy(path: Path, times: np.ndarray, energies: np.ndarray) -> None:
+def draw_energy(path: Path, times: np.ndarray, energies: np.ndarray, label: str) -> None:
     """Draw the history of the energy."""
     ax = _timeline(3.5, times[-1])
     ax.plot(times, energies, "k.-", clip_on=False)
-    ax.set(ylabel="energy (J/m)", ylim=(0, None))
+    ax.set(ylabel=label, ylim=(0, None))
+    _save(ax, path)
+
+
+def draw_map(path: Path, study: Study, gathered: Map, frequency: float | None) -> None:
+    """Draw a map: in dB if the case asks for a transmission loss. Collective."""
+    ax = _map(study.frame.box) if study.comm.rank == 0 else None
+    decibels = _DECIBELS if frequency and study.case.output.transmission_loss else None
+    plot_map(gathered, ax, frequency=frequency, decibels=decibels, corners=study.frame.box)
+    with collective(study.comm):
+        if ax:
+            ax.set_title(EngFormatter("Hz")(frequency) if frequency else "")
+            _draw_markers(ax, study)
+            _save(ax, path)
+
+
+def draw_losses(
+    path: Path, lines: Sequence[np.ndarray], frequencies: np.ndarray, losses: np.ndarray
+) -> None:
+    """Draw transmission losses of shape (points, frequencies), along the lines of those points."""
+    ax = Figure((8, 4), layout="constrained").add_subplot(ylabel="transmission loss (dB re 1 m)")
+    # Against the coordinate that changes along all lines, or else the distance along each.
+    ways = {int(np.ptp(line, axis=0).argmax()) for line in lines}
+    k = ways.pop() if len(ways) == 1 else None
+    parts = np.split(losses, np.cumsum([len(line) for line in lines])[:-1])
+    for line, part in zip(lines, parts, strict=True):
+        along = np.hypot(*(line - line[0]).T) if k is None else line[:, k]
+        for f, loss in zip(frequencies, part.T, strict=True):
+            ax.plot(along, loss, lw=1, label=f"{f:g} Hz, from ({line[0, 0]:g}, {line[0, 1]:g})")
+    ax.set_xlabel(f"{'distance along the line' if k is None else 'xy'[k]} (m)")
+    ax.invert_yaxis()
+    if len(ax.lines) <= _MOST_NAMES:
+        ax.legend()
     _save(ax, path)
 
 
@@ -196,6 +242,10 @@ def _draw_markers(ax: Axes, study: Study) -> dict[str, object]:
         (handles["receiver"],) = ax.plot(*study.stations.points.T, "gv", ms=size, **style)
     if len(study.source_points):
         (handles["source"],) = ax.plot(*study.source_points.T, "*", c="gold", ms=12, **style)
+    for source in study.sources:
+        if isinstance(source, Transducer):
+            path = as_real(outline_of(source)).T
+            (handles["transducer"],) = ax.plot(*path, c="gold", lw=2, scalex=False, scaley=False)
     return handles
 
 

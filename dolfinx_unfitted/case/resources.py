@@ -25,6 +25,7 @@ _MESH_CELL = 120  # on every rank
 _UNKNOWN = 200  # the stepper's vectors, the sums of snapshots and a snapshot's flux
 _LAYER_UNKNOWN = 560  # more, in a PML
 _TRIANGLE, _TRIANGLE_ENTRY = 7500, 135  # and for each entry of its mass matrix
+_MAP_UNKNOWN = 80  # two fields: gathered, handed over, and divided to be written
 _RECEIVER_NODE = 120  # for each node of its cell
 _TRACE_SAMPLE = 75  # three values: recorded, gathered and formatted
 _SOURCE_STEP = 300  # the Chebyshev scheme transforms each wavelet over the whole run
@@ -39,6 +40,7 @@ _FORMATS = {"npz": 24, "csv": 21, "specfem": 50}  # for a sample
 _REMEDIES = {
     "cells": "Check that all is in SI units, or lower the frequency or the accuracy",
     "receivers": "Take fewer receivers, or a longer output.sample_interval",
+    "maps": "Ask for fewer frequencies in output.spectrum",
     "steps": "Check that all is in SI units, end earlier, or set time.scheme = 'taylor'",
 }
 
@@ -50,7 +52,7 @@ class Needs(NamedTuple):
         memory: For all ranks together.
         disk: For the results, and two checkpoints while one replaces the other.
         first_rank: The part of the memory that rank 0 takes.
-        cause: What takes the most memory: "cells", "receivers" or "steps".
+        cause: What takes the most memory: "cells", "receivers", "maps" or "steps".
     """
 
     memory: float
@@ -116,6 +118,8 @@ def _needs(
     receivers, snapshots = len(study.stations.names), len(case.snapshot_times())
     samples, (steps, kept) = receivers * float(study.num_samples), _chebyshev_steps(study)
     on_triangle, histories = (p + 1) * (p + 2) / 2, 48 * kept * receivers
+    maps = len(output.spectrum) + output.peak_pressure
+    unknowns = p**2 * quadrilaterals + on_triangle * triangles
     # While a receiver's row is made, it has a copy of its cell's matrix of the flux.
     recording = receivers * _RECEIVER_NODE * (p + 1) ** 2 + max(
         receivers * 16 * p * (p + 1) ** 3, histories + _TRACE_SAMPLE * samples
@@ -125,17 +129,18 @@ def _needs(
         + p**2 * (_UNKNOWN * quadrilaterals + _LAYER_UNKNOWN * in_layer)
         + triangles * (_TRIANGLE + _TRIANGLE_ENTRY * on_triangle**2),
         "receivers": recording,
+        "maps": maps * _MAP_UNKNOWN * unknowns,
         "steps": ranks * steps * (_SOURCE_STEP + 8 * len(study.sources)),
     }
     memory = ranks * _RANK + _PICTURES * output.pictures + sum(parts.values())
     unshared = _PICTURES * output.pictures + _TRACE_SAMPLE * samples
 
     points = quadrilaterals * (p + 1) ** 2 + triangles * (p + 3) * (p + 4) / 2
-    fields = 8 * points * (4 + snapshots * (1 + 3 * output.velocity))
-    pictures = _PICTURE * (snapshots + 1) + _FRAME * min(snapshots, 300) * output.animation
+    fields = 8 * points * (4 + snapshots * (1 + 3 * output.velocity) + 4 * bool(maps) + 2 * maps)
+    pictures = _PICTURE * (snapshots + 1 + maps) + _FRAME * min(snapshots, 300) * output.animation
     formats = [*output.traces, *["csv", "csv"] * (output.velocity and "csv" in output.traces)]
     checkpoint = (
-        _STORED_UNKNOWN * (p**2 * quadrilaterals + on_triangle * triangles)
+        (_STORED_UNKNOWN + 16 * maps) * unknowns
         + _STORED_LAYER_UNKNOWN * p**2 * in_layer
         + histories
         + 24 * samples

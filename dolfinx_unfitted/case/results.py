@@ -10,7 +10,8 @@ from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.case.folder import Folder
 from dolfinx_unfitted.case.study import Study
 from dolfinx_unfitted.io.fields import FieldWriter
-from dolfinx_unfitted.io.snapshots import Raster, colour_limit
+from dolfinx_unfitted.io.pixels import Pixels
+from dolfinx_unfitted.io.plots import colour_limit
 from dolfinx_unfitted.io.traces import Gather, write_table
 from dolfinx_unfitted.solver.solution import Solution
 from dolfinx_unfitted.timestepping.system import SAME_TIME
@@ -40,7 +41,8 @@ class Results:
         self.times, self.receivers = study.case.snapshot_times(), study.receivers()
         self.times = self.times[self.times > since * SAME_TIME] if since else self.times
         self.history, self._writes = history, study.comm.rank == 0
-        self._raster: Raster | None = None
+        self._raster: Pixels | None = None
+        self._energy_label = "energy (J)" if study.case.domain.axis else "energy (J/m)"
         self._fields = FieldWriter(
             study.comm,
             folder / "fields.vtkhdf",
@@ -66,7 +68,8 @@ class Results:
             if self._writes:
                 self.history.append([solution.t, energy, limit])
                 times, energies, _ = np.transpose(self.history)
-                write_table(self._folder / "energy.csv", times, ["energy (J/m)"], energies[None])
+                columns = ("time (s)", times), (self._energy_label, energies)
+                write_table(self._folder / "energy.csv", columns)
 
     def draw_mesh(self) -> None:
         """Draw the mesh, if pictures are wanted."""
@@ -100,7 +103,9 @@ class Results:
                     pictures.draw_traces(self._folder / "traces.png", gather)
                 if len(self.history) > 1:
                     times, energies, _ = np.transpose(self.history)
-                    pictures.draw_energy(self._folder / "energy.png", times, energies)
+                    pictures.draw_energy(
+                        self._folder / "energy.png", times, energies, self._energy_label
+                    )
                 frames = list(filter(Path.exists, map(self._frame, range(len(self.history)))))
                 if self._output.animation and len(frames) > 1:
                     pictures.animate(self._folder / "animation.gif", frames)
@@ -114,7 +119,7 @@ class Results:
 
     def _sample(self, solution: Solution) -> np.ndarray | None:
         pressure = solution.pressure_function()
-        self._raster = self._raster or Raster(pressure.function_space, self._study.frame.box)
+        self._raster = self._raster or Pixels(pressure.function_space, self._study.frame.box)
         return self._raster.sample(pressure)
 
     @cached_property

@@ -7,6 +7,7 @@ from functools import partial
 
 from dolfinx_unfitted._memory import peak_memory
 from dolfinx_unfitted.case.folder import CHECKPOINT, FINAL_STATE, Folder
+from dolfinx_unfitted.case.maps import Maps
 from dolfinx_unfitted.case.results import Results
 from dolfinx_unfitted.case.resuming import Stored
 from dolfinx_unfitted.case.stopping import Stop, Watch
@@ -53,7 +54,8 @@ class Run:
         """Take on a study's outputs."""
         self._study, self._settings, self._since = study, study.case.settings(), since
         self._results = Results(study, self._folder, history, since)
-        return [self._results.receivers, self._results]
+        self._maps = Maps(study)
+        return [self._results.receivers, self._results, *self._maps.callbacks]
 
     def complete(self, watch: Watch, report: Callable[[], None]) -> Stop | None:
         """Step to the end, or until there is a reason to stop, and write the results.
@@ -73,6 +75,7 @@ class Run:
                 self._write_traces()
                 self._results.draw_histories()
                 if not stop:
+                    self._maps.write(self._folder)
                     self._store(FINAL_STATE)
             except (FloatingPointError, OSError):
                 for salvage in (partial(self._record, "failed"), self._write_traces):

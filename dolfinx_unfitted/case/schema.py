@@ -1,7 +1,7 @@
 """The tables and keys of a case file. The manual's page on cases explains each."""
 
 from dataclasses import fields
-from typing import Annotated, Any, Literal, Self, cast
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainSerializer, WrapValidator, model_validator
@@ -22,23 +22,20 @@ from dolfinx_unfitted.case.section import (
     Positive,
     Section,
 )
+from dolfinx_unfitted.case.sources import SourceTable
 from dolfinx_unfitted.fem.elements import MAX_DEGREE
 from dolfinx_unfitted.fem.measures import SIDES
 from dolfinx_unfitted.io.readers import tables
-from dolfinx_unfitted.model import wavelets
 from dolfinx_unfitted.model.pml import PML
-from dolfinx_unfitted.model.sources import AnySource, PlaneWave, PointSource
-from dolfinx_unfitted.model.walls import KINDS
+from dolfinx_unfitted.model.walls import AXES, KINDS
 from dolfinx_unfitted.timestepping.scheme import MAX_ORDER
 
 __all__ = ["VERSION", "Case", "ReceiverGroup"]
 
 VERSION = 1
-_MOST_SNAPSHOTS, _MOST_RECEIVERS = 9999, 10**6
+_MOST_SNAPSHOTS, _MOST_RECEIVERS, _MOST_FREQUENCIES = 9999, 10**6, 1000
 # A longer run's spectrum is not found by sampling its wavelets.
 _MOST_PERIODS = 5e4
-
-_PULSES = {"ricker": wavelets.Ricker, "gaussian": wavelets.GaussianWavelet}
 
 
 def _word_or_table(value: Any, as_word: Any) -> Any:
@@ -75,6 +72,16 @@ class _Domain(Section):
     corners: Corners | None = None
     boundary: Annotated[_Sides, BeforeValidator(_on_all_sides)] = Field(default_factory=_Sides)
     pml_cells: Count | None = None
+    axis: Annotated[Literal["left", "bottom"], Keyword] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _leaves_its_axis_alone(cls, data: Any) -> Any:
+        sides = data.get("boundary") if isinstance(data, dict) else None
+        axis = str(data.get("axis")).strip().lower() if sides else None
+        if isinstance(sides, dict) and axis in AXES and axis in sides:
+            raise ValueError(f"the side {axis!r} is the axis: give it no boundary")
+        return data
 
     def conditions(self) -> dict[Any, Any]:
         """The boundary, as `AcousticProblem` takes it."""
@@ -82,6 +89,7 @@ class _Domain(Section):
         return {
             side: words.get(c, c) if isinstance(c, str) else KINDS[min(c)](*c.values())
             for side, c in self.boundary
+            if side != self.axis
         }
 
 
@@ -115,65 +123,6 @@ class _Mesh(Section):
             self.need("degree")
             self.forbid("once the cells are given", "accuracy", "frequency")
         return self
-
-
-class _Source(Section):
-    type: Annotated[Literal["point", "plane"], Keyword] = "point"
-    position: Point | None = None
-    direction: Point | None = None
-    origin: Point | None = None
-    wavelet: Annotated[Literal["ricker", "gaussian", "tone_burst", "table"], Keyword]
-    frequency: Positive | None = None
-    cycles: Positive = 5.0
-    file: File | None = None
-    delay: Number | None = None
-    amplitude: Number = 1.0
-
-    @model_validator(mode="after")
-    def _has_the_keys_of_its_kind(self) -> Self:
-        if self.type == "point":
-            self.forbid('without type = "plane"', "direction", "origin")
-            self.need("position")
-        else:
-            self.forbid("for a plane wave", "position")
-            self.need("direction")
-        needed, other = ("file", "frequency") if self.wavelet == "table" else ("frequency", "file")
-        self.forbid(f"for the wavelet {self.wavelet!r}", other)
-        self.need(needed)
-        if self.wavelet != "tone_burst":
-            self.forbid(f"for the wavelet {self.wavelet!r}", "cycles")
-        return self
-
-    def onset(self) -> float:
-        """The time up to which the wavelet is known to be under a thousandth of its peak."""
-        if not self.frequency:
-            return -np.inf
-        half = (self.cycles / 2 if self.wavelet == "tone_burst" else 1) / self.frequency
-        return cast(wavelets.Ricker, self._wavelet()).delay - half
-
-    def build(self) -> AnySource:
-        if self.position:
-            return PointSource(self.position, self._wavelet())
-        assert self.direction
-        return PlaneWave(self.direction, self._wavelet(), self.origin)
-
-    def _wavelet(self) -> wavelets.Wavelet:
-        if self.file:
-            times, values = tables.read_samples(
-                self.file, "pressure" if self.type == "plane" else None
-            )
-            shifted = times + (self.delay or 0)
-            if shifted[0] < 0 and abs(values[shifted <= 0]).max() > 1e-3 * abs(values).max():
-                raise ValueError(
-                    f"the wavelet in {self.file} is under way before the run starts at t = 0: "
-                    f"set delay = {-times[0]:.10g}"
-                )
-            return wavelets.SampledWavelet(shifted, self.amplitude * values)
-        assert self.frequency
-        pulse = self.frequency, self.delay, self.amplitude
-        if self.wavelet == "tone_burst":
-            return wavelets.ToneBurst(*pulse, cycles=self.cycles)
-        return _PULSES[self.wavelet](*pulse)
 
 
 class ReceiverGroup(Section):
@@ -217,6 +166,18 @@ def _count_or_times(value: Any, as_times: Any) -> Any:
     return as_times(value) if isinstance(value, list) else value
 
 
+class Profile(Section):
+    """Evenly spaced points along a line."""
+
+    line: tuple[Point, Point]
+    count: Annotated[Count, Field(ge=2, le=_MOST_RECEIVERS)] = 500
+
+    @property
+    def points(self) -> np.ndarray:
+        """Those, shape (count, 2)."""
+        return np.linspace(*self.line, self.count)
+
+
 class _Output(Section):
     folder: Location | None = None
     snapshots: Annotated[
@@ -231,6 +192,21 @@ class _Output(Section):
     )
     sample_interval: Positive | None = None
     checkpoint_minutes: Positive = 10.0
+    spectrum: Annotated[
+        list[Positive],
+        BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
+        Field(max_length=_MOST_FREQUENCIES),
+    ] = Field(default_factory=list)
+    peak_pressure: Flag = False
+    transmission_loss: Annotated[list[Profile], Listed] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _has_distinct_frequencies(self) -> Self:
+        if len({f"{f:.10g}" for f in self.spectrum}) < len(self.spectrum):
+            raise ValueError("the spectrum lists a frequency twice: remove one")
+        if self.transmission_loss and not self.spectrum:
+            raise ValueError("transmission_loss needs its frequencies: add spectrum = [...], in Hz")
+        return self
 
 
 class Case(Section):
@@ -243,7 +219,7 @@ class Case(Section):
     background: Filling | None = None
     layers: Layers | None = None
     regions: Annotated[list[AnyRegion], Listed] = Field(default_factory=list)
-    sources: Annotated[list[_Source], Listed, Field(min_length=1)]
+    sources: Annotated[list[SourceTable], Listed, Field(min_length=1)]
     receivers: Annotated[list[ReceiverGroup], Listed] = Field(default_factory=list)
     output: _Output = Field(default_factory=_Output)
 
@@ -271,6 +247,22 @@ class Case(Section):
                 f"time.end spans {periods:.3g} periods of a source: check that it is in s, and if "
                 "so give mesh.frequency"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _can_have_its_maps(self) -> Self:
+        output, first = self.output, self.sources[0]
+        if output.peak_pressure and self.time.scheme == "chebyshev":
+            raise ValueError("output.peak_pressure needs the Taylor scheme: leave out time.scheme")
+        if output.spectrum and any(source.waveform != first.waveform for source in self.sources):
+            raise ValueError(
+                "output.spectrum is the steady state for one wavelet: let the sources differ only "
+                "in its delay and amplitude"
+            )
+        if output.transmission_loss and not (
+            len(self.sources) == 1 and first.position and first.amplitude
+        ):
+            raise ValueError("output.transmission_loss is measured from one point source: give one")
         return self
 
     def snapshot_times(self) -> np.ndarray:

@@ -18,6 +18,7 @@ from dolfinx_unfitted.case.frame import Frame
 from dolfinx_unfitted.case.grids import check_placing
 from dolfinx_unfitted.case.reader import read_case
 from dolfinx_unfitted.case.regions import Filling
+from dolfinx_unfitted.fem.measures import SIDES
 from dolfinx_unfitted.geometry.shapes.smooth import Shape
 from dolfinx_unfitted.io.readers.tables import Stations
 from dolfinx_unfitted.io.readers.text import FileFormatError
@@ -66,10 +67,10 @@ class Study:
         with collective(comm):
             self.case, self.inputs = read_case(path)
             self.first_end = first_end or self.case.time.end
-            self.sources = []
+            self.sources, speed = [], getattr(self.case.background, "c", None)
             for k, source in enumerate(self.case.sources, 1):
                 with self._blaming(f"sources[{k}]"):
-                    self.sources.append(source.build())
+                    self.sources.append(source.build(speed if isinstance(speed, float) else None))
             self._box = box = self._read_box()
             self._fillings = fillings = self._read_fillings(box)
             self.materials = {name: filling.material() for name, filling in fillings.items()}
@@ -82,6 +83,7 @@ class Study:
                 k = int(inside.argmin())
                 sides = " x ".join(f"[{low:.10g}, {high:.10g}]" for low, high in box.T)
                 raise self._misplaced(k, f"outside the domain {sides}: move it inside")
+            self._check_profiles()
             self.sample_interval = self.case.output.sample_interval or self._fine_interval()
 
     @property
@@ -111,14 +113,21 @@ class Study:
     def mesh(self) -> UnfittedMesh:
         """The mesh, with every source and receiver found in a fluid."""
         mesh = self.design.mesh(self.comm, self.shapes)
-        induced, points = mesh.induced, np.clip(self._points, *self.frame.box)
+        regions, in_fluid = self._locate(mesh, self._points)
+        if not in_fluid.all():
+            k = int(in_fluid.argmin())
+            raise self._misplaced(k, f"inside the obstacle {regions[k]!r}: move it into a fluid")
+        return mesh
+
+    def locate(self, points: np.ndarray) -> tuple[list[str], np.ndarray]:
+        """The region of each of some points in the box, and whether it is a fluid."""
+        return self._locate(self.mesh, points)
+
+    def _locate(self, mesh: UnfittedMesh, points: np.ndarray) -> tuple[list[str], np.ndarray]:
+        induced, points = mesh.induced, np.clip(points, *self.frame.box)
         fluid = np.array([isinstance(self.materials[name], Material) for name in induced.names])
         regions = induced.regions[induced.locate_within(points, fluid)]
-        if not fluid[regions].all():
-            k = int(fluid[regions].argmin())
-            obstacle = induced.names[regions[k]]
-            raise self._misplaced(k, f"inside the obstacle {obstacle!r}: move it into a fluid")
-        return mesh
+        return [induced.names[k] for k in regions], fluid[regions]
 
     @cached_property
     def problem(self) -> AcousticProblem:
@@ -126,7 +135,12 @@ class Study:
         boundary = {**self.case.domain.conditions(), **self.design.layers}
         materials = {n: continued_material(m, self.frame.box) for n, m in self.materials.items()}
         return AcousticProblem(
-            self.mesh, materials, degree=self.degree, sources=self.sources, boundary=boundary
+            self.mesh,
+            materials,
+            degree=self.degree,
+            sources=self.sources,
+            boundary=boundary,
+            axis=self.case.domain.axis,
         )
 
     def receivers(self) -> Receivers:
@@ -195,7 +209,13 @@ class Study:
         else:
             with self._blaming("mesh"):
                 design = design_for(
-                    box, self.materials, self.sources, layers, frequency=mesh.frequency, **wanted
+                    box,
+                    self.materials,
+                    self.sources,
+                    layers,
+                    frequency=mesh.frequency,
+                    axis=self.case.domain.axis,
+                    **wanted,
                 )
             design = replace(design, layers=layers) if self.case.domain.pml_cells else design
         refine = design.resolution.refine | {
@@ -238,6 +258,17 @@ class Study:
             if "specfem" in self.case.output.traces:
                 seismogram_names(stations)
         return stations
+
+    def _check_profiles(self) -> None:
+        profiles, axis = self.case.output.transmission_loss, self.case.domain.axis
+        with self._blaming("output.transmission_loss"):
+            for profile in profiles:
+                if not self.frame.holds(np.array(profile.line)).all():
+                    raise ValueError(f"the line {[*map(list, profile.line)]} leaves the domain")
+            if profiles and axis:
+                radii = (self.source_points - self.frame.box[0])[:, SIDES.index(axis) // 2]
+                if radii[0] > self.frame.tolerance:
+                    raise ValueError("off the axis the source is a ring: move it onto the axis")
 
     def _fine_interval(self) -> float:
         """A round time, at most a quarter of the shortest period that the grid or sources hold."""

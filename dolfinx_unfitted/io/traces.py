@@ -1,7 +1,7 @@
 """Traces as CSV, NPZ and SPECFEM2D's seismograms. Nothing here is collective."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -42,24 +42,16 @@ class Gather:
             stations, receivers.times[:m], receivers.pressure[:, :m], receivers.velocity[:, :m]
         )
 
-    @property
-    def labels(self) -> list[str]:
-        """The stations' names, with their networks if those differ."""
-        names, networks = self.stations.names, self.stations.networks
-        if len(set(networks)) == 1:
-            return list(names)
-        return [f"{network}.{name}" for network, name in zip(networks, names, strict=True)]
-
     def write_pressure(self, path: Path) -> None:
         """Write a table with a column for each station."""
-        write_table(path, self.times, [f"p {name} (Pa)" for name in self.labels], self.pressure)
+        labels = (f"p {name} (Pa)" for name in self.stations.labels)
+        write_table(path, [("time (s)", self.times), *zip(labels, self.pressure, strict=True)])
 
     def write_velocity(self, path: Path) -> None:
         """Write a table with two columns for each station."""
-        labels = [f"v{axis} {name} (m/s)" for name in self.labels for axis in "xy"]
-        write_table(
-            path, self.times, labels, self.velocity.mT.reshape(len(labels), len(self.times))
-        )
+        labels = [f"v{axis} {name} (m/s)" for name in self.stations.labels for axis in "xy"]
+        values = self.velocity.mT.reshape(len(labels), len(self.times))
+        write_table(path, [("time (s)", self.times), *zip(labels, values, strict=True)])
 
     def write_npz(self, path: Path) -> None:
         """Write everything, for `numpy.load`."""
@@ -83,17 +75,17 @@ class Gather:
                 np.savetxt(draft, np.column_stack([self.times, trace]), "%24.16e")
 
 
-def write_table(path: Path, times: np.ndarray, labels: Sequence[str], series: np.ndarray) -> None:
-    """Write a CSV file with a row for each time, from series of shape (labels, times).
+def write_table(path: Path, columns: Iterable[tuple[str, np.ndarray]]) -> None:
+    """Write a CSV file, from the label and the values of each column.
 
     A label must begin with a word of ours, so that no spreadsheet takes a name in it for a formula.
     """
+    header, values = zip(*columns, strict=True)
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        header = ["time (s)", *labels]
         # Some spreadsheets split at semicolons, which the csv module would leave unquoted.
         quoted = ('"{}"'.format(label.replace('"', '""')) for label in header)
         print(*(quoted if re.search('[,;"]', "".join(header)) else header), sep=",", file=file)
-        np.savetxt(file, np.column_stack([times, *series]), "%.15g", ",")
+        np.savetxt(file, np.column_stack(values), "%.15g", ",")
 
 
 def seismogram_names(stations: Stations) -> list[str]:

@@ -24,6 +24,7 @@ __all__ = [
     "Transducer",
     "checked_sources",
     "curve_of",
+    "outline_of",
     "places",
 ]
 
@@ -175,6 +176,13 @@ def curve_of(transducer: Transducer) -> Segments:
     if len(z) < 2:
         raise ValueError("A transducer's path has no length: for a point, use a PointSource.")
     return polyline(z)
+
+
+def outline_of(transducer: Transducer) -> np.ndarray:
+    """The corners of its path, or an arc as a fine broken line, as complex numbers."""
+    curve, count = curve_of(transducer), 256 if isinstance(transducer.path, Arc) else 1
+    starts = curve.point(np.linspace(-1, 1, count, endpoint=False)[:, None]).T.ravel()
+    return np.append(starts, curve.point(1.0)[-1])
 
 
 AnySource = Source | PointSource | PlaneWave | Transducer

@@ -19,12 +19,11 @@ from PIL import Image
 
 import dolfinx_unfitted as du
 import exact
-from dolfinx_unfitted import cli
 from dolfinx_unfitted.case.folder import Folder
 from dolfinx_unfitted.case.pictures import Canvas
 from dolfinx_unfitted.case.results import Results
 from dolfinx_unfitted.case.study import Study
-from dolfinx_unfitted.io.snapshots import Raster
+from dolfinx_unfitted.io.pixels import Pixels
 from rod_case import rod_case
 
 WATER = """
@@ -53,21 +52,6 @@ ROD = rod_case(
     time={"scheme": "chebyshev"},
     output={"snapshots": [1, 2, 4], "pictures": False},
 )
-
-
-@pytest.fixture
-def command(capsys, tmp_path, monkeypatch):
-    """Run the command in this process, in an empty folder. Gives its status and its output."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(line, case=None):
-        if case is not None:
-            Path("case.toml").write_text(case)
-        with pytest.raises(SystemExit) as ending:
-            cli.main(line.split())
-        return ending.value.code, *capsys.readouterr()
-
-    return run
 
 
 def refusal(result):
@@ -140,7 +124,7 @@ def test_a_case_needs_no_snapshots(command):
 def test_a_snapshot_shows_the_field_where_its_axes_say(tmp_path):
     (tmp_path / "case.toml").write_text(ROD)
     study = Study(MPI.COMM_SELF, tmp_path / "case.toml")
-    raster = Raster(du.fem.functionspace(study.mesh, ("P", 1)), study.frame.box)
+    raster = Pixels(du.fem.functionspace(study.mesh, ("P", 1)), study.frame.box)
     pixels, canvas = np.random.default_rng(0).uniform(-3, 3, (4, 8)), Canvas(study, raster)
     canvas.save(tmp_path / "frame.png", 1.0, pixels, 2.0)
     x, y = canvas._ax.transData.transform(np.mgrid[0.1:2:0.25, 0.1:1:0.25].reshape(2, -1).T).T

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 import dolfinx_unfitted as du
 import problems
-from dolfinx_unfitted.io import FieldWriter, fields, plot_pressure
+from dolfinx_unfitted.io import FieldWriter, plot_pressure, vtk_grid
 
 CENTRE, RADIUS = np.array([0.23, 0.11]), 0.41
 TIMES = [0.0, 0.02, 0.05]
@@ -97,7 +97,7 @@ def test_files_are_replaced_or_continued_only_when_asked(tmp_path):
 
 
 def write_on(comm, path):
-    fields._CELLS_AT_ONCE = dict.fromkeys(fields._CELLS_AT_ONCE, 50)
+    vtk_grid._CELLS_AT_ONCE = dict.fromkeys(vtk_grid._CELLS_AT_ONCE, 50)
     for name in ("soft", "one cell"):
         writer = FieldWriter(comm, f"{path} {name}.vtkhdf", TIMES, velocity=True)
         solution = problems.problem(name, comm).solve(0.05, scheme="taylor", callbacks=[writer])
@@ -108,7 +108,7 @@ def write_on(comm, path):
 
 
 def test_three_ranks_write_what_one_does(mpirun, tmp_path, monkeypatch):
-    monkeypatch.setattr(fields, "_CELLS_AT_ONCE", fields._CELLS_AT_ONCE)
+    monkeypatch.setattr(vtk_grid, "_CELLS_AT_ONCE", vtk_grid._CELLS_AT_ONCE)
     write_on(MPI.COMM_SELF, tmp_path / "1")
     mpirun(3, "-c", "from test_output import *; write_on(MPI.COMM_WORLD, '3')", cwd=tmp_path)
     for name in ("soft", "one cell"):

@@ -42,6 +42,13 @@ class Stations:
     networks: tuple[str, ...]
     points: npt.NDArray[np.float64]
 
+    @property
+    def labels(self) -> list[str]:
+        """The names, with their networks if those differ."""
+        if len(set(self.networks)) == 1:
+            return list(self.names)
+        return [f"{net}.{name}" for net, name in zip(self.networks, self.names, strict=True)]
+
 
 def read_points(path: str | Path) -> npt.NDArray[np.float64]:
     """Read rows of ``x y`` (or ``x z``) in m, as an array of shape (n, 2)."""

@@ -20,7 +20,7 @@ from dolfinx_unfitted.solver.solution import Solution
 from dolfinx_unfitted.solver.spectrum import resolved_frequency
 from dolfinx_unfitted.timestepping.system import Leap, Span
 
-__all__ = ["Spectrum", "divisors", "transform"]
+__all__ = ["Spectrum", "divisors", "refer_to", "transform"]
 
 # What may be left of the field at the end, over its root mean square in time.
 _LEFT = 0.02
@@ -48,6 +48,7 @@ class Spectrum(Map):
         if f.ndim != 1 or not len(f) or not ((f > 0) & (f < np.inf)).all():
             raise ValueError(f"frequencies is {frequencies!r:.80}: give positive numbers, in Hz.")
         self._wavelets: Sequence[Wavelet | None] = ()
+        self._reference: Wavelet | None = None
         self._t_end = 0.0
 
     def pressure(self, points: npt.ArrayLike, *, region: str | None = None) -> np.ndarray:
@@ -78,10 +79,15 @@ class Spectrum(Map):
         return f"Spectrum({self.frequencies.tolist()!r:.200})"
 
 
-def divisors(spectrum: Spectrum, wavelet: Wavelet | None = None) -> np.ndarray | None:
-    """The transform of a wavelet, or of the sources' common one if any. Collective. Not public."""
+def refer_to(spectrum: Spectrum, wavelet: Wavelet) -> None:
+    """Let the response be that to a wavelet, of which the sources' are multiples. Not public."""
+    spectrum._reference = wavelet
+
+
+def divisors(spectrum: Spectrum) -> np.ndarray | None:
+    """The transform of the sources' common wavelet, if they have one. Collective. Not public."""
     e, wavelets = fields_of(spectrum)[0].equations, spectrum._wavelets
-    wavelet = wavelet or (
+    wavelet = spectrum._reference or (
         wavelets[0] if wavelets and all(w == wavelets[0] for w in wavelets) else None
     )
     if wavelet is None:
