@@ -19,7 +19,7 @@ ERRORS |= {
     "seismic_shot": 1.5e-2,
     "lossy_tissue": 1e-3,
 }
-ERRORS |= {"salt_body": 1e-2}
+ERRORS |= {"salt_body": 1e-2, "focused_bowl": 1e-2, "sea_bed": 1e-2}
 
 
 def errors(table):
