@@ -29,7 +29,7 @@ def read(page):
 
 def run_page(page):
     scope = {}
-    for block in re.findall(r"```python\n(.*?)```", read(page), re.DOTALL):
+    for block in blocks(page, "python"):
         exec(block, scope)
     return scope
 
@@ -43,13 +43,67 @@ def run(tmp_path, monkeypatch):
     plt.close("all")
 
 
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", read(page), re.DOTALL)
+
+
+@pytest.mark.long
 @pytest.mark.filterwarnings("error::UserWarning")
-def test_the_readme_draws_a_pulse_that_is_where_it_should_be(run):
-    solution = run("README.md")["solution"]
-    assert plt.imread("rod.png").std() > 0
-    # It enters behind the PML at x = 12 mm, and has met nothing of the rod along y = 13 mm.
-    peak = 0.012 + 1480 * (solution.t - 1.5 / 2e5)
-    assert solution.pressure([(peak, 0.013)]) == pytest.approx(1, abs=0.1)
+@pytest.mark.parametrize(("page", "most_lines"), [("README.md", 11), ("docs/recipes.md", 25)])
+def test_a_few_lines_give_a_map_of_peak_pressure(run, page, most_lines):
+    peaks = run(page)["peaks"]
+    assert len(blocks(page, "python")[-1].splitlines()) <= most_lines
+    assert plt.imread("peaks.png").std() > 0
+    # The transducer radiates rho c v, to which the waves from its edges and the bone's echo add.
+    on_sheet, velocity = ((0.008, 0), 1) if page == "README.md" else ((0.005, 0), 0.1)
+    assert 0.7 < peaks.maximum([on_sheet])[0] / (1.5e6 * velocity) < 2
+
+
+@pytest.mark.long
+def test_a_few_lines_take_a_sea_bed_to_transmission_loss(command):
+    (bed,), (case,) = (blocks("docs/recipes.md", language) for language in ("text", "toml"))
+    Path("shelf.bty").write_text(bed)
+    assert len(case.splitlines()) <= 25 and command("run case.toml", case)[::2] == (0, "")
+    x, _, loss = np.loadtxt("case_results/transmission_loss.csv", delimiter=",", skiprows=1).T
+    # It begins as spherical spreading, and the trapped modes then spread less.
+    assert loss[0] == pytest.approx(20 * np.log10(np.hypot(10, 10)), abs=2)
+    assert 35 < np.median(loss[x > 700]) < 20 * np.log10(700)
+
+
+@pytest.mark.long
+def test_the_tables_of_the_page_on_cases_run_together(command):
+    first, *more = blocks("docs/cases.md", "toml")
+    Path("interfaces.dat").write_text(
+        "3\n2\n0 0\n0.06 0\n2\n0 0.002\n0.06 0.002\n2\n0 0.003\n0.06 0.003\n1\n1\n"
+    )
+    cheap = "[mesh]\naccuracy = 0.1\n[output]\nsnapshots = 0\npictures = false"
+    assert len(first.splitlines()) <= 20
+    assert command("run case.toml", "\n".join([first, *more, cheap]))[::2] == (0, "")
+    assert abs(np.load("case_results/traces.npz")["pressure"]).max(axis=1).min() > 0
+
+
+@pytest.mark.long
+def test_the_grids_of_the_page_on_media_run(command):
+    from test_grids import segy, tiff
+
+    segy(Path("vp.segy"), np.tile(np.linspace(1.5, 3, 220), (600, 1)))
+    tiff("salt.tif", np.full((4, 8), 4500.0))
+    Path("outline.csv").write_text("5000,-2000\n6000,-2600\n7000,-2000\n6000,-1500\n")
+    start = """domain = {corners = [[4000, -3000], [8000, 0]]}
+        time = {end = 3}
+        mesh = {accuracy = 0.1}
+        sources = [{position = [6000, -500], wavelet = "ricker", frequency = 1}]
+        receivers = [{points = [[6000, -2000]]}]
+        output = {snapshots = 0, pictures = false}
+    """
+    (grids,) = blocks("docs/media.md", "toml")
+    assert command("run case.toml", start + grids)[::2] == (0, "")
+    assert abs(np.load("case_results/traces.npz")["pressure"]).max() > 0
+
+
+def test_those_are_all_the_pages_with_case_files():
+    pages = {page.stem for page in ROOT.glob("docs/*.md") if blocks(page, "toml")}
+    assert pages == {"cases", "media", "recipes"}
 
 
 @pytest.mark.long
@@ -82,7 +136,7 @@ def run_all_pages():
 
 def test_every_page_runs_on_two_ranks(mpirun, tmp_path):
     mpirun(2, "-c", "import test_docs; test_docs.run_all_pages()", cwd=tmp_path, timeout=900)
-    for picture in ("rod.png", "tutorial.png"):
+    for picture in ("peaks.png", "tutorial.png"):
         red, _, blue, _ = plt.imread(tmp_path / picture).T
         assert np.mean(red > blue + 0.2) > 0.01  # no rank without the field wrote it last
 

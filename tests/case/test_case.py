@@ -14,7 +14,6 @@ from PIL import Image
 
 import dolfinx_unfitted as du
 from dolfinx_unfitted import fem
-from dolfinx_unfitted.case.reader import read_case
 from dolfinx_unfitted.case.study import Study
 from rod_case import rod_case
 
@@ -321,16 +320,6 @@ def test_the_manual_lists_every_key(request):
 
     manual = (request.config.rootpath / "docs/cases.md").read_text()
     assert {k for k in keys(Section) if not re.search(rf"`[\[{{ ]*{k}\b", manual)} == set()
-
-
-def test_the_cases_in_the_manual_are_valid(request, study, tmp_path):
-    manual = (request.config.rootpath / "docs/cases.md").read_text()
-    first, *more = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
-    assert len(first.splitlines()) <= 20
-    (tmp_path / "interfaces.dat").write_text(INTERFACES)
-    for text in [first, *(first + "\n" + addition for addition in more)]:
-        (tmp_path / "manual.toml").write_text(text)
-        read_case(tmp_path / "manual.toml")
 
 
 def test_a_receiver_on_a_side_but_for_rounding_is_in_the_fluid_there(tmp_path):
