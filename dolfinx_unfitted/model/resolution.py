@@ -8,9 +8,8 @@ A wave of wavenumber k on cells of side h has two relative errors, to leading or
 A pulse has their root mean square over its spectrum.
 """
 
-import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -135,7 +134,7 @@ def cheapest_resolution(
     for p in range(lowest, MAX_DEGREE + 1) if degree is None else [checked_degree(degree)]:
         transit = min(_longest_transit(spectrum, p, duration, accuracy) for spectrum in spectra)
         sides = {n: min(c * transit, p * spacings.get(n, math.inf)) for n, c in speeds.items()}
-        candidates += _candidates(size, sides, p)
+        candidates.append(_cheapest_grid(size, sides, p))
     return min(candidates, key=lambda candidate: candidate[0])[1]
 
 
@@ -196,17 +195,19 @@ def _longest_transit(spectrum: PowerSpectrum, p: int, duration: float, accuracy:
     return low
 
 
-def _candidates(
+def _cheapest_grid(
     size: np.ndarray, sides: Mapping[str, float], degree: int
-) -> Iterator[tuple[float, Resolution]]:
-    """Grids on which no region has larger cells than its side, each with its cost."""
+) -> tuple[float, Resolution]:
+    """The least cost of a grid on which no region has larger cells than its side, and that grid."""
     background = np.array([name == "background" for name in sides])
     others = (_INCLUSIONS if background.any() else 1) / max(np.sum(~background), 1)
     shares = np.where(background, 1 - _INCLUSIONS, others)
     limits = np.array(list(sides.values()))
-    for limit, doublings in itertools.product(set(limits), range(8)):
-        nx, ny = (math.ceil(length / (limit * 2**doublings)) for length in size)
-        spacing = size / (float(nx), float(ny))
+    tried = np.outer([*set(limits)], 2.0 ** np.arange(8)).reshape(-1, 1)
+    grids = []
+    for columns, rows in dict.fromkeys(map(tuple, np.ceil(size / tried).tolist())):
+        nx, ny = int(columns), int(rows)
+        spacing = size / (columns, rows)
         levels = np.maximum(np.ceil(np.log2(spacing.max() / limits) - 1e-9), 0)
         # The background reaches the PMLs, whose thickness is counted in base cells.
         if levels.min() > 0 or levels[background].any():
@@ -215,8 +216,10 @@ def _candidates(
         rim = nx + ny + 2 * PML.cells
         cells = nx * ny * shares @ 4**levels / shares.sum() + 16 * PML.cells * rim
         steps = degree * (degree + 1) * 2 ** levels.max() / spacing.min()
-        refine = {name: int(level) for name, level in zip(sides, levels, strict=True) if level}
-        yield cells * degree**2 * (degree + 4) * steps, Resolution(degree, (nx, ny), refine)
+        grids.append((cells * degree**2 * (degree + 4) * steps, (nx, ny), levels))
+    cost, counts, levels = min(grids, key=lambda grid: grid[0])
+    refine = {name: int(level) for name, level in zip(sides, levels, strict=True) if level}
+    return cost, Resolution(degree, counts, refine)
 
 
 def _checked_tone(frequency: Any) -> float:
