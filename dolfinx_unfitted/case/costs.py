@@ -26,6 +26,8 @@ def _cells(study: Study) -> str:
     mesh = study.case.mesh
     if mesh.cells:
         return "are as given: leave out mesh.cells to have them chosen"
+    if rough := study.design.rough:
+        return f"follow the details of the material in {rough[0]!r}: a smoother one needs fewer"
     speeds = slowest_speeds(study.frame.box[0], np.ptp(study.frame.box, axis=0), study.materials)
     name = min(speeds, key=lambda name: speeds[name] * 2 ** study.refine.get(name, 0))
     text = f"follow the wavelength in {name!r}, where c = {speeds[name]:g} m/s"
@@ -45,10 +47,7 @@ def _step(study: Study, simulation: Simulation) -> str:
         place = mesh.grid.describe(mesh.macro_boxes[sizes.argmin()].mean(axis=0))
         return f"is set by the small cells near {place}: time.mass_scaling = true would lift that"
     cell = np.where(frequencies <= cutoff * (1 + 1e-9), frequencies, 0).argmax()
-    name, level = (
-        mesh.names[mesh.regions[cell]],
-        mesh.levels[cell] if cell < len(mesh.levels) else 0,
-    )
+    name, level = mesh.names[mesh.regions[cell]], mesh.cell_levels()[cell]
     if run.options.cutoff and cutoff > 1.01 * frequencies[cell]:
         return (
             f"is {cutoff / frequencies[cell]:.2g} times shorter than the cells of {name!r} allow, "

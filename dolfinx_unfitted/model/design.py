@@ -56,6 +56,7 @@ class Design:
         options: Further arguments of `create_mesh`.
         accuracy: What they were chosen for, if they were.
         warning: Why they will miss that, if they will.
+        rough: The regions whose materials vary too fast for the cells that the waves need.
     """
 
     box: np.ndarray
@@ -64,6 +65,7 @@ class Design:
     options: Mapping[str, Any]
     accuracy: float | None = None
     warning: str | None = None
+    rough: tuple[str, ...] = ()
 
     @cached_property
     def padded(self) -> tuple[np.ndarray, tuple[int, int]]:
@@ -99,10 +101,8 @@ def design_for(
 ) -> Design:
     """The cheapest one for an accuracy. The arguments are those of `create_problem`."""
     box, wavelets = checked_box(corners), [source.wavelet for source in sources if source.wavelet]
-    speeds, content = (
-        slowest_speeds(box[0], box[1] - box[0], materials),
-        wavelets if frequency is None else frequency,
-    )
+    speeds = slowest_speeds(box[0], box[1] - box[0], materials)
+    content = wavelets if frequency is None else frequency
     if duration is None:  # a pulse's delay is its middle
         duration = crossing_time(box, speeds) + 2 * max(
             [0, *(getattr(w, "delay", 0) for w in wavelets)]
@@ -140,7 +140,7 @@ def design_for(
         gap = abs(points[:, k] - box[end, k]).min()
         chosen[side] = _layer(gap / sides[k], along / sides[k], p, share)
     warning = too_rough(materials, box, waves, accuracy, **vars(resolution))
-    return Design(box, resolution, chosen, options, accuracy, warning)
+    return Design(box, resolution, chosen, options, accuracy, warning, tuple(spacings))
 
 
 def _layer(gap: float, along: float, degree: int, accuracy: float) -> PML:

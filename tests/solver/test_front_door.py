@@ -134,6 +134,18 @@ def test_check_says_what_sets_each_cost(tmp_path, capsys):
     assert "between 'air' and 'background'" in output and "busiest cell, near (0." in output
 
 
+def test_check_blames_a_rough_material_for_its_cells(command):
+    np.save("c.npy", np.random.default_rng(0).uniform(1, 1.5, (12, 12)))
+    case = """domain = {corners = [[0, 0], [1, 1]], boundary = "hard"}
+        time = {end = 5}
+        mesh = {accuracy = 0.01}
+        sources = [{position = [0.5, 0.5], wavelet = "ricker", frequency = 0.5}]
+        [background]
+        rho = 1
+        c = {file = "c.npy", axes = ["down", "right"], corners = [[0, 0], [1, 1]], unit = "m/s"}"""
+    assert "the details of the material in 'background'" in command("check case.toml", case)[1]
+
+
 def test_start_chooses_as_solve_does():
     source, rod = du.PointSource((-0.7, 0.1), du.Ricker(0.5)), du.Circle((0.1, 0), 0.4)
     materials = {"background": AIR, "rod": ROD}
