@@ -79,12 +79,10 @@ class Loss:
 
     def __init__(self, name: str, material: Material, points: np.ndarray, sound: Sound) -> None:
         assert material.attenuation
-        self._name, self._material, self._law, self.sound = (
-            name,
-            material,
-            material.attenuation,
-            sound,
-        )
+        self._name = name
+        self._material = material
+        self._law = material.attenuation
+        self.sound = sound
         losses = self.at(points)
         self.varies, self.largest = losses.ndim > 0, float(losses.max())
         if not self.largest:
@@ -177,10 +175,8 @@ class AttenuationTerm:
 
     def __init__(self, equations: Equations, losses: Mapping[str, Loss]) -> None:
         self._space, mesh = equations.pressure, equations.mesh.induced
-        self.memory, self.sound = (
-            np.zeros(len(mesh.regions), dtype=bool),
-            next(iter(losses.values())).sound,
-        )
+        self.memory = np.zeros(len(mesh.regions), dtype=bool)
+        self.sound = next(iter(losses.values())).sound
         owners = self._space.node_maxima(mesh.regions)
         order = np.argsort(owners, kind="stable").astype(np.int32)
         starts = np.searchsorted(owners[order], np.arange(len(mesh.names) + 1))
@@ -189,10 +185,8 @@ class AttenuationTerm:
             if any(loss.varies for loss in losses.values())
             else None
         )
-        self.regions, self._largest = (
-            [],
-            [(loss.relaxation, loss.largest) for loss in losses.values()],
-        )
+        self.regions = []
+        self._largest = [(loss.relaxation, loss.largest) for loss in losses.values()]
         with collective(equations.comm):
             for name, loss in losses.items():
                 k = mesh.names.index(name)

@@ -70,19 +70,15 @@ class WallTerm:
 
     def __init__(self, equations: Equations, wall: Wall, edges: list[Edges], layer: Layer) -> None:
         self._equations, self.wall, self._edges, self._layer = equations, wall, edges, layer
-        self.memory, self.form = (
-            np.zeros_like(layer.cells),
-            equations.wall_product(wall.admittance, edges),
-        )
+        self.memory = np.zeros_like(layer.cells)
+        self.form = equations.wall_product(wall.admittance, edges)
         impedances = equations.medium.density * equations.medium.phase_speed
         self.strength = float(np.nanmax(impedances * wall.admittance(impedances)))
 
     def damping(self) -> tuple[sparse.sparray, sparse.sparray]:
         """<Y u, v>, and <sigma Y w, v> where a real wall runs into a PML and is stretched by it."""
-        e, cells = (
-            self._equations,
-            [Cells(c.mesh, c.shape, np.unique(c.indices)) for c, _ in self._edges],
-        )
+        e = self._equations
+        cells = [Cells(c.mesh, c.shape, np.unique(c.indices)) for c, _ in self._edges]
         sigma = fem.coefficient(e.mesh, lambda x: self._layer.damping(x).sum(axis=0), degree=2)
         stretched = e.wall_product(lambda z: sigma * self.wall.admittance(z), self._edges)
         damped = [] if self.wall.is_open else self._layer.among(cells)

@@ -36,10 +36,8 @@ class CornerMemory:
         points = space.element(cells.shape).basix_element.points[own]
         x = np.moveaxis(cells.push_forward(points), 2, 0).reshape(2, -1)
         sigma, hoop = layer.damping(x), layer.hoop(x)[radial]
-        self.unknowns, self.cells = (
-            space.nodes(cells)[:, own].ravel(),
-            cells.indices.repeat(len(own)),
-        )
+        self.unknowns = space.nodes(cells)[:, own].ravel()
+        self.cells = cells.indices.repeat(len(own))
         self.decay, blocks = sigma[radial], list(flux.blocks([cells]))
         rate, gradient = (
             sum_entries(

@@ -58,11 +58,9 @@ class FluxEquation:
     """Makes the `FluxBlocks` of this rank's cells."""
 
     def __init__(self, equations: Equations) -> None:
-        self.pressure, self.space, self._medium = (
-            equations.pressure,
-            equations.flux,
-            equations.medium,
-        )
+        self.pressure = equations.pressure
+        self.space = equations.flux
+        self._medium = equations.medium
         self._radial = equations.symmetry.radial
         self._gradient = prepared(equations.gradient())
         self._mass = prepared(equations.flux_product(equations.q))

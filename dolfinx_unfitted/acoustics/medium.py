@@ -60,10 +60,8 @@ class Medium:
         unrelaxed: Mapping[str, Property],
     ) -> None:
         names, self.degree = mesh.induced.names, degree
-        listed, self.lossy = (
-            in_order(mesh, materials),
-            np.array([name in unrelaxed for name in names]),
-        )
+        listed = in_order(mesh, materials)
+        self.lossy = np.array([name in unrelaxed for name in names])
         fluids = {n: m for n, m in zip(names, listed, strict=True) if isinstance(m, Material)}
         self.fluid = np.array([name in fluids for name in names])
         if not self.fluid[mesh.induced.regions].any():

@@ -34,10 +34,8 @@ class PressureAndFlux:
 
     def relaxations(self, state: np.ndarray) -> list[np.ndarray]:
         """The xi of each lossy region, shape (l, its unknowns)."""
-        term, starts = (
-            self.discretisation.attenuation,
-            self.system.starts[self.system.first_relaxation :],
-        )
+        term = self.discretisation.attenuation
+        starts = self.system.starts[self.system.first_relaxation :]
         return [
             state[0, starts[: len(r.relaxation.times), None] + r.unknowns]
             for r in (term.regions if term else ())

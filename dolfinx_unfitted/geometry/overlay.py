@@ -58,10 +58,8 @@ class Overlay:
         edges, segments = self._edges, self._loops.segments[self._edges]
         start, end = self._start[edges], self._end[edges]
         # Where the visible outline passes from one loop to another, it has a knot.
-        inner, leaving = (
-            np.flatnonzero(self._left != self._outside),
-            np.zeros(len(self.vertices), int),
-        )
+        inner = np.flatnonzero(self._left != self._outside)
+        leaving = np.zeros(len(self.vertices), int)
         leaving[start[inner]] = np.arange(len(inner))
         following = inner[leaving[end[inner]]]
         segments.knots[following[edges[following] != self._loops.following[edges[inner]]]] = True

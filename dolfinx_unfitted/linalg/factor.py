@@ -60,15 +60,11 @@ class Factor:
         self._panels = Panels.inverting(upper[:end] if num_kept else upper, pivots[:end])
 
         width = slots.size // size
-        self._slots, self._work = (
-            slots[order].astype(np.uint32).ravel(),
-            aligned_zeros(width * len(extra)),
-        )
+        self._slots = slots[order].astype(np.uint32).ravel()
+        self._work = aligned_zeros(width * len(extra))
         self._padding, self._unknowns = np.split(self._work, [width * padding])
-        self._kept, self._keeps = (
-            (self._slots[width * n :], self._unknowns[width * n :]),
-            num_kept > 0,
-        )
+        self._kept = (self._slots[width * n :], self._unknowns[width * n :])
+        self._keeps = num_kept > 0
 
     def forward(self, force: np.ndarray) -> None:
         """Eliminate, and leave the reduced force at the kept unknowns."""

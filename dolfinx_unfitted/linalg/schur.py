@@ -44,10 +44,8 @@ class InterfaceSolver:
         outgoing = [slots[np.isin(groups[mine], groups[theirs])] for theirs in numbers]
         incoming = [theirs[np.isin(groups[theirs], groups[mine])] for theirs in numbers]
         self._sent_slots = np.concatenate(outgoing)
-        self._sent, self._received = (
-            np.zeros(len(self._sent_slots)),
-            np.zeros(sum(map(len, incoming))),
-        )
+        self._sent = np.zeros(len(self._sent_slots))
+        self._received = np.zeros(sum(map(len, incoming)))
         self._messages = [
             (rank, sent, received)
             for rank, (sent, received) in enumerate(

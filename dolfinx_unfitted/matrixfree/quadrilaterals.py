@@ -74,10 +74,8 @@ class Quadrilaterals:
         if first is not None:
             x = np.moveaxis(points, 2, 0)
             (sx, sy), (hx, hy) = layer.damping(x), layer.hoop(x)
-            self._own, self._across = (
-                in_lanes(np.where(axis, sy, sx)),
-                in_lanes(np.where(axis, sx + hy, sy + hx)),
-            )
+            self._own = in_lanes(np.where(axis, sy, sx))
+            self._across = in_lanes(np.where(axis, sx + hy, sy + hx))
             self.size, self.flux_scale = self._weights.size, scale
         self._kernel = _quadrilateral_kernel(p, first is not None)
         self._scratch = aligned_zeros(3, (p + 1) ** 2 * LANES)

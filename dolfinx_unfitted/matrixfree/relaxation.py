@@ -61,26 +61,20 @@ class Relaxations:
     ) -> None:
         assert discretisation.attenuation
         self._d, self._tiles, self._layout, self._lag = discretisation, tiles, layout, -1.0
-        self._per_tile, slots, end = (
-            discretisation.equations.degree**2 * LANES,
-            layout.band_slots(),
-            first,
-        )
+        self._per_tile = discretisation.equations.degree**2 * LANES
+        slots = layout.band_slots()
+        end = first
         self._stretches = []
         for region in discretisation.attenuation.regions:
-            count, own = (
-                len(region.relaxation.times),
-                np.flatnonzero(tiles.regions == region.number),
-            )
+            count = len(region.relaxation.times)
+            own = np.flatnonzero(tiles.regions == region.number)
             in_band = slots[region.unknowns] >= 0
             band = slots[region.unknowns[in_band]].astype(np.uint32)
             middle = end + count * len(band) + -(count * len(band)) % LANES
             self._stretches.append(_Stretch(region, in_band, band, end, own, middle))
             end = middle + count * len(own) * self._per_tile
-        self.size, self._sums = (
-            end - first,
-            aligned_zeros(3, layout.num_nodes + -layout.num_nodes % LANES),
-        )
+        self.size = end - first
+        self._sums = aligned_zeros(3, layout.num_nodes + -layout.num_nodes % LANES)
 
     def place(self) -> None:
         """Find the slots in the tiles, and the damping of the PML there."""
@@ -206,11 +200,9 @@ def _load_band(  # type: ignore[no-untyped-def]
             chi, strength = z[at], strengths[row, k]
             xi = rate_z * chi + rate_other * other[at]
             rho = (u - xi) * rates[k]
-            of_rho, of_xi, of_chi = (
-                of_rho + strength * rho,
-                of_xi + strength * xi,
-                of_chi + strength * chi,
-            )
+            of_rho = of_rho + strength * rho
+            of_xi = of_xi + strength * xi
+            of_chi = of_chi + strength * chi
             out[at] = a * rho + b * chi + c * out[at]
             at += np.uint64(1)
         sums[0, slot], sums[1, slot], sums[2, slot] = of_rho, of_xi, of_chi
@@ -267,10 +259,8 @@ def _tile_kernel(count: int) -> Callable[..., None]:
                 before = load(saved, row * size + at) if c else load(other, slot)
                 u, result = regular * (rate_z * w + rate_other * before), load(out, slot)
                 start = memory + vector * count * LANES
-                chis, others = (
-                    load_line(z, start, LANES, count),
-                    load_line(other, start, LANES, count),
-                )
+                chis = load_line(z, start, LANES, count)
+                others = load_line(other, start, LANES, count)
                 weights = load_line(strengths, vector * stride, LANES, count)
                 loss = of_xi = of_chi = implicit = spread(0.0)
                 for k in range(count):

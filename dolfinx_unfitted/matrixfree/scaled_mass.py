@@ -51,12 +51,10 @@ class ScaledMass:
         layout: Layout,
         first: int,
     ) -> None:
-        self._d, self._scaling, self._dense, self._layout = (
-            discretisation,
-            scaling,
-            stiffness,
-            layout,
-        )
+        self._d = discretisation
+        self._scaling = scaling
+        self._dense = stiffness
+        self._layout = layout
         space, self._comm = discretisation.equations.pressure, discretisation.equations.comm
         free = layout.band[: layout.num_free]
         stiff, is_fringe = scaling.stiff[free], space.node_maxima(scaling.cells)[free]

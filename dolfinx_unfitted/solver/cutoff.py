@@ -95,12 +95,8 @@ class _Cells:
     """
 
     def __init__(self, discretisation: Discretisation) -> None:
-        e, layer, mesh = (
-            discretisation.equations,
-            discretisation.layer,
-            discretisation.equations.mesh.induced,
-        )
-        frequencies = cell_frequencies(e)
+        e, layer = discretisation.equations, discretisation.layer
+        mesh, frequencies = e.mesh.induced, cell_frequencies(e)
         (fluid,) = np.nonzero(frequencies)
         levels = mesh.cell_levels()[fluid]
         speeds = e.medium.speed[mesh.regions[fluid]] * 2.0**levels
@@ -129,11 +125,8 @@ class _Cells:
         """A cutoff, raised until the scaling of some cells hardly adds to the error."""
         gamma = float(self._damping[stiff].max(initial=0))
         share = self._areas[stiff].sum() / self._areas.sum()
-        stay, cutoff, excess = (
-            max(duration * share, _CROSSING * self.transit),
-            max(cutoff, gamma),
-            1.0,
-        )
+        stay = max(duration * share, _CROSSING * self.transit)
+        cutoff, excess = max(cutoff, gamma), 1.0
         for spectrum in spectra if share else ():
             omega, s = spectrum.omega, mass_factor(cutoff, gamma)
             errors = np.minimum((s * omega**2) ** 2 * np.hypot(omega, gamma) * stay / 2, 1)

@@ -124,10 +124,8 @@ class Hierarchy:
         """The operators of all levels but the coarsest."""
         if levels in self._parts:
             return self._parts[levels]
-        space, steps = (
-            self._equations.pressure,
-            levels.step / np.cumprod([1, *levels.substeps])[:-1],
-        )
+        space = self._equations.pressure
+        steps = levels.step / np.cumprod([1, *levels.substeps])[:-1]
         masks = [self._limits < step / _SAFETY for step in steps]
         for coarse, fine in zip(masks[-2::-1], masks[:0:-1], strict=True):
             coarse |= self._spread(fine)

@@ -125,16 +125,12 @@ class Inlet:
 
     def _check_obstacles(self, direction: np.ndarray) -> None:
         """Refuse any that the inlet touches, but for the hard walls of a duct."""
-        mesh, medium, triangles = (
-            self._equations.mesh.induced,
-            self._equations.medium,
-            self.cells[1],
-        )
+        mesh = self._equations.mesh.induced
+        medium = self._equations.medium
+        triangles = self.cells[1]
         cells = triangles[~medium.fluid[triangles.across().regions]]
-        points, obstacles = (
-            mesh.arc_points(cells.arcs, np.linspace(0, 1, 5)),
-            cells.across().regions,
-        )
+        points = mesh.arc_points(cells.arcs, np.linspace(0, 1, 5))
+        obstacles = cells.across().regions
         chords = np.diff(points, axis=1)
         slopes = abs(chords[..., ::-1] * (1, -1) @ direction) / np.linalg.norm(chords, axis=2)
         soft = medium.flux_sides[cells.regions, obstacles]

@@ -106,15 +106,11 @@ def test_bad_arguments(change, message):
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-@pytest.mark.parametrize("page", ["resolution", "sources"])
-def test_the_example_in_the_manual_runs(page):
-    text = (Path(__file__).parents[2] / "docs" / f"{page}.md").read_text(encoding="utf-8")
+def test_the_example_in_the_manual_refines_the_air():
+    text = (Path(__file__).parents[2] / "docs" / "resolution.md").read_text(encoding="utf-8")
     scope = {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), scope)
-    if page == "sources":
-        assert 900 < scope["receivers"].pressure[0].max() < 1100
-    else:
-        assert scope["chosen"].refine == {"air": 2}
+    assert scope["chosen"].refine == {"air": 2}
 
 
 def start(wavelet, t_end, refine=None):

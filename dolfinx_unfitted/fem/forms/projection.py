@@ -101,10 +101,8 @@ class Projection(Piecewise):
                 )
         for cells, matrix in self._fits:
             own, samples = np.split(samples, [len(cells) * matrix.shape[2]])
-            k, values = (
-                SHAPES.index(cells.shape),
-                matrix @ own.reshape(len(cells), -1, own.shape[1]),
-            )
+            k = SHAPES.index(cells.shape)
+            values = matrix @ own.reshape(len(cells), -1, own.shape[1])
             rows = np.searchsorted(self._indices[k], cells.indices)
             self._values[k][rows] = values.reshape(len(cells), -1)
 

@@ -207,11 +207,9 @@ def _with_corners_of_others(
 
 def _with_stops_near_domain(z: np.ndarray, setting: Setting) -> np.ndarray:
     """Cut the edges that dwarf the domain on either side of it, which keeps their digits there."""
-    centre, size, steps = (
-        (setting.low + setting.high) / 2,
-        abs(setting.high - setting.low),
-        np.diff(z),
-    )
+    centre = (setting.low + setting.high) / 2
+    size = abs(setting.high - setting.low)
+    steps = np.diff(z)
     long = np.flatnonzero(abs(steps) > 100 * size)
     lengths = abs(steps[long, None])
     heading = steps[long, None] / lengths

@@ -76,10 +76,8 @@ class Faces:
         polygons = shapely.orient_polygons(shapely.get_parts(shapely.polygonize([noded])))
         rings, owner = shapely.get_rings(polygons, return_index=True)
         xy, ring = shapely.get_coordinates(rings, return_index=True)
-        k, (points, vertex) = (
-            np.flatnonzero(np.diff(ring) == 0),
-            np.unique(as_complex(xy), False, True),
-        )
+        k = np.flatnonzero(np.diff(ring) == 0)
+        points, vertex = np.unique(as_complex(xy), False, True)
         a, b, face = vertex[k], vertex[k + 1], owner[ring[k]]
         keys, reverse = a * len(points) + b, b * len(points) + a
         order = np.argsort(keys)

@@ -234,10 +234,8 @@ def _layer_kernel(p: int, varying: int) -> Callable[..., None]:
                 east, at = load(sums, j * line + p * LANES), (p + j) * LANES
                 store(sums, j * line, load(sums, j * line) + from_previous(load(spare, at), east))
                 store(spare, at, east)
-            mine, below = (
-                (tile - tiles[0] + 1) * p * LANES,
-                max(south[tile] - tiles[0] + 1, 0) * p * LANES,
-            )
+            mine = (tile - tiles[0] + 1) * p * LANES
+            below = max(south[tile] - tiles[0] + 1, 0) * p * LANES
             for i in range(0, p * LANES, LANES):
                 store(sums, i, load(sums, i) + load(handed, below + i))
                 store(handed, mine + i, load(sums, p * line + i))

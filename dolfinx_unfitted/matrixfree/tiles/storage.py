@@ -112,10 +112,8 @@ class Tiles:
         of_cells, order, beside = space.nodes(cells), tensor_order(p), (lanes + 1) % LANES
         turned, exchange = style[self.taken] == 2, np.empty(order.size, dtype=int)
         exchange[order] = order.T
-        of_cells[turned], self.places = (
-            of_cells[turned][:, exchange],
-            (homes[0, 0].astype(np.int32), lanes.astype(np.int8)),
-        )
+        of_cells[turned] = of_cells[turned][:, exchange]
+        self.places = (homes[0, 0].astype(np.int32), lanes.astype(np.int8))
         nodes[homes[0, 0], :, :, lanes] = of_cells[:, order[:p, :p]]
         nodes[homes[0, 1], :, 0, beside] = of_cells[:, order[:p, p]]
         nodes[homes[1, 0], 0, :, lanes] = of_cells[:, order[p, :p]]

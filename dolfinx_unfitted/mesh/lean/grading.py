@@ -39,10 +39,8 @@ class Foci:
         """
         nodes, table = polylines.nodes, polylines.interfaces
         curve, end = np.nonzero(table.nodes >= 0)
-        node, headings = (
-            table.nodes[curve, end],
-            polylines.tangent(curve + 1j * end) * (1 - 2 * end),
-        )
+        node = table.nodes[curve, end]
+        headings = polylines.tangent(curve + 1j * end) * (1 - 2 * end)
         arms = np.bincount(node, minlength=len(nodes))
         pull = np.zeros(len(nodes), dtype=complex)
         np.add.at(pull, node, headings / abs(headings))

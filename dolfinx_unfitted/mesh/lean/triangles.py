@@ -52,10 +52,8 @@ class _LeanBand(Band):
     @cached_property
     def smallest_delta(self) -> float:
         points = self.arcs.points(np.arange(len(self.arcs.curves)), np.linspace(0, 1, 33))
-        arcs, edges = (
-            shapely.linestrings(self.grid.to_grid(points)),
-            self.edges[~self.edges.on_wall],
-        )
+        arcs = shapely.linestrings(self.grid.to_grid(points))
+        edges = self.edges[~self.edges.on_wall]
         (edge, _), distances = shapely.STRtree(arcs).query_nearest(
             lines_between(edges.start, edges.end), max_distance=0.5, return_distance=True
         )

@@ -35,11 +35,9 @@ class Merger:
     """
 
     def __init__(self, arrangement: Arrangement, nodes: np.ndarray, rules: Rules) -> None:
-        self._names, self._interfaces, self._rules = (
-            arrangement.names,
-            arrangement.interfaces,
-            rules,
-        )
+        self._names = arrangement.names
+        self._interfaces = arrangement.interfaces
+        self._rules = rules
         arms: dict[int, list[Arm]] = {}
         # For each open interface, the node and the number of the arm at its start and its end.
         self._ports: list[list[tuple[int, int]]] = [[] for _ in self._interfaces]

@@ -64,10 +64,8 @@ class Gatherer(Observer):
 
     def __init__(self, callback: Map, representation: Representation, count: int) -> None:
         super().__init__(callback, representation)
-        self.discretisation, self._slots = (
-            representation.discretisation,
-            representation.pressure_slots,
-        )
+        self.discretisation = representation.discretisation
+        self._slots = representation.pressure_slots
         size = representation.system.size
         starts = _STRETCH * np.flatnonzero(np.bincount(self._slots // _STRETCH))
         self.stretches = np.column_stack([starts, np.minimum(starts + _STRETCH, size)])

@@ -103,11 +103,11 @@ def _widen(
                 slopes[i] += b * row[i]
         for i in range(len(values)):
             slot, value = start + i, values[i]
-            first = scales[1] * rows[1, slot]
+            first, begun = scales[1] * rows[1, slot], rows[0, slot]
             high[slot], low[slot] = max(high[slot], value), min(low[slot], value)
-            if first * slopes[i] < 0 and not low[slot] + abs(first) < rows[0, slot] < high[
-                slot
-            ] - abs(first):
+            # A turn within the step is looked for only if it could pass a bound.
+            room = min(high[slot] - begun, begun - low[slot])
+            if first * slopes[i] < 0 and room <= abs(first):
                 value = _turning_value(scales, rows[:, slot], first / (first - slopes[i]))
                 high[slot], low[slot] = max(high[slot], value), min(low[slot], value)
 
@@ -118,10 +118,8 @@ def _turning_value(scales: np.ndarray, terms: np.ndarray, s: float) -> float:
     for _ in range(2):
         value = slope = bend = 0.0
         for j in range(len(terms) - 1, -1, -1):
-            bend, slope, value = (
-                bend * s + slope,
-                slope * s + value,
-                value * s + scales[j] * terms[j],
-            )
+            bend = bend * s + slope
+            slope = slope * s + value
+            value = value * s + scales[j] * terms[j]
         s = min(max(s - slope / (2 * bend), 0.0), 1.0) if bend else s
     return value

@@ -87,10 +87,8 @@ def refer_to(spectrum: Spectrum, wavelet: Wavelet) -> None:
 def divisors(spectrum: Spectrum) -> np.ndarray | None:
     """The transform of the sources' common wavelet, if they have one. Collective. Not public."""
     e, wavelets = fields_of(spectrum)[0].equations, spectrum._wavelets
-    wavelet = spectrum._reference or (
-        wavelets[0] if wavelets and all(w == wavelets[0] for w in wavelets) else None
-    )
-    if wavelet is None:
+    common = wavelets[0] if wavelets and all(w == wavelets[0] for w in wavelets) else None
+    if (wavelet := spectrum._reference or common) is None:
         return None
     with collective(e.comm):
         values, most = transform(
