@@ -17,7 +17,7 @@ from dolfinx_unfitted.geometry.errors import Faults, Flaw, GeometryError
 from dolfinx_unfitted.geometry.graph import Graph
 from dolfinx_unfitted.geometry.interface import Interface
 from dolfinx_unfitted.geometry.loops import SNAP, Loops
-from dolfinx_unfitted.geometry.numerics import as_complex
+from dolfinx_unfitted.geometry.numerics import EPSILON, as_complex
 from dolfinx_unfitted.geometry.overlay import CROSSES_ITSELF, Overlay
 from dolfinx_unfitted.geometry.segments import Segments
 from dolfinx_unfitted.geometry.shapes.images import LabelImage
@@ -52,8 +52,10 @@ class Arrangement:
     tidied: Report | None = None
 
     def region_at(self, points: ArrayLike) -> np.ndarray:
-        """The region of points (n, 2) in the domain; for one on an interface, either side."""
-        regions = self._graph.region_at(as_complex(np.asarray(points, dtype=float)))
+        """The region of points (n, 2) in the domain; for one on interfaces, any that it touches."""
+        # A ray from a vertex would count only some of the edges there, so all start a little aside.
+        aside = 256 * EPSILON * abs(self._graph.start).max() * np.exp(1j)
+        regions = self._graph.region_at(as_complex(np.asarray(points, dtype=float)) + aside)
         return np.where(regions < len(self.names), regions, 0)
 
 

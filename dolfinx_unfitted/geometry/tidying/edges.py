@@ -8,7 +8,7 @@ import shapely
 from dolfinx_unfitted.geometry.curves import lines
 from dolfinx_unfitted.geometry.errors import Flaw
 from dolfinx_unfitted.geometry.graph import chains
-from dolfinx_unfitted.geometry.numerics import as_real, cross, lines_between
+from dolfinx_unfitted.geometry.numerics import EPSILON, as_real, cross, lines_between
 from dolfinx_unfitted.geometry.segments import DEGREE, Segments
 from dolfinx_unfitted.geometry.tidying.faces import Borders
 
@@ -72,7 +72,9 @@ def intruders(
     """
     a, b = start[rows], end[rows]
     middle, half = (a + b) / 2, (1 - 2e-5) * (b - a) / 2
-    across = 6j * sagitta(segments[rows]) * half / abs(half) + 1e-9j * half
+    # However short the chord, round-off must not flatten its rhombus.
+    least = np.maximum(1e-9 * abs(half), 8 * EPSILON * abs(middle))
+    across = 1j * (6 * sagitta(segments[rows]) + least) * half / abs(half)
     rhombi = np.column_stack([middle - half, middle - across, middle + half, middle + across])
     tree = shapely.STRtree(lines_between(start, end))
     k, other = tree.query(shapely.polygons(as_real(rhombi)), "intersects")

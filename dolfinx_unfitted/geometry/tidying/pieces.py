@@ -111,6 +111,9 @@ class Pieces:
         start, end = self._unrounded(borders.start[first]), self._unrounded(borders.end[last])
         moved = np.maximum(borders.moved[first], borders.moved[last])
         borders, source = replace(borders[first], start=start, end=end, moved=moved), source[first]
+        # Without those vertices, a face as thin as round-off may have only two sides left.
+        if len(single := borders.without_doubles()) < len(borders):
+            return self.restore(single)
 
         segments, drawn = lines(start, end), np.flatnonzero(source >= 0)
         whole = self._segments[source[drawn]]
