@@ -39,7 +39,7 @@ def arc_points(mesh):
     return m.arc_points(np.arange(len(m.arcs)), np.linspace(0, 1, 41)).reshape(-1, 2)
 
 
-@pytest.mark.parametrize("seed", [*range(100), 184, 2089, 2248, 6189, 6392])
+@pytest.mark.parametrize("seed", [*range(100), 184, 2089, 2248, 6189, 6392, 7135])
 def test_random_drawing(seed):
     drawing = random_drawing(seed)
     drawing.verify(drawing.mesh())

@@ -14,7 +14,9 @@ __all__ = ["Refinement"]
 
 # In cells. P_p on a triangle much larger than half a cell is less accurate than Q_p on the cell.
 _LONGEST_EDGE, _LARGEST_AREA = 1.65, 0.72
-_MOST_ROUNDS, _MOST_REPAIRS, _MOST_HALVINGS = 200, 8, 40
+_MOST_ROUNDS, _MOST_REPAIRS = 200, 8
+# A step must be able to shrink from a cell to below the thinnest gap, which is round-off.
+_MOST_SHRINKINGS = 70
 
 
 class Refinement:
@@ -118,7 +120,7 @@ class Refinement:
         longest = np.where(ear, 2 * np.maximum(abs(u), abs(v)), abs(b - a))
         step = np.minimum.reduce([across / 2, longest, 0.7 * sizes[self.mesh.faces[rows]]]) * way
         blocked = np.arange(len(rows))
-        for _ in range(_MOST_HALVINGS):
+        for _ in range(_MOST_SHRINKINGS):
             blocked = blocked[self.mesh.walk(rows[blocked], (origin + 1.8 * step)[blocked]) < 0]
             if not len(blocked):
                 break
