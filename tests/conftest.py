@@ -4,8 +4,10 @@ import contextlib
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -46,33 +48,80 @@ def stop(process):
     return "", ""
 
 
-@pytest.fixture(scope="session")
-def mpirun():
-    """Run Python on several ranks: ``mpirun(2, script, "--flag")`` or ``mpirun(3, "-c", code)``.
-
-    Returns the ``subprocess.CompletedProcess``, with text output. The test fails after
-    ``timeout`` seconds, and on a non-zero exit unless ``check=False``. The ranks can import the
-    package and the modules in ``demos`` and ``tests``.
-    """
+def launch(ranks, arguments, cwd=None, env=None, output=subprocess.PIPE):
+    """Start Python on some ranks, which can import the package, ``demos`` and ``tests``."""
     search = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
     launcher = shutil.which("mpirun", path=search)
     if launcher is None:
         pytest.fail(f"there is no mpirun beside {sys.executable} or on PATH")
+    folders = [*FOLDERS, os.environ.get("PYTHONPATH")]
+    python_path = os.pathsep.join(str(folder) for folder in folders if folder)
+    return subprocess.Popen(
+        [launcher, "-n", str(ranks), sys.executable, *map(str, arguments)],
+        cwd=cwd,
+        env={**os.environ, **ENVIRONMENT, "PYTHONPATH": python_path, **(env or {})},
+        stdin=subprocess.DEVNULL,
+        stdout=output,
+        stderr=output,
+        text=True,
+        start_new_session=True,
+    )
+
+
+@pytest.fixture(scope="session")
+def standing_ranks():
+    """For each number of ranks that has been asked for, its launcher and its `Ranks`."""
+    yield (groups := {})
+    for process, ranks in groups.values():
+        ranks.close()
+        try:
+            assert process.wait(60) == 0
+        finally:
+            stop(process)
+
+
+@pytest.fixture
+def on_ranks(standing_ranks, tmp_path):
+    """Call a module's function on several ranks: ``on_ranks(3, check, "rod")``.
+
+    Returns what it gave on each. The ranks work in ``tmp_path``, and serve other tests afterwards:
+    use ``mpirun`` for one that changes or ends its process.
+    """
+    from ranks import Ranks
+
+    def start(count):
+        with tempfile.TemporaryDirectory() as folder, socket.socket(socket.AF_UNIX) as listener:
+            listener.bind(address := f"{folder}/ranks")
+            listener.listen(count)
+            listener.settimeout(120)
+            process = launch(count, [ROOT / "tests/helpers/ranks.py", address], output=None)
+            standing_ranks[count] = process, None
+            standing_ranks[count] = process, Ranks(listener, count)
+
+    def call(count, function, *arguments, timeout=400):
+        try:
+            if count not in standing_ranks:
+                start(count)
+            return standing_ranks[count][1].call(tmp_path, function, arguments, timeout)
+        except BaseException:
+            if count in standing_ranks:
+                stop(standing_ranks.pop(count)[0])
+            raise
+
+    return call
+
+
+@pytest.fixture(scope="session")
+def mpirun():
+    """Run Python on new ranks: ``mpirun(2, script, "--flag")`` or ``mpirun(3, "-c", code)``.
+
+    Returns the ``subprocess.CompletedProcess``, with text output. The test fails after
+    ``timeout`` seconds, and on a non-zero exit unless ``check=False``.
+    """
 
     def run(ranks, *arguments, timeout=180, check=True, cwd=None, env=None):
-        command = [launcher, "-n", str(ranks), sys.executable, *map(str, arguments)]
-        folders = [*FOLDERS, os.environ.get("PYTHONPATH")]
-        python_path = os.pathsep.join(str(folder) for folder in folders if folder)
-        process = subprocess.Popen(
-            command,
-            cwd=cwd,
-            env={**os.environ, **ENVIRONMENT, "PYTHONPATH": python_path, **(env or {})},
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            text=True,
-            start_new_session=True,
-        )
+        process = launch(ranks, arguments, cwd, env)
+        command = process.args
         try:
             stdout, stderr = process.communicate(timeout=timeout)
         except subprocess.TimeoutExpired:
@@ -116,7 +165,7 @@ def pytest_collection_modifyitems(config, items):
         first = {}
         for item in items:
             is_long = item.path.stem in LONG_FILES or item.get_closest_marker("long")
-            if not is_long and "mpirun" not in item.fixturenames:
+            if not is_long and not {"mpirun", "on_ranks"} & set(item.fixturenames):
                 first.setdefault(item.nodeid.partition("[")[0], item)
         config.hook.pytest_deselected(items=list(set(items) - set(first.values())))
         items[:] = first.values()

@@ -1,6 +1,10 @@
 """Every demo runs, in serial and under MPI, and leaves its table and its figure."""
 
+import io
+import runpy
+from contextlib import redirect_stdout
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from matplotlib.image import imread
@@ -27,12 +31,26 @@ def errors(table):
     return [float(row[header.index("error")]) for row in rows]
 
 
+def run(demo, folder):
+    """What a demo prints."""
+    arguments = [str(demo), "--quick", "--output", str(folder)]
+    with mock.patch("sys.argv", arguments), redirect_stdout(io.StringIO()) as printed:
+        runpy.run_path(str(demo), run_name="__main__")
+    return printed.getvalue()
+
+
+def test_a_demo_runs_as_a_script(mpirun, tmp_path):
+    demo = DEMOS[0].with_name("travelling_wave.py")
+    assert "Saved" in mpirun(1, demo, "--quick", cwd=tmp_path).stdout
+    assert (tmp_path / "results/travelling_wave.png").exists()
+
+
 @pytest.mark.parametrize("demo", DEMOS, ids=lambda path: path.stem)
-def test_demo(demo, mpirun, tmp_path):
+def test_demo(demo, on_ranks, tmp_path):
     tables = []
     for ranks in (1, 2):
         folder = tmp_path / str(ranks)
-        printed = mpirun(ranks, demo, "--quick", "--output", folder).stdout
+        printed = run(demo, folder) if ranks == 1 else "".join(on_ranks(ranks, run, demo, folder))
         tables.append((folder / f"{demo.stem}.txt").read_text(encoding="utf-8"))
         assert printed.count(tables[-1]) == 1
         assert imread(folder / f"{demo.stem}.png")[..., :3].std() > 0.05

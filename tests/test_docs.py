@@ -134,8 +134,8 @@ def run_all_pages():
         plt.close("all")
 
 
-def test_every_page_runs_on_two_ranks(mpirun, tmp_path):
-    mpirun(2, "-c", "import test_docs; test_docs.run_all_pages()", cwd=tmp_path, timeout=900)
+def test_every_page_runs_on_two_ranks(on_ranks, tmp_path):
+    on_ranks(2, run_all_pages, timeout=900)
     for picture in ("peaks.png", "tutorial.png"):
         red, _, blue, _ = plt.imread(tmp_path / picture).T
         assert np.mean(red > blue + 0.2) > 0.01  # no rank without the field wrote it last

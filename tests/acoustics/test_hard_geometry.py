@@ -132,5 +132,5 @@ def check_ranks_agree():
 
 
 @pytest.mark.parametrize("ranks", [2, 3])
-def test_ranks_agree(mpirun, ranks):
-    mpirun(ranks, "-c", "import test_hard_geometry as t; t.check_ranks_agree()", timeout=150)
+def test_ranks_agree(on_ranks, ranks):
+    on_ranks(ranks, check_ranks_agree)

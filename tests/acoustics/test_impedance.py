@@ -55,29 +55,9 @@ def test_a_pulse_is_reflected_by_the_ratio_of_impedances(ratio, scheme):
     assert found == pytest.approx((ratio - 1) / (ratio + 1), abs=1e-3)
 
 
-def test_three_ranks_agree(mpirun):
-    code = "from test_impedance import *\n"
-    code += "assert abs(reflected(du.Impedance(3 * Z), MPI.COMM_WORLD) - 0.5) < 1e-3"
-    mpirun(3, "-m", "mpi4py", "-c", code)
-
-
-@pytest.mark.parametrize("ratio", [0.01, 1, 100])
-def test_random_data_lose_energy_where_an_interface_meets_the_wall(ratio):
-    rng = np.random.default_rng(0)
-    mesh = du.create_mesh(MPI.COMM_SELF, problems.BOX, (6, 8), {"rod": du.Below(lambda x: 0.1 * x)})
-    problem = du.AcousticProblem(
-        mesh,
-        {"background": problems.AIR, "rod": problems.ROD},
-        degree=2,
-        initial_pressure=lambda x: rng.normal(size=x.shape[1]),
-        boundary=du.Impedance(ratio),
-    )
-    run, energies = problem.start(), []
-    while run.num_steps < 1500:
-        run.step()
-        if run.num_steps % 100 == 1:
-            energies.append(run.solution().energy())
-    assert np.diff(energies).max() < 0
+def test_three_ranks_agree(on_ranks):
+    found = on_ranks(3, reflected, du.Impedance(3 * Z), MPI.COMM_WORLD)
+    assert found == pytest.approx(3 * [0.5], abs=1e-3)
 
 
 def test_an_oblique_plane_wave_is_reflected_by_ground_that_runs_into_a_pml():

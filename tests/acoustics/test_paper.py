@@ -1,5 +1,7 @@
 """The cheap rows of the paper's tables, against the best approximation on each grid."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -22,14 +24,8 @@ def test_rows_reach_the_best_approximation(example, degree, cells, mass):
     assert np.log2(coarse / fine) > np.log2(BEST[grids[0]] / BEST[grids[1]]) - 0.15
 
 
-def test_a_row_on_assembled_matrices_and_two_ranks(mpirun):
-    code = """
-from benchmarks.paper import MPI, Run, solve
-result = solve(Run(2, 4, 8, "consistent"), operator="assembled")
-if MPI.COMM_WORLD.rank == 0:
-    print(result.error)
-"""
-    error = float(mpirun(2, "-c", code).stdout)
+def test_a_row_on_assembled_matrices_and_two_ranks(on_ranks):
+    error = on_ranks(2, partial(solve, operator="assembled"), Run(2, 4, 8, "consistent"))[0].error
     assert 0.8 < error / BEST[2, 4, 8] < BARS["consistent"]
 
 

@@ -76,9 +76,9 @@ def copies_and_tags(comm):
     assert (du.io.plot_function(lone, Figure().add_subplot()) is None) == (comm.rank > 0)
 
 
-def test_copies_and_meshes_have_the_values_and_the_regions(mpirun):
+def test_copies_and_meshes_have_the_values_and_the_regions(on_ranks):
     copies_and_tags(MPI.COMM_SELF)
-    mpirun(3, "-c", "from test_export import *; copies_and_tags(MPI.COMM_WORLD)")
+    on_ranks(3, copies_and_tags, MPI.COMM_WORLD)
 
 
 @pytest.mark.parametrize("degree", [1, 3])

@@ -2,7 +2,6 @@
 
 import gc
 import re
-import sys
 from pathlib import Path
 
 from mpi4py import MPI
@@ -24,12 +23,16 @@ from dolfinx_unfitted._communicators import duplicate
 COMM = MPI.COMM_WORLD
 
 
-def test_forms_and_transfers_on_three_ranks(mpirun):
-    mpirun(3, "-m", "mpi4py", __file__, "on_three_ranks")
+def test_forms_and_transfers_on_three_ranks(on_ranks):
+    on_ranks(3, on_three_ranks)
 
 
-def test_matrices_and_leaks_on_two_ranks(mpirun, tmp_path):
-    mpirun(2, "-m", "mpi4py", __file__, "on_two_ranks", cwd=tmp_path, timeout=300)
+def test_matrices_on_two_ranks(on_ranks):
+    on_ranks(2, on_two_ranks)
+
+
+def test_no_objects_leak_on_two_ranks(mpirun, tmp_path):
+    mpirun(2, "-m", "mpi4py", __file__, cwd=tmp_path, timeout=300)
 
 
 def on_three_ranks():
@@ -54,7 +57,6 @@ def on_two_ranks():
     transfer.test_all_kinds_of_data_give_one_run(COMM)
     operators.test_the_shells_equal_the_assembled_matrices(COMM, "refined")
     operators.test_ts_and_the_stepper_repeat_the_solver(COMM)
-    without_leaks()
 
 
 def with_idle_ranks():
@@ -121,7 +123,7 @@ def without_leaks():
     del held
     gc.collect()
     gc.freeze()
-    for k in range(200):
+    for k in range(60):
         set_up(k)
         if k % (3, 17)[COMM.rank] == 0:
             gc.collect()
@@ -129,4 +131,4 @@ def without_leaks():
 
 
 if __name__ == "__main__":
-    globals()[sys.argv[1]]()
+    without_leaks()

@@ -285,7 +285,9 @@ def test_a_function_that_indexes_its_one_coordinate_is_refused(shape):
 
 
 def test_a_misspelt_attribute_of_a_shape_is_pointed_out():
-    for shape in Circle((0, 0), 1), Below(0.5), Polygon(SQUARE), LevelSet(distance):
+    with pytest.raises(AttributeError, match="did you mean 'radius'"):
+        Circle((0, 0), 1).raduis = 2
+    for shape in Below(0.5), Polygon(SQUARE), LevelSet(distance):
         with pytest.warns(UserWarning, match="changes no result"):
             shape.raduis = 2
 

@@ -81,5 +81,5 @@ def check_ranks_agree():
         assert len(set(MPI.COMM_WORLD.allgather(parallel))) == 1
 
 
-def test_three_ranks_agree_with_one(mpirun):
-    mpirun(3, "-c", "import test_geometry_function as t; t.check_ranks_agree()", timeout=60)
+def test_three_ranks_agree_with_one(on_ranks):
+    on_ranks(3, check_ranks_agree)

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 from mpi4py import MPI
 
@@ -96,8 +97,8 @@ def test_files_are_replaced_or_continued_only_when_asked(tmp_path):
     assert write(TIMES[1:], mode="w") == TIMES[1:]
 
 
+@mock.patch.dict(vtk_grid._CELLS_AT_ONCE, dict.fromkeys(vtk_grid._CELLS_AT_ONCE, 50))
 def write_on(comm, path):
-    vtk_grid._CELLS_AT_ONCE = dict.fromkeys(vtk_grid._CELLS_AT_ONCE, 50)
     for name in ("soft", "one cell"):
         writer = FieldWriter(comm, f"{path} {name}.vtkhdf", TIMES, velocity=True)
         solution = problems.problem(name, comm).solve(0.05, scheme="taylor", callbacks=[writer])
@@ -107,10 +108,9 @@ def write_on(comm, path):
             np.save(f"{path} {name}.npy", ax.images[0].get_array().filled(7.0))
 
 
-def test_three_ranks_write_what_one_does(mpirun, tmp_path, monkeypatch):
-    monkeypatch.setattr(vtk_grid, "_CELLS_AT_ONCE", vtk_grid._CELLS_AT_ONCE)
+def test_three_ranks_write_what_one_does(on_ranks, tmp_path):
     write_on(MPI.COMM_SELF, tmp_path / "1")
-    mpirun(3, "-c", "from test_output import *; write_on(MPI.COMM_WORLD, '3')", cwd=tmp_path)
+    on_ranks(3, write_on, MPI.COMM_WORLD, "3")
     for name in ("soft", "one cell"):
         stems = [Path(tmp_path, f"{ranks} {name}") for ranks in (1, 3)]
         one, three = (read(stem.with_suffix(".vtkhdf"), 2) for stem in stems)

@@ -114,8 +114,8 @@ def across_ranks(folder):
         load_checkpoint(idle, folder / "0.5.h5", callbacks=callbacks(1.0))
 
 
-def test_any_number_of_ranks_resumes(mpirun, tmp_path):
-    mpirun(3, "-c", f"import test_restart; test_restart.across_ranks({str(tmp_path)!r})")
+def test_any_number_of_ranks_resumes(on_ranks, tmp_path):
+    on_ranks(3, across_ranks, tmp_path)
 
 
 def test_a_run_without_end_resumes_with_the_sources_it_had_last(tmp_path):

@@ -72,21 +72,12 @@ def test_the_other_schemes_equal_their_runs_on_gathered_cells(scheme, monkeypatc
     assert abs(tiled - gathered).max() < 1e-10 * abs(gathered).max()
 
 
-SEVERAL_RANKS = """
-import warnings
-from mpi4py import MPI
-from problems import observe
-from test_graded_tiles import problem
-
-warnings.simplefilter("ignore", UserWarning)
-for name, scaled in [("speed", False), ("both", True)]:
-    runs = (problem(name, comm) for comm in (MPI.COMM_WORLD, MPI.COMM_SELF))
-    shared, alone = (observe(run, 0.02, scheme="taylor", mass_scaling=scaled) for run in runs)
-    assert abs(shared - alone).max() < 1e-10, (name, abs(shared - alone).max())
-"""
+def on_all_ranks(name, scaled):
+    return observe(problem(name, MPI.COMM_WORLD), 0.02, scheme="taylor", mass_scaling=scaled)
 
 
-@pytest.mark.long
-@pytest.mark.parametrize("ranks", [2, 3])
-def test_any_number_of_ranks_gives_the_same_fields(mpirun, ranks):
-    mpirun(ranks, "-m", "mpi4py", "-c", SEVERAL_RANKS, timeout=400)
+@pytest.mark.parametrize(("name", "scaled"), [("speed", False), ("both", True)])
+def test_any_number_of_ranks_gives_the_same_fields(on_ranks, name, scaled):
+    alone = on_all_ranks(name, scaled)
+    for ranks in (2, 3):
+        assert abs(on_ranks(ranks, on_all_ranks, name, scaled) - alone).max() < 1e-10

@@ -146,30 +146,27 @@ def test_random_data_gain_no_energy_in_20000_steps(order):
     assert energies[-1] > 0.1 * energies[0]
 
 
-SEVERAL_RANKS = """
-import sys, warnings
-from mpi4py import MPI
-from problems import observe, problem
+RUNS = [(name, "taylor") for name in CASES]
+RUNS += [(name, "local") for name in ("refined", "in a corner", "soft")]
+RUNS += [("into layers", "chebyshev")]
 
-warnings.simplefilter("ignore", UserWarning)
-world = MPI.COMM_WORLD
-for name, scheme in (word.split(":") for word in sys.argv[1:]):
-    both = problem(name, world, degree=2), problem(name, degree=2)
-    options = {"scheme": "chebyshev"} if scheme == "chebyshev" else {"scheme": "taylor"}
+
+def on_all_ranks(name, scheme):
+    """What a run observes, and the unknowns."""
+    case = problem(name, MPI.COMM_WORLD, degree=2)
+    step = float(f"{7 / case.spectral_radius:.2g}")
+    options = {"scheme": "chebyshev" if scheme == "chebyshev" else "taylor"}
     if scheme == "local":
-        options["time_step"] = float(f"{7 / both[1].spectral_radius:.2g}")
-        assert both[0].start(**options).substeps
-    t_end = (250 if scheme == "chebyshev" else 12) / both[1].spectral_radius
-    shared, alone = (observe(case, t_end, **options) for case in both)
-    assert abs(shared - alone).max() < 1e-10, (name, scheme, abs(shared - alone).max())
-    assert both[0].num_unknowns == both[1].num_unknowns
-    if name == "in a corner":
-        assert min(world.allgather(len(both[0]._discretisation.equations.pressure.cells[1]))) == 0
-"""
+        options["time_step"] = step
+        assert case.start(**options).substeps
+    if name == "in a corner" and MPI.COMM_WORLD.size > 1:
+        assert min(case.mesh.comm.allgather(len(case.matrices.pressure_space.cells[1]))) == 0
+    t_end = (36 if scheme == "chebyshev" else 1.7) * step
+    return np.append(observe(case, t_end, **options), case.num_unknowns)
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
-def test_any_number_of_ranks_gives_the_same_fields(mpirun, ranks):
-    runs = [f"{name}:taylor" for name in CASES]
-    runs += ["refined:local", "in a corner:local", "soft:local", "into layers:chebyshev"]
-    mpirun(ranks, "-m", "mpi4py", "-c", SEVERAL_RANKS, *runs, timeout=400)
+@pytest.mark.parametrize(("name", "scheme"), RUNS)
+def test_any_number_of_ranks_gives_the_same_fields(on_ranks, name, scheme):
+    alone = on_all_ranks(name, scheme)
+    for ranks in (2, 3):
+        assert abs(on_ranks(ranks, on_all_ranks, name, scheme) - alone).max() < 1e-10

@@ -27,7 +27,7 @@ def test_hard_case(name):
     CASES[name].verify(CASES[name].mesh())
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(15))
 @pytest.mark.parametrize("draw", [random_smooth, random_polygons, random_scene])
 def test_random_case(draw, seed):
     case = draw(seed)

@@ -1,4 +1,4 @@
-"""The mesh does not depend on the number of ranks. The ranks run this file as a script."""
+"""The mesh does not depend on the number of ranks."""
 
 import hashlib
 
@@ -32,9 +32,8 @@ def digest(mesh):
 
 
 @pytest.mark.parametrize("ranks", [2, 3])
-def test_ranks_agree_with_a_serial_run_and_fail_together(mpirun, ranks):
-    printed = mpirun(ranks, __file__, timeout=90).stdout.split()
-    assert printed == [digest(mesh) for mesh in meshes(MPI.COMM_SELF)]
+def test_ranks_agree_with_a_serial_run_and_fail_together(on_ranks, ranks):
+    on_ranks(ranks, main, MPI.COMM_WORLD, [digest(mesh) for mesh in meshes(MPI.COMM_SELF)])
 
 
 def check_distribution(mesh):
@@ -63,13 +62,11 @@ def check_sharing(comm):
     assert np.array_equal(mesh.owner, owner)
 
 
-def main(comm):
+def main(comm, digests):
     check_sharing(comm)
-    for mesh in meshes(comm):
-        assert len(set(comm.allgather(digest(mesh)))) == 1
+    for mesh, expected in zip(meshes(comm), digests, strict=True):
+        assert digest(mesh) == expected
         check_distribution(mesh)
-        if comm.rank == 0:
-            print(digest(mesh))
 
     with pytest.raises(ValueError, match="max_deviation"):
         CASES["flower"].mesh(comm, max_deviation=-1 if comm.rank == 1 else 0.1)
@@ -80,7 +77,3 @@ def main(comm):
         crooked.geometry.x[4, 0] += 1e-3
     with pytest.raises(ValueError, match="not Cartesian"):
         UnfittedMesh(crooked)
-
-
-if __name__ == "__main__":
-    main(MPI.COMM_WORLD)

@@ -61,9 +61,8 @@ def test_a_plane_wave_on_a_rod_has_the_accuracy_asked_for(accuracy, comm=MPI.COM
 
 
 @pytest.mark.long
-def test_three_ranks_have_it_too(mpirun):
-    test = "test_a_plane_wave_on_a_rod_has_the_accuracy_asked_for"
-    mpirun(3, "-c", f"from test_front_door import *; {test}(1e-2, MPI.COMM_WORLD)")
+def test_three_ranks_have_it_too(on_ranks):
+    on_ranks(3, test_a_plane_wave_on_a_rod_has_the_accuracy_asked_for, 1e-2, MPI.COMM_WORLD)
 
 
 def test_the_accuracy_holds_with_the_corners_of_a_muffler(tmp_path):

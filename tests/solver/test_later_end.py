@@ -135,9 +135,8 @@ def through_checkpoints(folder, comm=MPI.COMM_WORLD):
     assert joined.energy() == pytest.approx(idle.solve(0.2, time_step=0.01).energy(), 1e-12)
 
 
-def test_checkpoints_serve_before_and_after_a_join_on_any_ranks(mpirun, tmp_path):
-    code = f"import test_later_end as t; t.through_checkpoints({str(tmp_path)!r})"
-    mpirun(2, "-W", "ignore", "-c", code)
+def test_checkpoints_serve_before_and_after_a_join_on_any_ranks(on_ranks, tmp_path):
+    on_ranks(2, through_checkpoints, tmp_path)
 
 
 @pytest.mark.filterwarnings("ignore:The run ended before")

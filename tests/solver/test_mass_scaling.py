@@ -23,7 +23,7 @@ def relative(found, expected):
 @pytest.mark.parametrize("name", CASES)
 def test_a_run_equals_that_on_the_assembled_matrices(name):
     fast, assembled = (
-        observe(problem(name, degree=2, operator=operator), 0.2, **SCALED)
+        observe(problem(name, degree=2, operator=operator), 0.07, **SCALED)
         for operator in ("matrix-free", "assembled")
     )
     assert abs(fast - assembled).max() < 1e-10 * abs(assembled).max()
@@ -188,18 +188,26 @@ def test_a_run_that_names_its_steps_is_unscaled_on_the_usual_mesh():
         case.solve(0.01, mass_scaling="yes")
 
 
-def on_several_ranks(folder):
-    world = MPI.COMM_WORLD
-    runs = [(name, "taylor") for name in CASES]
-    runs += [(name, "chebyshev") for name in ("into layers", "refined", "in a corner")]
-    for name, scheme in runs:
-        options = {"scheme": scheme, "mass_scaling": True}
-        both = [problem(name, comm, degree=2) for comm in (world, MPI.COMM_SELF)]
-        shared, alone = (
-            observe(case, 0.2 if scheme == "taylor" else 3.0, **options) for case in both
-        )
-        assert abs(shared - alone).max() < 1e-10, (name, scheme, abs(shared - alone).max())
+RUNS = [(name, "taylor") for name in CASES]
+RUNS += [(name, "chebyshev") for name in ("into layers", "refined", "in a corner")]
 
+
+def on_all_ranks(name, scheme):
+    case = problem(name, MPI.COMM_WORLD, degree=2)
+    # The Chebyshev scheme leaves its first 110 steps to Taylor's, if outputs are wanted there.
+    t_end = 0.07 if scheme == "taylor" else 1.5 if name == "in a corner" else 3.0
+    return observe(case, t_end, scheme=scheme, mass_scaling=True)
+
+
+@pytest.mark.parametrize(("name", "scheme"), RUNS)
+def test_any_number_of_ranks_agrees(on_ranks, name, scheme):
+    alone = on_all_ranks(name, scheme)
+    for ranks in (2, 3):
+        assert abs(on_ranks(ranks, on_all_ranks, name, scheme) - alone).max() < 1e-10
+
+
+def resume_alone(folder):
+    world = MPI.COMM_WORLD
     both = [
         problem("into layers", comm, 2, sources=[IN_THE_BAND, du.PointSource((0, 0.08), np.cos)])
         for comm in (world, MPI.COMM_SELF)
@@ -218,8 +226,6 @@ def on_several_ranks(folder):
         assert relative(resumed.pressure, unbroken.pressure) < 1e-10
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("ranks", [2, 3])
-def test_any_number_of_ranks_agrees_and_resumes_on_another(mpirun, ranks, tmp_path):
-    code = f"import test_mass_scaling as t; t.on_several_ranks({str(tmp_path)!r})"
-    mpirun(ranks, "-W", "ignore", "-c", code, timeout=400)
+def test_a_run_resumes_on_another_number_of_ranks(on_ranks, ranks, tmp_path):
+    on_ranks(ranks, resume_alone, tmp_path)

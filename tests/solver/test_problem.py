@@ -138,7 +138,7 @@ MISTAKES = {
     "receivers' times are": lambda comm: du.Receivers([(0, 0)], {0.1, 0.2}),
     "writer's times are": lambda comm: du.io.FieldWriter(comm, "unwritten.vtkhdf", {0.1}),
     "solution is <Simulation": lambda comm: du.io.plot_pressure(make(comm).start()),
-    "simulation is <Solution": lambda comm: du.io.save_checkpoint(make(comm).solve(0), "unwritten"),
+    "simulation is <Acoustic": lambda comm: du.io.save_checkpoint(make(comm), "unwritten"),
     r"write load_checkpoint\(problem": lambda comm: du.io.load_checkpoint("unread", make(comm)),
     "must be callable and have": lambda comm: make(comm).solve(1, callbacks=[print]),
     "1.5, 0. lies outside the domain": lambda comm: (
@@ -178,18 +178,15 @@ def test_a_subclass_of_receivers_gets_a_last_time_that_round_off_put_past_the_en
     assert receivers.seen[0] == end.pressure([(0, 0)])
 
 
-def test_every_rank_hears_of_a_mistake(mpirun):
-    script = """
-from mpi4py import MPI
-import pytest
-from test_problem import MISTAKES, check_recovery
+def make_every_mistake():
+    for message, mistake in MISTAKES.items():
+        with pytest.raises(ValueError, match=message):
+            mistake(MPI.COMM_WORLD)
+    check_recovery(MPI.COMM_WORLD)
 
-for message, mistake in MISTAKES.items():
-    with pytest.raises(ValueError, match=message):
-        mistake(MPI.COMM_WORLD)
-check_recovery(MPI.COMM_WORLD)
-"""
-    mpirun(3, "-m", "mpi4py", "-c", script)
+
+def test_every_rank_hears_of_a_mistake(on_ranks):
+    on_ranks(3, make_every_mistake)
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -101,8 +101,8 @@ def on_several_ranks():
         problem(parallel=1, degree=2).solve(0.1, callbacks=[du.Receivers(mine + 1.5, [0])])
 
 
-def test_each_rank_gets_the_points_that_it_passed(mpirun):
-    mpirun(3, "-c", "import test_receivers as t; t.on_several_ranks()")
+def test_each_rank_gets_the_points_that_it_passed(on_ranks):
+    on_ranks(3, on_several_ranks)
 
 
 @pytest.mark.parametrize(

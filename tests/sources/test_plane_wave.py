@@ -173,8 +173,8 @@ def on_several_ranks():
         problem(wave, DUCT, regions, comm, degree=2).solve(1.0)
 
 
-def test_ranks_agree(mpirun):
-    mpirun(3, "-c", "import test_plane_wave as t; t.on_several_ranks()")
+def test_ranks_agree(on_ranks):
+    on_ranks(3, on_several_ranks)
 
 
 def test_the_advice_for_a_wave_that_starts_inside_works():

@@ -87,8 +87,8 @@ def on_several_ranks():
         traces(parallel, du.PointSource((7, 0), np.sin), points)
 
 
-def test_a_source_between_ranks_counts_once(mpirun):
-    mpirun(2, "-c", "import test_sources as t; t.on_several_ranks()")
+def test_a_source_between_ranks_counts_once(on_ranks):
+    on_ranks(2, on_several_ranks)
 
 
 def ramped_sine(t):
