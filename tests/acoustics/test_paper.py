@@ -25,8 +25,8 @@ def test_rows_reach_the_best_approximation(example, degree, cells, mass):
 
 
 def test_a_row_on_assembled_matrices_and_two_ranks(on_ranks):
-    error = on_ranks(2, partial(solve, operator="assembled"), Run(2, 4, 8, "consistent"))[0].error
-    assert 0.8 < error / BEST[2, 4, 8] < BARS["consistent"]
+    error = on_ranks(2, partial(solve, operator="assembled"), Run(2, 3, 8, "consistent"))[0].error
+    assert 0.8 < error / BEST[2, 3, 8] < BARS["consistent"]
 
 
 def test_convergence_in_the_degree_is_exponential():
