@@ -54,9 +54,9 @@ class Arrangement:
     def region_at(self, points: ArrayLike) -> np.ndarray:
         """The region of points (n, 2) in the domain; for one on interfaces, any that it touches."""
         # A ray from a vertex would count only some of the edges there, so all start a little aside.
-        aside = 256 * EPSILON * abs(self._graph.start).max() * np.exp(1j)
+        aside = 16 * EPSILON * abs(self._graph.start).max() * np.exp(1j)
         regions = self._graph.region_at(as_complex(np.asarray(points, dtype=float)) + aside)
-        return np.where(regions < len(self.names), regions, 0)
+        return np.where((regions >= 0) & (regions < len(self.names)), regions, 0)
 
 
 def arrange(

@@ -361,6 +361,13 @@ def test_region_at_follows_the_true_curve():
     assert np.array_equal(disk.region_at(on_circle(t, 0.3 + offsets).T), offsets < 0)
 
 
+def test_region_at_a_junction_is_one_that_meets_there():
+    spokes = 0.5 + 0.3 * np.array([(np.cos(a), np.sin(a)) for a in np.arange(6) + 0.4])
+    fan = {f"r{k}": shapely.Polygon([(0.5, 0.5), *spokes[k : k + 2]]) for k in range(5)}
+    for k, region in enumerate(painted(**fan).region_at(spokes)):
+        assert region in (0, k, k + 1)
+
+
 def test_polygons_with_holes_and_islands():
     shape = (shapely.box(0.1, 0.1, 0.9, 0.9) - shapely.box(0.2, 0.2, 0.8, 0.8)) | shapely.box(
         0.4, 0.4, 0.6, 0.6
