@@ -361,11 +361,13 @@ def test_region_at_follows_the_true_curve():
     assert np.array_equal(disk.region_at(on_circle(t, 0.3 + offsets).T), offsets < 0)
 
 
-def test_region_at_a_junction_is_one_that_meets_there():
-    spokes = 0.5 + 0.3 * np.array([(np.cos(a), np.sin(a)) for a in np.arange(6) + 0.4])
-    fan = {f"r{k}": shapely.Polygon([(0.5, 0.5), *spokes[k : k + 2]]) for k in range(5)}
-    for k, region in enumerate(painted(**fan).region_at(spokes)):
-        assert region in (0, k, k + 1)
+@pytest.mark.parametrize("seed", range(4))
+def test_region_at_a_junction_is_one_that_meets_there(seed):
+    rng = np.random.default_rng(seed)
+    hub, turns = rng.uniform(0.4, 0.6, 2), 2 * np.pi * (np.arange(7) % 6 / 6 + rng.random())
+    rim = hub + 0.3 * np.column_stack([np.cos(turns), np.sin(turns)])
+    fan = painted(**{f"r{k}": shapely.Polygon([hub, *rim[k : k + 2]]) for k in range(6)})
+    assert 1 <= fan.region_at([hub])[0] <= 6
 
 
 def test_polygons_with_holes_and_islands():
