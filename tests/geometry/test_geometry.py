@@ -366,7 +366,8 @@ def test_region_at_a_junction_is_one_that_meets_there(seed):
     rng = np.random.default_rng(seed)
     hub, turns = rng.uniform(0.4, 0.6, 2), 2 * np.pi * (np.arange(7) % 6 / 6 + rng.random())
     rim = hub + 0.3 * np.column_stack([np.cos(turns), np.sin(turns)])
-    fan = painted(**{f"r{k}": shapely.Polygon([hub, *rim[k : k + 2]]) for k in range(6)})
+    # A ray that misses some edges there adds up the wrong jumps between the regions' numbers.
+    fan = painted(**{f"r{k}": shapely.Polygon([hub, *rim[k : k + 2]]) for k in (3, 0, 5, 1, 4, 2)})
     assert 1 <= fan.region_at([hub])[0] <= 6
 
 
