@@ -51,13 +51,13 @@ class ArcTable:
 
     def rule(self, arcs: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
         """Points and weighted tangents, shape (m, k, 2), with n Gauss points per smooth piece."""
-        cuts, (s, w) = self._cuts(arcs), np.polynomial.legendre.leggauss(n)
+        cuts, (s, w) = self.cuts(arcs), np.polynomial.legendre.leggauss(n)
         half, shape = np.diff(cuts)[..., None] / 2, (len(arcs), n * (cuts.shape[1] - 1))
         keys = self.curves[arcs, None] + 1j * (cuts[:, :-1, None] + half * (1 + s)).reshape(shape)
         weights = (half * w).reshape(*shape, 1)
         return self.interfaces.point(keys), self.interfaces.tangent(keys) * weights
 
-    def _cuts(self, arcs: np.ndarray) -> np.ndarray:
+    def cuts(self, arcs: np.ndarray) -> np.ndarray:
         """The ends of each span with the breakpoints between them, padded by repeating the last."""
         knots, (start, end) = self.interfaces.breakpoints, self.spans[arcs].T
         knots = np.sort(np.append(knots, knots + 1j), kind="stable")

@@ -3,18 +3,23 @@
 The wavelength is about 1. Each case moves all of some parameters at once, in a seeded direction.
 """
 
+import gc
 from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple
 
 from mpi4py import MPI
 
 import numpy as np
 import shapely
+from numba.core.registry import CPUDispatcher
 from scipy.special import erfc
 
 import dolfinx_unfitted as du
 from exact import point_source_on_cylinder
 
+# The derivative of each case, by `benchmarks/gradients.py differences`.
+DIFFERENCES = Path(__file__).parents[1] / "data" / "differences.json"
 BOX, TIMES = np.array([(-1.0, -1.0), (1.0, 1.0)]), np.linspace(0, 5, 101)
 POINTS = [(0.85, -0.2), (-0.7, 0.8), (0.2, 0.85)]
 WAVELET = du.Ricker(0.8)
@@ -28,7 +33,7 @@ QUADRANGLE = np.array([(-0.35, -0.4), (0.45, -0.3), (0.3, 0.35), (-0.25, 0.2)])
 BED = np.c_[np.linspace(-1, 1, 6), [-0.5, -0.45, -0.6, -0.4, -0.55, -0.5]]
 # Straight sides, a corner, and curves that are tangent to those sides.
 BULLET = shapely.LineString([(-0.3, 0), (0.3, 0.05)]).buffer(0.25, 7) & shapely.box(-0.4, -1, 1, 1)
-PIXELS = 1.1 + 0.1 * np.sin(np.add.outer(0.5 * np.arange(9), 0.3 * np.arange(11)))
+PIXELS = 1.1 + 0.1 * np.sin(np.add.outer(0.15 * np.arange(13), 0.1 * np.arange(15)))
 
 
 class Case(NamedTuple):
@@ -46,7 +51,7 @@ class Case(NamedTuple):
         receivers = du.Receivers(self.points, TIMES)
         return self.problem(0, accuracy, comm).gradient(receivers, misfit, **options)
 
-    def difference(self, accuracy, step):
+    def difference(self, accuracy, step=0.003):
         """The central difference of fourth order, from plain runs."""
         values = []
         for e in (-2 * step, -step, step, 2 * step):
@@ -87,7 +92,8 @@ def changing(name, key, materials=None, shape=DISC, points=POINTS, **options):
     """A material whose density or speed changes."""
     materials = {"background": WATER, "it": ROCK} | (materials or {})
     old = getattr(materials[name], key)
-    way = direction(old.pixels) + 0.3 if isinstance(old, du.Raster) else 1.0
+    # Pixels change so little that their roughness does not change the grid.
+    way = 1e-2 * (direction(old.pixels) + 0.3) if isinstance(old, du.Raster) else 1.0
 
     def arguments(e):
         if isinstance(old, du.Raster):
@@ -135,12 +141,13 @@ def bulging():
 
 
 def gridded(key, **others):
-    return du.Material(**{"rho": 1.0, "c": 1.0, key: du.Raster(PIXELS, BOX)} | others)
+    return du.Material(**{"rho": 1.0, "c": 1.0, key: du.Raster(PIXELS, 1.1 * BOX)} | others)
 
 
 LOSSY = du.Material(rho=2.5, c=1.3, attenuation=du.PowerLaw(0.02, 1.0, 1.3))
 MUD = du.Material(rho=1.0, c=1.0, attenuation=du.ConstantQ(lambda x: 30 + 10 * x[0], 1.0))
 GRADED = du.Material(rho=lambda x: 2 + 0.5 * x[1], c=lambda x: 1.2 + 0.2 * x[0])
+BUMP = du.Material(rho=1.0, c=lambda x: 1 + 0.2 * np.exp(-20 * (x[0] ** 2 + x[1] ** 2)))
 PLANE_WAVE = {"sources": [du.PlaneWave((1, 0.3), WAVELET)]}
 WALLS = {"boundary": {"left": "absorbing", "right": du.Impedance(2), "top": "hard"}}
 # Two of its vertices are on the sides, and an edge crosses a third.
@@ -168,7 +175,7 @@ def sphere(*fillings, **options):
     return moving(du.Circle, values, *fillings, ways=ways, **options)
 
 
-CASES = {
+SHAPES = {
     "circle": circle(),
     "hard circle": circle(HARD),
     "soft circle": circle(SOFT),
@@ -188,6 +195,8 @@ CASES = {
     "smooth layer": bed(True),
     "broken layer": bed(False),
     "level set": bulging(),
+}
+MATERIALS = {
     "density": changing("it", "rho"),
     "speed": changing("it", "c"),
     "density in a PML": changing("background", "rho"),
@@ -195,25 +204,38 @@ CASES = {
     "speed of a layer": changing("it", "c", shape=du.Below(BED, smooth=True)),
     "density of a layer": changing("it", "rho", shape=du.Below(BED, smooth=True)),
     "graded density": changing("it", "rho", {"it": GRADED}),
+}
+RASTERS = {
     "pixels of speed": changing("background", "c", {"background": gridded("c")}),
     "pixels of density": changing("background", "rho", {"background": gridded("rho")}),
     "pixels in a shape": changing("it", "c", {"it": gridded("c", rho=2.0)}),
+}
+PLANE_WAVES = {
     "plane wave, shape": circle(**PLANE_WAVE),
     "plane wave, speed": changing("it", "c", **PLANE_WAVE),
     "plane wave, its own speed": changing("background", "c", **PLANE_WAVE),
+    "plane wave, its own function": changing("background", "c", {"background": BUMP}, **PLANE_WAVE),
     "plane wave, its own density": changing("background", "rho", **PLANE_WAVE),
+}
+LOSSES = {
     "attenuation, shape": circle(LOSSY, MUD),
     "attenuation, polygon": polygon(LOSSY, MUD),
     "attenuation, speed": changing("it", "c", {"it": LOSSY}),
     "attenuation, density": changing("it", "rho", {"it": LOSSY}),
     "attenuation that varies, speed": changing("background", "c", {"background": MUD}),
+}
+AT_WALLS = {
     "walls, shape": circle(**WALLS),
     "walls, speed": changing("background", "c", **WALLS),
     "walls, density": changing("background", "rho", **WALLS),
+}
+TRANSDUCERS = {
     "piston, shape": circle(**PISTON),
     "piston, density": changing("background", "rho", **PISTON),
     "bowl, shape": polygon(**BOWL),
     "bowl, speed": changing("background", "c", **BOWL),
+}
+AROUND_AN_AXIS = {
     "axis, sphere": sphere(**AXIS),
     "axis, hard sphere": sphere(HARD, **UP_THE_AXIS),
     "axis, ring": polygon(**AXIS),
@@ -226,6 +248,17 @@ CASES = {
     "axis, plane wave's own speed": changing("background", "c", shape=SPHERE, **UP_THE_AXIS),
     "axis, attenuation": sphere(LOSSY, MUD, **AXIS),
 }
+GROUPS = {
+    "Each kind of shape, with fluids and obstacles": SHAPES,
+    "Densities and speeds": MATERIALS,
+    "Pixels": RASTERS,
+    "With a plane wave": PLANE_WAVES,
+    "With a transducer": TRANSDUCERS,
+    "With attenuation": LOSSES,
+    "With absorbing walls": AT_WALLS,
+    "Around an axis": AROUND_AN_AXIS,
+}
+CASES = {name: case for cases in GROUPS.values() for name, case in cases.items()}
 
 
 # The derivatives in the rod's x, y and radius, by differences of the Bessel series.
@@ -272,3 +305,8 @@ class Rod:
         return found.value, np.hstack(
             [*found.shape("rod").values(), *found.material("rod").values()]
         )
+
+
+def compiled_kernels():
+    """The number of versions of all of Numba's kernels in this process."""
+    return sum(len(x.overloads) for x in gc.get_objects() if type(x) is CPUDispatcher)

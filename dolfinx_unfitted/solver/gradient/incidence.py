@@ -2,32 +2,36 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.matrixfree.operator import Operator
-from dolfinx_unfitted.model.materials import Material, Obstacle
+from dolfinx_unfitted.model.materials import Material, Obstacle, Property
 from dolfinx_unfitted.model.sources import PlaneWave
 from dolfinx_unfitted.solver.gradient.adjoint_field import Iterates
 from dolfinx_unfitted.sources.inlet import Inlet
 from dolfinx_unfitted.sources.plane_wave import plane_wave_load
 from dolfinx_unfitted.timestepping.warping import Warp
 
-__all__ = ["Incidence", "inlet_regions"]
+__all__ = ["Incidence", "inlet_nodes"]
 
 _STEP = 1e-4
 
 
-def inlet_regions(d: Discretisation, waves: Sequence[PlaneWave]) -> set[int]:
-    """Those through which some waves enter. Collective."""
-    inlets = [Inlet(d.equations, d.boundary, wave.direction) for wave in waves]
-    own = {k for inlet in inlets for cells in inlet.cells for k in cells.regions.tolist()}
-    return set().union(*d.equations.comm.allgather(own))
+def inlet_nodes(d: Discretisation, waves: Sequence[PlaneWave]) -> dict[int, np.ndarray]:
+    """Those of the cells through which some waves enter, shape (n, 2), by region. Collective."""
+    e, own = d.equations, [np.zeros((0, 3))]
+    for cells in (c for wave in waves for c in Inlet(e, d.boundary, wave.direction).cells):
+        x = cells.push_forward(e.pressure.element(cells.shape).basix_element.points)
+        own.append(np.c_[cells.regions.repeat(x.shape[1]), x.reshape(-1, 2)])
+    rows = np.concatenate(e.comm.allgather(np.concatenate(own)))
+    return {int(region): rows[rows[:, 0] == region, 1:] for region in np.unique(rows[:, 0])}
 
 
 class Incidence:
-    """Gathers dF(a) for one number of one material, by central differences of the load. Collective.
+    """Gathers dF(a) for a constant added to one property, by differences of the load. Collective.
 
     Args:
         operator: What is stepped.
@@ -59,11 +63,12 @@ class Incidence:
         plain = {
             n: replace(m, attenuation=None) for n, m in materials.items() if isinstance(m, Material)
         }
-        value = getattr(plain[name], key)
-        for change in (-_STEP * value, _STEP * value):
-            d = discretise(
-                {**materials, **plain, name: replace(plain[name], **{key: value + change})}
-            )
+        medium, value = operator.discretisation.equations.medium, getattr(plain[name], key)
+        typical = medium.density if key == "rho" else medium.phase_speed
+        step = _STEP * typical[operator.discretisation.equations.mesh.induced.names.index(name)]
+        for change in (-step, step):
+            changed = Material(**vars(plain[name]) | {key: _shifted(value, change)})
+            d = discretise({**materials, **plain, name: changed})
             for wave in waves:
                 load = plane_wave_load(wave, d.equations, d.flux, d.boundary)
                 series = Warp.load(warp, load.amplitudes) / (2 * change)
@@ -76,3 +81,7 @@ class Incidence:
         """Add the work of the change of the load on the adjoint field at one step."""
         for slots, shapes, series in self._loads:
             self.total += iterates.now[slots] @ (shapes @ series[num_steps])
+
+
+def _shifted(value: Property, change: float) -> Any:
+    return (lambda x: value(x) + change) if callable(value) else value + change

@@ -57,10 +57,10 @@ class Outlines:
         self._inner_is_dense = np.where(medium.fluid[outer], medium.flux_sides[inner, outer], True)
         cells = np.where(self._inner_is_dense, sides[::-1], sides)
         self._cells = cells = np.where(medium.fluid[mesh.regions[cells]], cells, cells[::-1])
-        self._points, self._normals = _curve(self._arcs, self._wet, self._rule[0])
+        self._points, normals = _curve(self._arcs, self._wet, self._rule[0])
         self._contours = contours(fluids, busy)
 
-        normals = self._normals / abs(self._normals)
+        normals = normals / abs(normals)
         on_arcs = Sites(self._points.ravel(), normals.ravel(), cells.repeat(normals.shape[1], 1))
         parts = [on_arcs, *(contour.sites for contour in self._contours)]
         self._ends = np.cumsum([len(part.points) for part in parts])
@@ -70,10 +70,8 @@ class Outlines:
         """The derivatives, given the sums at the sites."""
         pressures = np.zeros((len(self._arcs.curves), len(self._rule[0])))
         pressures[self._wet] = self._pressures(products.at(slice(self._ends[0])))
-        vectors = np.zeros(len(pressures), dtype=complex)
-        vectors[self._wet] = (pressures[self._wet] * self._normals) @ self._rule[1]
         corners = [
-            (contour, contour.force(products.at(slice(a, b))) - vectors[contour.arcs].sum())
+            (contour, contour.force(products.at(slice(a, b))))
             for contour, a, b in zip(self._contours, self._ends, self._ends[1:], strict=False)
         ]
         return OutlineLoads(self._arcs, pressures, corners)
@@ -104,31 +102,40 @@ class OutlineLoads:
     Attributes:
         arcs: Their pieces.
         pressures: At the Gauss points of each, the derivative in V_n for each unit of length.
-        corners: Some corners' contours, each with the derivative in its position that those miss.
+        corners: Some corners' contours, each with the derivative in moving all that is within it.
     """
 
     arcs: ArcTable
     pressures: np.ndarray
     corners: list[tuple[Contour, complex]]
 
-    def on(self, region: int) -> tuple[Shape, OutlineLoad]:
-        """The shape of a region as its user gave it, and the load on its outline."""
+    def on(self, region: int) -> tuple[Shape, OutlineLoad, np.ndarray]:
+        """A region's shape as its user gave it, the load on it, and the arc of each point of that.
+
+        The points at corners have the arc -1.
+        """
         shape, box = self.arcs.interfaces.shapes[region], None
         if shape._continues:
             shape, box = shape._continues
         arcs = np.flatnonzero(self.arcs.interfaces.sides[self.arcs.curves, 0] == region)
         parts = max(_LEAST_PARTS, math.ceil(_num_points(shape) / len(arcs)))
-        (s, w), nodes = gauss(_POINTS), gauss(self.pressures.shape[1])[0]
-        s, w = ((np.arange(parts)[:, None] + s) / parts).ravel(), np.tile(w / parts, parts)
-        legendre = np.polynomial.legendre
+        owners, s, w = _composite_rule(self.arcs, arcs, parts)
+        legendre, nodes = np.polynomial.legendre, gauss(self.pressures.shape[1])[0]
         series = legendre.legfit(2 * nodes - 1, self.pressures[arcs].T, len(nodes) - 1)
-        points, normals = _curve(self.arcs, arcs, s)
-        vectors = legendre.legval(2 * s - 1, series) * normals * w
+        points, normals = _curve(self.arcs, arcs[owners], s)
+        vectors = legendre.legval(2 * s - 1, series[:, owners, None], tensor=False) * normals * w
 
-        corners = [(c.corner, force) for c, force in self.corners if c.region == region]
+        # What the arcs within a contour miss of its force acts at the corner.
+        corners = [
+            (contour.corner, force - vectors[np.isin(arcs[owners], contour.arcs)].sum())
+            for contour, force in self.corners
+            if contour.region == region
+        ]
         at, forces = np.reshape(corners, (-1, 2)).T
         load = OutlineLoad(np.append(points, at), np.append(vectors, forces))
-        return shape, load if box is None else _folded(load, points.ravel(), normals.ravel(), box)
+        if box is not None:
+            load = _folded(load, points.ravel(), normals.ravel(), box)
+        return shape, load, np.append(arcs[owners].repeat(_POINTS), np.full(len(at), -1))
 
 
 def _curve(table: ArcTable, arcs: np.ndarray, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -137,6 +144,24 @@ def _curve(table: ArcTable, arcs: np.ndarray, s: np.ndarray) -> tuple[np.ndarray
     keys = table.curves[arcs, None] + 1j * (start + (end - start) * s)
     tangents = as_complex(table.interfaces.tangent(keys))
     return as_complex(table.interfaces.point(keys)), -1j * (end - start) * tangents
+
+
+def _composite_rule(
+    table: ArcTable, arcs: np.ndarray, parts: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Gauss rules on equal parts of some arcs, which are split again where the curvature jumps.
+
+    Returns:
+        For each of m parts, its place among the arcs; and fractions of that arc and their weights,
+        shape (m, k).
+    """
+    start, end = table.spans[arcs].T[..., None]
+    equal = np.tile(np.linspace(0, 1, parts + 1), (len(arcs), 1))
+    fractions = np.hstack([(table.cuts(arcs) - start) / (end - start), equal])
+    stops = np.unique(np.arange(len(arcs))[:, None] + 1j * fractions)
+    (s, w), kept = gauss(_POINTS), np.diff(stops.real) == 0
+    lows, widths = stops[:-1][kept], np.diff(stops.imag)[kept, None]
+    return lows.real.astype(int), lows.imag[:, None] + widths * s, widths * w
 
 
 def _num_points(shape: Shape) -> int:

@@ -9,7 +9,7 @@ from dolfinx_unfitted._arguments import Strict
 from dolfinx_unfitted.fem.forms.coefficients import Formula
 from dolfinx_unfitted.fem.measures import region_index, region_indices
 from dolfinx_unfitted.geometry import Shape
-from dolfinx_unfitted.geometry.numerics import as_real
+from dolfinx_unfitted.geometry.numerics import as_complex, as_real
 from dolfinx_unfitted.geometry.shapes.derivatives import OutlineLoad
 from dolfinx_unfitted.mesh import UnfittedMesh
 from dolfinx_unfitted.model.materials import Material, Obstacle
@@ -18,6 +18,9 @@ from dolfinx_unfitted.solver.gradient.shot import Shot, raster_of
 from dolfinx_unfitted.solver.receivers import Receivers
 
 __all__ = ["Gradient", "check_request", "wanted_regions"]
+
+# A point that moves by less than this share of the most that any does is taken to stay.
+_STILL = 1e-6
 
 
 class Gradient(Strict):
@@ -38,8 +41,12 @@ class Gradient(Strict):
         Each is a number or an array like the argument. For a Shapely polygon, "geometry" is like
         its ``shapely.get_coordinates``. Copies of a point share its derivative equally.
         """
-        outlines = (_outline(shot, name) for shot in self._shots)
-        return _total([shape._derivatives(load) for shape, load in outlines])
+        parts = []
+        for shot in self._shots:
+            shape, load, arcs = _outline(shot, name)
+            _refuse_ties(shot, name, load.points, arcs)
+            parts.append(shape._derivatives(load))
+        return _total(parts)
 
     def along(self, name: str, displacement: Callable[[np.ndarray], Any]) -> float:
         """The derivative in e, where each point x of a region's outline goes to x + e d(x).
@@ -50,9 +57,12 @@ class Gradient(Strict):
         """
         total = 0.0
         for shot in self._shots:
-            points, vectors = map(as_real, _outline(shot, name)[1])
+            _, (points, vectors), arcs = _outline(shot, name)
             field = Formula(shot.mesh, displacement, degree=0, shape=(2,), name="The displacement")
-            total += np.vdot(field.at(points[None], np.zeros(1))[:, 0], vectors.T)
+            moves = as_complex(field.at(as_real(points)[None], np.zeros(1))[:, 0].T)
+            moved = abs(moves) > _STILL * abs(moves).max()
+            _refuse_ties(shot, name, points[moved], arcs[moved])
+            total += np.vdot(moves, vectors).real
         return float(total)
 
     def material(self, name: str) -> dict[str, Any]:
@@ -61,6 +71,7 @@ class Gradient(Strict):
         Each is a number, or for a `Raster` an array like its pixels. For any other function it is
         the derivative in a constant that is added to it. Unless the region has a raster or was
         among the `materials` of `AcousticProblem.gradient`, the first call takes the runs again.
+        It is zero in the pixels through which a plane wave enters, since those must stay uniform.
         """
         parts = []
         for shot in self._shots:
@@ -95,7 +106,7 @@ def _total(parts: Sequence[dict[str, Any]]) -> dict[str, Any]:
     return _Derivatives({key: sum(part[key] for part in parts) for key in parts[0]})
 
 
-def _outline(shot: Shot, name: str) -> tuple[Shape, OutlineLoad]:
+def _outline(shot: Shot, name: str) -> tuple[Shape, OutlineLoad, np.ndarray]:
     region = region_index(shot.mesh, name)
     if not region:
         raise ValueError("'background' has no shape: name the region whose outline is to move.")
@@ -110,6 +121,16 @@ def _outline(shot: Shot, name: str) -> tuple[Shape, OutlineLoad]:
             "leave out: give it as one function of position."
         )
     return shot.outlines.on(region)
+
+
+def _refuse_ties(shot: Shot, name: str, points: np.ndarray, arcs: np.ndarray) -> None:
+    for what, tied in shot.ties.items():
+        if len(at := points[np.isin(arcs, tied)]):
+            x, y = as_real(at[len(at) // 2])
+            raise ValueError(
+                f"There is no derivative where {what} the outline of {name!r}, as near "
+                f"({x:.6g}, {y:.6g}): use along(name, displacement), with none there."
+            )
 
 
 def _fluids(

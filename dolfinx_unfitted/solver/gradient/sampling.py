@@ -21,6 +21,8 @@ type Amplitudes = Callable[[np.ndarray], np.ndarray]
 # The width of the adjoint's filter times the margin, within which its response fades to 5e-6.
 _WIDTH = 7.0
 _MOST_STRIDE = 64
+# A wavelet's main band ends at this many times its typical frequency.
+_BAND = 2.0
 
 
 class ForwardWarp(Warp):
@@ -66,7 +68,12 @@ class ForwardWarp(Warp):
         return special.erfc((theta - np.pi / stride) * self.margin / _WIDTH) / 2
 
     def _stride(self, wavelet: Wavelet, tolerance: float) -> int:
-        """The longest at which the filter takes no more than a share of a wavelet's slope."""
+        """The longest that spoils no more than a share of a wavelet's slope.
+
+        What the filter takes at a frequency, it lets through at that frequency's alias. There a
+        rough misfit is as strong as anywhere, and the adjoint's inertia grows with the frequency.
+        That counts against the main band, which is far stronger than any tail.
+        """
         n = np.arange(self.last + self.margin)
         fade = special.erfc(8 * (n - self.last) / self.margin)
         values = fade * evaluate_wavelet(wavelet, self.step * n)
@@ -76,9 +83,13 @@ class ForwardWarp(Warp):
         slope = (
             gain * omega * np.interp(omega, 2 * np.pi * fft.rfftfreq(count, self.step), spectrum)
         )
+        if not (size := np.linalg.norm(slope)):
+            return _MOST_STRIDE
+        typical = np.linalg.norm(omega * slope) / size
         for stride in range(2, _MOST_STRIDE + 1):
-            lost = np.linalg.norm(slope * (1 - self.passed(omega, stride)))
-            if lost > tolerance * np.linalg.norm(slope):
+            growth = np.maximum((2 * np.pi / (stride * self.step) - omega) / typical, 1) ** 2
+            growth[omega > _BAND * typical] = 1
+            if np.linalg.norm(growth * slope * (1 - self.passed(omega, stride))) > tolerance * size:
                 return stride - 1
         return _MOST_STRIDE
 

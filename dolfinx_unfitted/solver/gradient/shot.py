@@ -21,10 +21,11 @@ from dolfinx_unfitted.solver.gradient.adjoint_field import Iterates
 from dolfinx_unfitted.solver.gradient.fluids import Fluids
 from dolfinx_unfitted.solver.gradient.gauges import Gauges
 from dolfinx_unfitted.solver.gradient.history import History
-from dolfinx_unfitted.solver.gradient.incidence import Incidence, inlet_regions
+from dolfinx_unfitted.solver.gradient.incidence import Incidence, inlet_nodes
 from dolfinx_unfitted.solver.gradient.misfit import Misfit, Residual
 from dolfinx_unfitted.solver.gradient.outlines import OutlineLoads, Outlines
 from dolfinx_unfitted.solver.gradient.sampling import AdjointWarp, ForwardWarp
+from dolfinx_unfitted.solver.gradient.ties import tied_arcs
 from dolfinx_unfitted.solver.gradient.volume import Volume
 from dolfinx_unfitted.solver.observers import observer_for
 from dolfinx_unfitted.solver.planner import Planner
@@ -86,6 +87,7 @@ class Shot:
     Attributes:
         value: That of the misfit.
         outlines: The derivatives in the outlines.
+        ties: The arcs that a source depends on, by what happens there.
     """
 
     def __init__(
@@ -104,6 +106,9 @@ class Shot:
             passband = resolved_frequency(d.equations)
             self._warp = warp = ForwardWarp(step, t_end, passband, wavelets, tolerance)
         self._materials: dict[int, dict[str, Any]] = {}
+        self._waves = [source for source in set_up.sources if isinstance(source, PlaneWave)]
+        self._inlets = inlet_nodes(d, self._waves)
+        self.ties = tied_arcs(d.equations, set_up.sources, self._inlets)
 
         traces = observer_for(receivers, self._representation)
         self._residual = Residual(d.equations.pressure, receivers)
@@ -145,16 +150,15 @@ class Shot:
         set_up, names = self.set_up, self.mesh.induced.names
         mask = np.isin(range(len(names)), regions)
         found: list[Any] = [Volume(self._operator, self._fluids, self._warp.step, mask)]
-        if waves := [source for source in set_up.sources if isinstance(source, PlaneWave)]:
-            incidence = partial(
-                Incidence, self._operator, self._warp, waves, set_up.materials, set_up.discretise
-            )
-            found += [
-                incidence(names[region], key)
-                for region in sorted(inlet_regions(self._operator.discretisation, waves))
-                for key in ("rho", "c")
-                if mask[region] and not callable(getattr(self._fluids.materials[region], key))
-            ]
+        incidence = partial(
+            Incidence, self._operator, self._warp, self._waves, set_up.materials, set_up.discretise
+        )
+        found += [
+            incidence(names[region], key)
+            for region in self._inlets
+            for key in ("rho", "c")
+            if mask[region] and not raster_of(getattr(self._fluids.materials[region], key))
+        ]
         return found
 
     def _correlate(self, parts: Sequence[Correlator], record: Callable[[History], None]) -> None:
@@ -201,11 +205,8 @@ class Shot:
             for key, owners, points, values in inside[0].slopes(self._warp.stride):
                 for region in np.unique(owners).tolist():
                     own, value = owners == region, properties[region, key]
-                    if raster := raster_of(value):
-                        x = np.clip(points[own], *value.box) if raster is not value else points[own]
-                        pixel_derivatives(
-                            raster, x.reshape(-1, 2).T, values[own].ravel(), totals[region, key]
-                        )
+                    if raster_of(value):
+                        _spread(value, points[own], values[own], totals[region, key])
                     else:
                         totals[region, key] += values[own].sum()
         for part in inside[1:]:
@@ -214,6 +215,10 @@ class Shot:
             )
         for (region, key), total in totals.items():
             self.mesh.comm.Allreduce(MPI.IN_PLACE, total)
+            if total.ndim == 2 and region in self._inlets:
+                x, reached = self._inlets[region], np.zeros_like(total)
+                _spread(properties[region, key], x, 1 + np.sin(np.arange(len(x))) / 2, reached)
+                total[abs(reached) > 1e-9] = 0
             self._materials.setdefault(region, {})[key] = total if total.ndim == 2 else total.item()
 
 
@@ -221,6 +226,13 @@ def raster_of(value: Any) -> Raster | None:
     """The raster that a property is, if it is one, also where that is held beyond a box."""
     value = value.function if isinstance(value, Held) else value
     return value if isinstance(value, Raster) else None
+
+
+def _spread(value: Any, points: np.ndarray, slopes: np.ndarray, out: np.ndarray) -> None:
+    """Add to the derivatives in a property's pixels those in its values at points (..., 2)."""
+    if isinstance(value, Held):
+        value, points = value.function, np.clip(points, *value.box)
+    pixel_derivatives(value, points.reshape(-1, 2).T, slopes.ravel(), out)
 
 
 def _busy_points(d: Discretisation, loads: Sequence[Load]) -> np.ndarray:
