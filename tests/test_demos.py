@@ -24,6 +24,7 @@ ERRORS |= {
     "lossy_tissue": 1e-3,
 }
 ERRORS |= {"salt_body": 1e-2, "focused_bowl": 1e-2, "sea_bed": 1e-2}
+ERRORS |= {"find_inclusion": 1e-1, "lens_design": 3e-3}
 
 
 def errors(table):

@@ -60,6 +60,22 @@ def test_a_few_lines_give_a_map_of_peak_pressure(run, page, most_lines):
 
 
 @pytest.mark.long
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_few_lines_take_a_drawing_to_its_gradient(run):
+    scope = run("docs/gradients.md")
+    assert len(blocks("docs/gradients.md", "python")[-1].splitlines()) <= 25
+    assert scope["vertices"][:, 0].sum() == pytest.approx(scope["shift"], rel=1e-3)
+    regions, focus, values = scope["regions"], scope["focus"], []
+    for c in (2720, 2740):
+        materials = scope["materials"] | {"lens": du.Material(rho=1180, c=c)}
+        options = {"sources": [scope["wave"]], "accuracy": 1e-2}
+        problem = du.create_problem(MPI.COMM_SELF, scope["box"], regions, materials, **options)
+        problem.solve(focus.times[-1], callbacks=[focus])
+        values.append(np.sum(focus.pressure**2))
+    assert scope["gradient"].material("lens")["c"] == pytest.approx(np.diff(values)[0] / 20, 1e-2)
+
+
+@pytest.mark.long
 def test_a_few_lines_take_a_sea_bed_to_transmission_loss(command):
     (bed,), (case,) = (blocks("docs/recipes.md", language) for language in ("text", "toml"))
     Path("shelf.bty").write_text(bed)
