@@ -19,7 +19,7 @@ import dolfinx_unfitted as du
 from dolfinx_unfitted.model.design import design_for
 from dolfinx_unfitted.model.resolution import spectra_of, typical_waves
 from dolfinx_unfitted.model.roughness import roughness_error
-from dolfinx_unfitted.solver.spectrum import random_field
+from dolfinx_unfitted.solver.planning.eigenvalues import random_field
 from dolfinx_unfitted.timestepping.system import NO_FORCE
 
 # The spacing of the samples, the frequency, and the spacing of the nodes in the reference.

@@ -15,7 +15,7 @@ import numpy as np
 
 import dolfinx_unfitted as du
 from dolfinx_unfitted.linalg.storage import aligned_zeros
-from dolfinx_unfitted.solver.spectrum import random_field
+from dolfinx_unfitted.solver.planning.eigenvalues import random_field
 from dolfinx_unfitted.timestepping.system import NO_FORCE
 
 DEGREE = 5

@@ -10,7 +10,7 @@ from dolfinx_unfitted.mesh import InducedMesh
 from dolfinx_unfitted.model.phased_arrays import representatives
 from dolfinx_unfitted.model.relaxation import Sound
 from dolfinx_unfitted.model.wavelets import Wavelet, highest_frequency
-from dolfinx_unfitted.solver.content import wavelet_spectrum
+from dolfinx_unfitted.solver.planning.content import wavelet_spectrum
 
 __all__ = ["beyond_the_fit", "receiver_in_layer", "under_resolution"]
 

@@ -16,7 +16,7 @@ from dolfinx_unfitted.timestepping.taylor import switched_off
 
 if TYPE_CHECKING:
     from dolfinx_unfitted.solver.observers import Observer
-    from dolfinx_unfitted.solver.planner import Planner
+    from dolfinx_unfitted.solver.planning.planner import Planner
 
 __all__ = ["Past", "extremes"]
 

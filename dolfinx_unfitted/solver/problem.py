@@ -25,14 +25,14 @@ from dolfinx_unfitted.model.materials import Material, Obstacle
 from dolfinx_unfitted.model.sources import AnySource, checked_sources
 from dolfinx_unfitted.model.walls import BoundarySpec
 from dolfinx_unfitted.solver.advice import beyond_the_fit, under_resolution
-from dolfinx_unfitted.solver.cutoff import choose_cutoff
 from dolfinx_unfitted.solver.gradient.misfit import Misfit
 from dolfinx_unfitted.solver.gradient.result import Gradient, check_request, wanted_regions
 from dolfinx_unfitted.solver.gradient.shot import SetUp, Shot
 from dolfinx_unfitted.solver.observers import Callback
 from dolfinx_unfitted.solver.options import Options
 from dolfinx_unfitted.solver.past import Past, extremes
-from dolfinx_unfitted.solver.planner import Planner
+from dolfinx_unfitted.solver.planning.cutoff import choose_cutoff
+from dolfinx_unfitted.solver.planning.planner import Planner
 from dolfinx_unfitted.solver.progress import run_to_end
 from dolfinx_unfitted.solver.receivers import Receivers
 from dolfinx_unfitted.solver.run import Run, check_outputs

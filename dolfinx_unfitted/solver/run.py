@@ -18,7 +18,7 @@ from dolfinx_unfitted.model.wavelets import Wavelet
 from dolfinx_unfitted.solver.observers import Callback, Labelled, Observer, observer_for
 from dolfinx_unfitted.solver.options import Options
 from dolfinx_unfitted.solver.past import Past, extremes
-from dolfinx_unfitted.solver.planner import Planner
+from dolfinx_unfitted.solver.planning.planner import Planner
 from dolfinx_unfitted.solver.solution import Solution, past_of
 from dolfinx_unfitted.timestepping.system import SAME_TIME, Load, Memory, Span, is_due
 from dolfinx_unfitted.timestepping.taylor import TaylorStepper

@@ -7,7 +7,7 @@ import pytest
 
 import dolfinx_unfitted as du
 from dolfinx_unfitted.linalg.storage import aligned_zeros
-from dolfinx_unfitted.solver.spectrum import random_field
+from dolfinx_unfitted.solver.planning.eigenvalues import random_field
 from problems import AIR, BOX, observe, pulse, swirl
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # these grids resolve little

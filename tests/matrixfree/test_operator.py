@@ -11,7 +11,7 @@ import dolfinx_unfitted as du
 from dolfinx_unfitted.linalg.factor import Factor
 from dolfinx_unfitted.linalg.simd import LANES
 from dolfinx_unfitted.linalg.storage import aligned_zeros
-from dolfinx_unfitted.solver.spectrum import random_field
+from dolfinx_unfitted.solver.planning.eigenvalues import random_field
 from dolfinx_unfitted.timestepping.system import Force
 from problems import AIR, BOX, CASES, ROD, observe, problem, rod
 

@@ -28,9 +28,9 @@ from dolfinx_unfitted.solver.gradient.sampling import AdjointWarp, ForwardWarp
 from dolfinx_unfitted.solver.gradient.ties import tied_arcs
 from dolfinx_unfitted.solver.gradient.volume import Volume
 from dolfinx_unfitted.solver.observers import observer_for
-from dolfinx_unfitted.solver.planner import Planner
+from dolfinx_unfitted.solver.planning.eigenvalues import resolved_frequency
+from dolfinx_unfitted.solver.planning.planner import Planner
 from dolfinx_unfitted.solver.receivers import Receivers
-from dolfinx_unfitted.solver.spectrum import resolved_frequency
 from dolfinx_unfitted.timestepping.chebyshev import ChebyshevStepper
 from dolfinx_unfitted.timestepping.scheme import checked_step
 from dolfinx_unfitted.timestepping.system import Load, is_due

@@ -16,8 +16,8 @@ from dolfinx_unfitted.linalg.jit import kernel
 from dolfinx_unfitted.model.wavelets import Wavelet, evaluate_wavelet
 from dolfinx_unfitted.solver.maps.gathered import Gatherer, Map, fields_of
 from dolfinx_unfitted.solver.observers import observer_for
+from dolfinx_unfitted.solver.planning.eigenvalues import resolved_frequency
 from dolfinx_unfitted.solver.solution import Solution
-from dolfinx_unfitted.solver.spectrum import resolved_frequency
 from dolfinx_unfitted.timestepping.system import Leap, Span
 
 __all__ = ["Spectrum", "divisors", "refer_to", "transform"]

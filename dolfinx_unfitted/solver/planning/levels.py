@@ -16,7 +16,7 @@ from scipy import sparse
 from dolfinx_unfitted.linalg.storage import aligned_zeros
 from dolfinx_unfitted.matrixfree.operator import Operator
 from dolfinx_unfitted.mesh import Costs
-from dolfinx_unfitted.solver.spectrum import random_field
+from dolfinx_unfitted.solver.planning.eigenvalues import random_field
 from dolfinx_unfitted.timestepping.local import Match, Part
 from dolfinx_unfitted.timestepping.scheme import TaylorScheme, round_down
 

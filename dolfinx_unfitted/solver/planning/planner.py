@@ -13,9 +13,9 @@ import numpy as np
 from dolfinx_unfitted.acoustics.representation import Representation
 from dolfinx_unfitted.matrixfree.operator import Operator
 from dolfinx_unfitted.solver import spectrum
-from dolfinx_unfitted.solver.levels import Hierarchy, Levels
 from dolfinx_unfitted.solver.observers import Observer
 from dolfinx_unfitted.solver.options import Options
+from dolfinx_unfitted.solver.planning.levels import Hierarchy, Levels
 from dolfinx_unfitted.timestepping.chebyshev import ChebyshevStepper, WithTaylorStart
 from dolfinx_unfitted.timestepping.local import expansion_with
 from dolfinx_unfitted.timestepping.scheme import TaylorScheme, checked_step, is_stable

@@ -19,8 +19,8 @@ from dolfinx_unfitted.mesh.partition import SCALED_COSTS
 from dolfinx_unfitted.model.phased_arrays import representatives
 from dolfinx_unfitted.model.resolution import PowerSpectrum, error_in_space
 from dolfinx_unfitted.model.wavelets import Wavelet
-from dolfinx_unfitted.solver.content import data_spectrum, wavelet_spectrum
 from dolfinx_unfitted.solver.options import Options
+from dolfinx_unfitted.solver.planning.content import data_spectrum, wavelet_spectrum
 
 __all__ = ["choose_cutoff"]
 
