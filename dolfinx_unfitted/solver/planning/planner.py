@@ -12,9 +12,9 @@ import numpy as np
 
 from dolfinx_unfitted.acoustics.representation import Representation
 from dolfinx_unfitted.matrixfree.operator import Operator
-from dolfinx_unfitted.solver import spectrum
 from dolfinx_unfitted.solver.observers import Observer
 from dolfinx_unfitted.solver.options import Options
+from dolfinx_unfitted.solver.planning import eigenvalues
 from dolfinx_unfitted.solver.planning.levels import Hierarchy, Levels
 from dolfinx_unfitted.timestepping.chebyshev import ChebyshevStepper, WithTaylorStart
 from dolfinx_unfitted.timestepping.local import expansion_with
@@ -63,7 +63,7 @@ class Planner:
     @cached_property
     def frequency(self) -> float:
         """norm(D), in rad/s."""
-        frequency = spectrum.spectral_radius(self.operator)
+        frequency = eigenvalues.spectral_radius(self.operator)
         if not frequency:
             raise ValueError("Every node is on a soft wall: use more cells or a higher degree.")
         return frequency
@@ -71,7 +71,7 @@ class Planner:
     @cached_property
     def damping(self) -> float:
         """The fastest decay, in 1/s."""
-        return spectrum.damping_rate(self.operator)
+        return eigenvalues.damping_rate(self.operator)
 
     def plan(
         self,
@@ -114,7 +114,7 @@ class Planner:
         local &= not (self.operator.scaling or d.attenuation or followers)
         if options.scheme == "chebyshev" or (free and not obstacle):
             step = checked_step(options.time_step, 2 / self.frequency, "the Chebyshev scheme")
-            warp = Warp(step, t_end, spectrum.resolved_frequency(d.equations))
+            warp = Warp(step, t_end, eigenvalues.resolved_frequency(d.equations))
             outputs = np.concatenate([snapshots, samples])
             early = self._early_outputs(warp, goes_on or bool(state.any()), loads, outputs)
             if followers and (early or 0) >= t_end:  # it would end within its Taylor steps
