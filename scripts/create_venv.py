@@ -21,7 +21,7 @@ ROOT = Path(__file__).resolve().parents[1]
 VENV = ROOT / ".venv"
 PYTHON = VENV / "bin" / "python"
 LINK = "existing_dolfinx.pth"
-WHEEL_PYTHONS = ("3.12", "3.13")
+WHEEL_PYTHONS = ("3.13", "3.12")
 # Left to itself conda may take BLIS, which is far slower on the small matrices of cells.
 BLAS = "libblas=*=*openblas"
 # Only what must share DOLFINx's MPI and HDF5. pip adds the rest.
@@ -160,7 +160,8 @@ def main():
     target = f".[{','.join(extras)}]" if extras else "."
     say(f"Installing {target} into .venv")
     pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    return subprocess.run([*pip, "--editable", target], cwd=ROOT).returncode
+    # Python compiles what it imports, which is a small part of what is installed.
+    return subprocess.run([*pip, "--no-compile", "--editable", target], cwd=ROOT).returncode
 
 
 if __name__ == "__main__":

@@ -25,6 +25,8 @@ ERRORS |= {
 }
 ERRORS |= {"salt_body": 1e-2, "focused_bowl": 1e-2, "sea_bed": 1e-2}
 ERRORS |= {"find_inclusion": 1e-1, "lens_design": 3e-3}
+# These run on two ranks only. Their features' own tests compare one rank with several.
+SLOW = {"find_inclusion", "focused_bowl", "lens_design", "lossy_tissue", "salt_body", "sea_bed"}
 
 
 def errors(table):
@@ -49,13 +51,14 @@ def test_a_demo_runs_as_a_script(mpirun, tmp_path):
 @pytest.mark.parametrize("demo", DEMOS, ids=lambda path: path.stem)
 def test_demo(demo, on_ranks, tmp_path):
     tables = []
-    for ranks in (1, 2):
+    for ranks in (2,) if demo.stem in SLOW else (1, 2):
         folder = tmp_path / str(ranks)
         printed = run(demo, folder) if ranks == 1 else "".join(on_ranks(ranks, run, demo, folder))
         tables.append((folder / f"{demo.stem}.txt").read_text(encoding="utf-8"))
         assert printed.count(tables[-1]) == 1
         assert imread(folder / f"{demo.stem}.png")[..., :3].std() > 0.05
     if demo.stem in ERRORS:
-        serial, parallel = map(errors, tables)
-        assert serial[-1] < ERRORS[demo.stem]
-        assert_allclose(parallel, serial, rtol=1e-2, atol=1e-10)
+        first, *others = map(errors, tables)
+        assert first[-1] < ERRORS[demo.stem]
+        for other in others:
+            assert_allclose(other, first, rtol=1e-2, atol=1e-10)
