@@ -1,6 +1,6 @@
 """Spectra and peak pressures, as pictures and as files for ParaView."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -10,6 +10,7 @@ import numpy.typing as npt
 
 from dolfinx_unfitted._arguments import checked_box, checked_number
 from dolfinx_unfitted._parallel import collective
+from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.acoustics.symmetry import Symmetry
 from dolfinx_unfitted.fem import Function
 from dolfinx_unfitted.io.files import replacing, writing_hdf5
@@ -57,12 +58,18 @@ def plot_map(
     Returns:
         The axes on rank 0, and None on the others.
     """
-    d = fields_of(gathered)[0]
+    d, rows = fields_of(gathered)
     span = _DECIBELS if decibels is True else decibels or None
     for name, value in {"decibels": span, "limit": limit}.items():
         if value is not None:
             checked_number(name, value, positive=True)
-    name, parts = _shown(gathered, frequency)
+    if isinstance(gathered, Spectrum):
+        index = _index_of(gathered, frequency)
+        kind, (parts,) = _complex_fields(gathered, [index])
+    elif frequency is None:
+        parts = _functions(d, rows)
+    else:
+        raise ValueError("A PeakPressure has no frequencies: leave out `frequency`.")
     view = checked_box(d.layer.interior() if corners is None else corners)
     symmetry = d.equations.symmetry
     pixels = Pixels(d.equations.pressure, _folded(view, symmetry))
@@ -73,9 +80,8 @@ def plot_map(
     if isinstance(gathered, Spectrum):
         from matplotlib.ticker import EngFormatter
 
-        kind, hertz, _ = name.split()
         sizes, label, (unit, remark) = np.hypot(*samples), "amplitude", _KINDS[kind]
-        title = EngFormatter("Hz")(float(hertz)) + remark
+        title = EngFormatter("Hz")(gathered.frequencies[index]) + remark
     else:
         sizes, label, unit, title = np.abs(samples).max(axis=0), "peak pressure", "Pa", ""
     ax, limit = ax or new_axes(), limit or colour_limit(sizes) or 1.0
@@ -127,36 +133,34 @@ def write_map(
 
 def _fields(gathered: Map) -> dict[str, list[Function]]:
     """A map's fields by name. A complex one is its real and its imaginary part. Collective."""
-    d, rows = fields_of(gathered)
-    if isinstance(gathered, Spectrum):
-        factors, values = divisors(gathered), rows[::2] + 1j * rows[1::2]
-        kind, values = (
-            ("transform", values) if factors is None else ("response", values / factors[:, None])
-        )
-        arrays = {
-            f"{kind} {f:.10g} Hz": (z.real, z.imag)
-            for f, z in zip(gathered.frequencies, values, strict=True)
-        }
-    else:
-        arrays = {"maximum": rows[:1], "minimum": rows[1:]}  # type: ignore[dict-item]
-    return {
-        name: [Function(d.equations.pressure, array=np.ascontiguousarray(x)) for x in parts]
-        for name, parts in arrays.items()
-    }
-
-
-def _shown(gathered: Map, frequency: float | None) -> tuple[str, list[Function]]:
-    """The two fields that a picture shows, with the name of the first. Collective."""
     if not isinstance(gathered, Spectrum):
-        if frequency is not None:
-            raise ValueError("A PeakPressure has no frequencies: leave out `frequency`.")
-        return "", [field for (field,) in _fields(gathered).values()]
-    known = gathered.frequencies
+        d, (high, low) = fields_of(gathered)
+        return {"maximum": _functions(d, [high]), "minimum": _functions(d, [low])}
+    kind, parts = _complex_fields(gathered, range(len(gathered.frequencies)))
+    return {f"{kind} {f:.10g} Hz": z for f, z in zip(gathered.frequencies, parts, strict=True)}
+
+
+def _complex_fields(spectrum: Spectrum, wanted: Iterable[int]) -> tuple[str, list[list[Function]]]:
+    """One of `_KINDS`, and its real and imaginary part at some of the frequencies. Collective."""
+    (d, rows), factors, parts = fields_of(spectrum), divisors(spectrum), []
+    for k in wanted:
+        z = (rows[2 * k] + 1j * rows[2 * k + 1]) / (1 if factors is None else factors[k])
+        parts.append(_functions(d, [z.real, z.imag]))
+    return "transform" if factors is None else "response", parts
+
+
+def _functions(d: Discretisation, rows: Iterable[np.ndarray]) -> list[Function]:
+    return [Function(d.equations.pressure, array=np.ascontiguousarray(row)) for row in rows]
+
+
+def _index_of(spectrum: Spectrum, frequency: float | None) -> int:
+    """Which of a spectrum's frequencies is meant."""
+    known = spectrum.frequencies
     wanted = known[0] if frequency is None else checked_number("frequency", frequency)
-    nearest = known[abs(known - wanted).argmin()]
-    if abs(nearest - wanted) > 1e-6 * nearest or (frequency is None and len(known) > 1):
+    k = int(abs(known - wanted).argmin())
+    if abs(known[k] - wanted) > 1e-6 * known[k] or (frequency is None and len(known) > 1):
         raise ValueError(f"frequency is {frequency!r}: give one of {known.tolist()!r:.200}.")
-    return next(f for f in _fields(gathered).items() if f[0].endswith(f" {nearest:.10g} Hz"))
+    return k
 
 
 def _folded(view: np.ndarray, symmetry: Symmetry) -> np.ndarray:
