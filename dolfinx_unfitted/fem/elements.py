@@ -15,6 +15,7 @@ __all__ = [
     "Element",
     "Family",
     "element",
+    "flux_rule",
     "gauss",
     "lagrange_basis",
     "line_stiffness",
@@ -91,6 +92,13 @@ def element(family: Family, shape: basix.CellType, degree: int) -> Element:
     if shape == TRIANGLE:
         return basix.ufl.blocked_element(_lagrange(shape, degree), shape=(2,))
     return _staggered_flux(degree)
+
+
+def flux_rule(p: int) -> Rule:
+    """The rule at the nodes of the flux in the unit square: those of q_x, then those of q_y."""
+    rules = tensor_rule(gauss(p), lobatto(p + 1)), tensor_rule(lobatto(p + 1), gauss(p))
+    points, weights = (np.concatenate(parts) for parts in zip(*rules, strict=True))
+    return points, weights
 
 
 @cache

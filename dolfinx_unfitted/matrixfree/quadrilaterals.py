@@ -15,7 +15,12 @@ import numpy as np
 from dolfinx_unfitted.acoustics.equations import Equations
 from dolfinx_unfitted.acoustics.layer import Layer
 from dolfinx_unfitted.fem.cells import Cells
-from dolfinx_unfitted.fem.elements import gauss, lagrange_basis, lobatto, tensor_order, tensor_rule
+from dolfinx_unfitted.fem.elements import (
+    flux_rule,
+    gauss,
+    lagrange_basis,
+    tensor_order,
+)
 from dolfinx_unfitted.linalg.jit import kernel
 from dolfinx_unfitted.linalg.simd import AHEAD, LANES, dot, load, load_line, prefetch, store
 from dolfinx_unfitted.linalg.storage import aligned_zeros, in_lanes
@@ -62,8 +67,7 @@ class Quadrilaterals:
     ) -> None:
         p, self.cells, self._first = equations.degree, cells, first or 0
         self._slots = in_lanes(slots[equations.pressure.nodes(cells)[:, tensor_order(p).flat]])
-        rules = tensor_rule(gauss(p), lobatto(p + 1)), tensor_rule(lobatto(p + 1), gauss(p))
-        reference, weights = (np.concatenate(parts) for parts in zip(*rules, strict=True))
+        reference, weights = flux_rule(p)
         points, axis = cells.push_forward(reference), np.repeat([0, 1], p * (p + 1))
         sides = cells.offsets[:, 3]
         scale = 1 / (equations.medium.density_field.at(points, cells.regions) * sides[:, axis])

@@ -15,6 +15,7 @@ from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.acoustics.flux import FluxBlocks
 from dolfinx_unfitted.fem.cells import Cells, cell_rule, curved_rule, edge_rule
 from dolfinx_unfitted.fem.elements import (
+    flux_rule,
     gauss,
     lagrange_basis,
     lobatto,
@@ -55,8 +56,7 @@ class QuadrilateralSums:
         d, p, self._fluids = operator.discretisation, fluids.equations.degree, fluids
         self._cells = cells = cells[np.argsort(~d.layer.cells[cells.indices], kind="stable")]
         self._nodes = in_lanes(places[d.equations.pressure.nodes(cells)[:, tensor_order(p).flat]])
-        rules = tensor_rule(gauss(p), lobatto(p + 1)), tensor_rule(lobatto(p + 1), gauss(p))
-        self._rule = tuple(np.concatenate(parts) for parts in zip(*rules, strict=True))
+        self._rule = flux_rule(p)
         self._axes = np.repeat([0, 1], p * (p + 1))
         self._sums = aligned_zeros(len(self._nodes), len(self._axes), LANES)
         self._kernel, self._scratch = _flux_kernel(p), aligned_zeros(2, (p + 1) ** 2 * LANES)
