@@ -24,25 +24,28 @@ class Bessel(NamedTuple):
         return scale * np.cumprod(self.factors / other.factors, axis=-1)
 
 
-def bessel_i(z, count):
-    """I_m(z) for m < count and Re z > 0, by the recurrence that is stable downwards."""
+def bessel_i(z, count, shift=0.0):
+    """I_m(z) for m < count and Re z > 0, by the recurrence that is stable downwards.
+
+    With a shift it is I_(m + shift)(z) / z^shift, and a shift of 1/2 gives the spherical kind.
+    """
     top = count + 30
-    above, below = ive(top + 1, z), ive(top, z)
+    above, below = ive(top + shift + 1, z), ive(top + shift, z)
     # Where I underflows, z is so far below the order that any start is soon forgotten.
     known = np.abs(above) > 1e-280
     ratios = [np.divide(above, below, out=z / (2 * top + 2), where=known)]
     for m in range(top, 0, -1):
-        ratios.append(z / (2 * m + z * ratios[-1]))
-    factors = np.stack([ive(0, z), *ratios[::-1][:count]], axis=-1)
+        ratios.append(z / (2 * (m + shift) + z * ratios[-1]))
+    factors = np.stack([ive(shift, z) / z**shift, *ratios[::-1][:count]], axis=-1)
     z = z[..., None]
     return Bessel(z.real, factors[..., :-1], np.arange(count) / z + factors[..., 1:])
 
 
-def bessel_k(z, count):
-    """K_m(z) for m < count and Re z > 0, by the recurrence that is stable upwards."""
-    ratios = [kve(1, z) / kve(0, z)]
+def bessel_k(z, count, shift=0.0):
+    """K_m(z) likewise, by the recurrence that is stable upwards."""
+    ratios = [kve(shift + 1, z) / kve(shift, z)]
     for m in range(1, count):
-        ratios.append(2 * m / z + 1 / ratios[-1])
-    factors = np.stack([kve(0, z), *ratios], axis=-1)
+        ratios.append(2 * (m + shift) / z + 1 / ratios[-1])
+    factors = np.stack([kve(shift, z) / z**shift, *ratios], axis=-1)
     z = z[..., None]
     return Bessel(-z, factors[..., :-1], np.arange(count) / z - factors[..., 1:])
