@@ -11,7 +11,7 @@ from mpi4py import MPI
 import numpy as np
 
 import dolfinx_unfitted as du
-from dolfinx_unfitted.model.design import design_for
+from dolfinx_unfitted.model.rules import design_for
 
 AIR, HARD = du.Material(rho=1, c=1), du.Obstacle("hard")
 BOX, END = [(-1.5, -1), (1.5, 1)], 5.5

@@ -19,7 +19,7 @@ import shapely
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests" / "helpers"))
 import dolfinx_unfitted as du
-from dolfinx_unfitted.model.design import design_for
+from dolfinx_unfitted.model.rules import design_for
 from meshing import print_spread
 from random_drawings import random_drawing
 from real_shapes import HARD, SCENES, WATER, Scene

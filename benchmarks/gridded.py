@@ -16,9 +16,10 @@ from mpi4py import MPI
 import numpy as np
 
 import dolfinx_unfitted as du
-from dolfinx_unfitted.model.design import design_for
-from dolfinx_unfitted.model.resolution import spectra_of, typical_waves
+from dolfinx_unfitted.model.resolution import typical_waves
 from dolfinx_unfitted.model.roughness import roughness_error
+from dolfinx_unfitted.model.rules import design_for
+from dolfinx_unfitted.model.spectra import spectra_of
 from dolfinx_unfitted.solver.planning.eigenvalues import random_field
 from dolfinx_unfitted.timestepping.system import NO_FORCE
 

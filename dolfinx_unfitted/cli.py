@@ -28,6 +28,7 @@ from dolfinx_unfitted.case.run import Run
 from dolfinx_unfitted.case.stopping import Watch, seconds_in
 from dolfinx_unfitted.case.study import Study
 from dolfinx_unfitted.case.trial import seconds_to_step
+from dolfinx_unfitted.case.verify import finer_study, stored_traces, verify
 from dolfinx_unfitted.io.files import release
 from dolfinx_unfitted.solver.progress import Progress, duration_text
 from dolfinx_unfitted.solver.simulation import Simulation
@@ -133,12 +134,17 @@ def run(
             show_default=False,
         ),
     ] = None,
+    verified: Annotated[
+        bool,
+        typer.Option("--verify", help="Then estimate the traces' error, by a finer second run."),
+    ] = False,
 ) -> None:
     """Run a case. Ctrl-C, SIGTERM or a file named STOP in its folder ends it with a checkpoint."""
     if resume and overwrite:
         raise ValueError("--resume and --overwrite exclude each other: choose one")
     began, study = time.monotonic(), Study(_world(), case)
     resources.needs_of_grid(study)
+    finer = finer_study(study) if verified else None
     with Folder(study, output) as folder:
         present = folder.result_sizes()
         if present and not (resume or overwrite):
@@ -149,6 +155,8 @@ def run(
         stored = stored_run(study, folder) if resume else None
         if resume and not stored:
             print(f"The run in {folder.path} has finished already.")
+            if finer:
+                print(verify(finer, folder, stored_traces(study, folder), progress))
             return
         study = stored.grid_of(study) if stored else study
         needs = resources.needs_of_mesh(study)
@@ -169,6 +177,8 @@ def run(
             if stop or simulation.t_end == study.case.time.end:
                 break
             stored = stored_run(study, folder)
+        if finer and not stop:
+            print(verify(finer, folder, ready.receivers, progress))
     if stop:
         print(
             f"Stopped at t = {simulation.t:.6g} s by {stop.reason}, with a checkpoint: "

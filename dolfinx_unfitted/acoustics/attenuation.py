@@ -7,8 +7,8 @@ on the same sum. The energy gains the sum of b_l xi_l^T M xi_l / 2, and then nev
 """
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import ufl
@@ -17,79 +17,28 @@ from scipy import sparse
 from dolfinx_unfitted._advice import warn
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.equations import Equations, field_labels
-from dolfinx_unfitted.acoustics.medium import in_order, sample_points
+from dolfinx_unfitted.acoustics.fitting import LOOSEST, Fits, loss_at, lossy_regions, some_points
 from dolfinx_unfitted.mesh import UnfittedMesh
-from dolfinx_unfitted.model.materials import Material, Property
-from dolfinx_unfitted.model.relaxation import Relaxation, Sound
-from dolfinx_unfitted.model.resolution import PowerSpectrum, error_in_space, spectra_of
-from dolfinx_unfitted.model.wavelets import Wavelet
+from dolfinx_unfitted.model.materials import Material, Obstacle, Property
+from dolfinx_unfitted.model.relaxation import Relaxation
 
-__all__ = ["AttenuationTerm", "Loss", "LossyRegion", "losses_of", "sound_on"]
-
-# A mesh that was not made for an accuracy gets a fifth of its cells' error, but no worse than this.
-_LOOSEST = 1e-4
-# At this loss a wave has lost 99.8% within a wavelength. More is a slip of units.
-_MOST_LOSS = 1.0
-_FREQUENCIES = 64
-
-
-def sound_on(
-    mesh: UnfittedMesh, speed: float, degree: int, wavelets: Sequence[Wavelet] | None
-) -> Sound:
-    """That of some wavelets, or else all from the box's lowest mode to what its cells resolve.
-
-    Args:
-        mesh: The mesh.
-        speed: The least speed of sound, times two for each level of its region's cells.
-        degree: That of the elements.
-        wavelets: Those of all sources, or None if they do not tell of all the sound.
-    """
-    grid = mesh.induced.grid
-    transit, duration = grid.spacing.max() / speed, 2 * np.hypot(*grid.spacing * grid.shape) / speed
-    omega = np.geomspace(1 / duration, 2 * degree / transit, 4 * _FREQUENCIES)
-    amplitudes, error = np.minimum(1, (degree / (2 * omega * transit)) ** 8), _LOOSEST
-    window = duration + 2 * max([0, *(getattr(wavelet, "delay", 0) for wavelet in wavelets or ())])
-    with suppress(ValueError):  # there are none, or they are too rough to have a band
-        spectra = spectra_of(wavelets or [], 4 * window, _LOOSEST)
-        amplitudes = np.sqrt(np.max([_smoothed(s, omega) for s in spectra], axis=0))
-        error = max(error_in_space(spectrum, degree, transit, duration) for spectrum in spectra)
-    accuracy = mesh.accuracy or float(np.clip(error / 5, 1e-5, _LOOSEST))
-    heard = omega[amplitudes > min(accuracy, 0.01)]
-    some = np.geomspace(heard[0], heard[-1] * 1.01, _FREQUENCIES)
-    # Without an accuracy to go by, the weak ends of the band are fitted better than they need.
-    weights = np.interp(some, omega, amplitudes) ** (1 if mesh.accuracy else 0.5)
-    return Sound(some, weights, duration, accuracy)
-
-
-def _smoothed(spectrum: PowerSpectrum, omega: np.ndarray) -> np.ndarray:
-    """Its energy in each of some intervals that are even in the logarithm, over the most."""
-    cumulative = np.interp(omega, spectrum.omega, np.cumsum(spectrum.shares) - spectrum.shares / 2)
-    energy = np.maximum(np.gradient(cumulative), 0) / omega
-    if not energy.any():
-        raise ValueError("The spectrum lies beyond what the grid holds.")
-    return energy / energy.max()
+__all__ = ["AttenuationTerm", "Loss", "LossyRegion", "losses_of"]
 
 
 class Loss:
-    """The attenuation of one material, fitted.
+    """The attenuation of one material, fitted. Some points of its region show whether it varies.
 
     Attributes:
+        at: Gives the loss at positions of shape (3, n); one number if it does not vary.
         unrelaxed: Its speed at infinite frequency.
     """
 
-    def __init__(self, name: str, material: Material, points: np.ndarray, sound: Sound) -> None:
+    def __init__(self, name: str, material: Material, points: np.ndarray, fits: Fits) -> None:
         assert material.attenuation
-        self._name = name
-        self._material = material
-        self._law = material.attenuation
-        self.sound = sound
-        losses = self.at(points)
-        self.varies, self.largest = losses.ndim > 0, float(losses.max())
-        if not self.largest:
-            return
-        # Between the points that were tried, the loss may be a little higher.
+        self.at, self.sound = partial(loss_at, name, material), fits.sound
+        self.varies, self.largest = self.at(points).ndim > 0, fits.regions[name].largest
         self.relaxation = Relaxation(
-            self._law, self.largest * (1 + 0.2 * self.varies), self.varies, sound
+            material.attenuation, fits.regions[name], self.varies, self.sound
         )
         c, fit = material.c, self.relaxation
 
@@ -100,51 +49,21 @@ class Loss:
 
         self.unrelaxed: Property = speed if self.varies or callable(c) else float(speed(points))
 
-    def at(self, x: np.ndarray) -> np.ndarray:
-        """The loss at positions of shape (3, n); one number if it does not vary."""
-        loss = np.asarray(
-            self._law.loss(lambda f: f(x) if callable(f) else f, self._material.c), float
-        )
-        if (bad := ~((loss >= 0) & (loss < _MOST_LOSS))).any():
-            k = bad.argmax()
-            place = f" at ({x[0, k]:.6g}, {x[1, k]:.6g})" if loss.ndim else ""
-            raise ValueError(
-                f"{self._name!r} loses {54.6 * loss.flat[k]:.3g} dB in a wavelength{place}: check "
-                "the units of its attenuation, which must be from 0 to 54 dB in a wavelength."
-            )
-        return loss
-
 
 def losses_of(
-    mesh: UnfittedMesh,
-    materials: Mapping[str, Any],
-    degree: int,
-    wavelets: Sequence[Wavelet] | None,
+    mesh: UnfittedMesh, materials: Mapping[str, Material | Obstacle], fits: Fits | None
 ) -> dict[str, Loss]:
     """Those of the lossy regions, by name. They are the same on every rank."""
-    induced, listed = mesh.induced, in_order(mesh, materials)
-    fluids = [(k, m) for k, m in enumerate(listed) if isinstance(m, Material)]
-    if not any(material.attenuation for _, material in fluids):
-        return {}
-    points, speeds = {}, []
-    losses: dict[str, Loss] = {}
-    for k, material in fluids:
-        points[k] = x = np.pad(sample_points(mesh, k).T, [(0, 1), (0, 0)])
-        levels = induced.levels[induced.regions[: len(induced.levels)] == k]
-        speed = np.min(material.c(x) if callable(material.c) else material.c)
-        speeds.append(speed * 2 ** (levels.min() if len(levels) else 0))
-    sound = sound_on(mesh, min(speeds), degree, wavelets)
-    for k, material in fluids:
-        if material.attenuation and (induced.regions == k).any():
-            loss = Loss(induced.names[k], material, points[k], sound)
-            if loss.largest:
-                losses[induced.names[k]] = loss
-                warn(mesh.comm, _poor_fit(induced.names[k], loss.relaxation.error, sound.accuracy))
+    losses = {}
+    for k, name, material in lossy_regions(mesh, materials):
+        if fits and fits.regions[name].largest:
+            losses[name] = loss = Loss(name, material, some_points(mesh, k), fits)
+            warn(mesh.comm, _poor_fit(name, loss.relaxation.error, fits.sound.accuracy))
     return losses
 
 
 def _poor_fit(name: str, error: float, accuracy: float) -> str | None:
-    if error <= 2 * max(accuracy, _LOOSEST):
+    if error <= 2 * max(accuracy, LOOSEST):
         return None
     return (
         f"No passive fluid follows the attenuation of {name!r} at all of these frequencies: the "

@@ -12,23 +12,22 @@ from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.attenuation import AttenuationTerm, losses_of
 from dolfinx_unfitted.acoustics.boundary import Boundary
 from dolfinx_unfitted.acoustics.corners import CornerMemory
+from dolfinx_unfitted.acoustics.decisions import Decisions
 from dolfinx_unfitted.acoustics.equations import Equations, prepared
 from dolfinx_unfitted.acoustics.flux import FluxEquation
 from dolfinx_unfitted.acoustics.layer import Layer
 from dolfinx_unfitted.acoustics.medium import Medium
 from dolfinx_unfitted.acoustics.pml import LayerTerm
-from dolfinx_unfitted.acoustics.symmetry import Axis, Symmetry
+from dolfinx_unfitted.acoustics.symmetry import Axis, Symmetry, Widened
 from dolfinx_unfitted.acoustics.terms import Term
 from dolfinx_unfitted.fem.assembly import local_matrix, local_upper, local_vector
 from dolfinx_unfitted.fem.cells import Cells
-from dolfinx_unfitted.fem.space import checked_degree
 from dolfinx_unfitted.linalg.rows import Symmetric
 from dolfinx_unfitted.mesh import Costs, InducedMesh, UnfittedMesh, share_out
 from dolfinx_unfitted.mesh.partition import SCALED_COSTS
 from dolfinx_unfitted.model.materials import Material, Obstacle
 from dolfinx_unfitted.model.pml import PML
 from dolfinx_unfitted.model.walls import BoundarySpec, conditions
-from dolfinx_unfitted.model.wavelets import Wavelet
 
 __all__ = ["Discretisation"]
 
@@ -36,8 +35,7 @@ __all__ = ["Discretisation"]
 class Discretisation:
     """The parts of a problem that do not depend on time. Collective.
 
-    Matrices here are what this rank's cells contribute at its local unknowns. Attenuation is fitted
-    for the sources' wavelets, if those tell of all the sound.
+    Matrices here are what this rank's cells contribute at its local unknowns.
     """
 
     def __init__(
@@ -47,17 +45,19 @@ class Discretisation:
         degree: int,
         boundary: BoundarySpec,
         lumped: bool,
-        wavelets: Sequence[Wavelet] | None,
         axis: str | None,
+        decisions: Decisions,
     ) -> None:
+        self.decisions = decisions
         with collective(mesh.comm):
-            degree, entries = checked_degree(degree), conditions(boundary, axis)
-            losses = losses_of(mesh, materials, degree, wavelets)
+            entries = conditions(boundary, axis)
+            losses = losses_of(mesh, materials, decisions.fits)
             unrelaxed = {name: loss.unrelaxed for name, loss in losses.items()}
             medium = Medium(mesh, materials, degree, unrelaxed)
             pmls = {str(side): pml for side, pml in entries.items() if isinstance(pml, PML)}
             symmetry = Axis(mesh, axis) if axis else Symmetry()
             self.layer = layer = Layer(mesh.induced, medium, pmls, symmetry.radial)
+            symmetry = Widened(mesh, symmetry, layer) if layer.widenings else symmetry
             warn(mesh.comm, _empty_region(mesh.induced))
             warn(mesh.comm, layer.mismatch())
         costs = SCALED_COSTS if mesh.lean else Costs()

@@ -11,6 +11,7 @@ denser side, and [u] is the pressure there less that on the other. There is no p
 axis, every integral is weighted by the circumference.
 """
 
+import copy
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -33,6 +34,9 @@ from dolfinx_unfitted.fem.space import FunctionSpace
 from dolfinx_unfitted.mesh import UnfittedMesh
 
 __all__ = ["Equations", "field_labels", "prepared"]
+
+# A fine rule has so many points for each node along a cell.
+_FINE = 4
 
 
 class Equations:
@@ -64,6 +68,13 @@ class Equations:
         self._flux_rules = [
             tensor_rule(*pair) if lumped else None for pair in ((along, across), (across, along))
         ]
+
+    def with_fine_rules(self) -> "Equations":
+        """The same, whose products take many points on each uncut cell."""
+        fine, line = copy.copy(self), gauss(_FINE * self.degree)
+        fine._pressure_rule = tensor_rule(line, line)
+        fine._flux_rules = [fine._pressure_rule, fine._pressure_rule]
+        return fine
 
     def pressure_product(self, f: Any) -> ufl.Form:
         """(a f, v): the mass for f = u, and the load that projects any other f."""
@@ -121,7 +132,8 @@ class Equations:
         n, fluids = ufl.FacetNormal(self.mesh), self.medium.by_density
         dS = fem.Measure("dS", self.mesh)(fluids, fluids + self.medium.soft)
         inside = sum(u.dx(i) * q[i] * self._weight(i) * self._dx(component=i) for i in (0, 1))
-        return inside - (u("+") - u("-")) * ufl.dot(q("+"), n("+")) * self._weight() * dS
+        outflow = sum((q[i] * n[i] * self._weight(i))("+") for i in (0, 1))
+        return inside - (u("+") - u("-")) * outflow * dS
 
     def _dx(self, part: Part | None = None, component: int | None = None) -> ufl.Measure:
         regions = self.medium.by_density if part is None else part.names

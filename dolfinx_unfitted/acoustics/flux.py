@@ -61,7 +61,7 @@ class FluxEquation:
         self.pressure = equations.pressure
         self.space = equations.flux
         self._medium = equations.medium
-        self._radial = equations.symmetry.radial
+        self._places = equations.symmetry.places
         self._gradient = prepared(equations.gradient())
         self._mass = prepared(equations.flux_product(equations.q))
 
@@ -88,7 +88,9 @@ class FluxEquation:
         return (cells.arcs >= 0) & self._medium.flux_sides[own, across] & self._medium.fluid[across]
 
     def _blocks(self, cells: Cells, repeat: bool = False, coupled: bool = False) -> FluxBlocks:
-        distinct, index = cells.distinct(self._radial) if repeat else (cells, np.arange(len(cells)))
+        distinct, index = cells, np.arange(len(cells))
+        if repeat:
+            distinct, index = cells.distinct(self._places(cells))
         sides = (cells, cells.across()) if coupled else (cells,)
         nodes = np.hstack([self.pressure.nodes(side) for side in sides])
         gradient = self._gradient.tensors(distinct, across=coupled)

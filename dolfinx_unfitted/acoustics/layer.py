@@ -1,7 +1,8 @@
 """Perfectly matched layers: where they are, and how strongly they damp."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from dolfinx_unfitted.fem.cells import Cells
 from dolfinx_unfitted.fem.measures import SIDES
 from dolfinx_unfitted.mesh import InducedMesh
 from dolfinx_unfitted.model.pml import PML
+from dolfinx_unfitted.model.widening import WidenedPML
 
 __all__ = ["Layer"]
 
@@ -18,19 +20,23 @@ _PROFILE_POWER = 2
 # Degrees between an interface and the normal of a layer that it may cross without a warning. Each
 # degree reflects about 1e-3.
 _MOST_TILT = 0.1
+# A spline through so many is exact for a plain layer, and has seven digits in the widest.
+_RING_POINTS = 400
 
 
 class Layer:
     """The damping along x and y of the PMLs on some sides.
 
-    It is sigma = peak depth^2, where the depth rises from 0 behind a layer's first cell to 1.
-    `radial` is the coordinate that is a radius, if any.
+    It is sigma = peak depth^2, where the depth rises from 0 behind a layer's first cell to 1. A
+    `WidenedPML` has peak depth instead, and a real stretch. `radial` is the coordinate that is a
+    radius, if any.
 
     Attributes:
         thickness: In base cells, for each of `SIDES`; zero without a PML.
         peaks: The damping at each side's outer end, in 1/s.
         cells: Whether each cell of the mesh is damped.
         corners: Whether it is damped both along a radius and along the axis.
+        widenings: The real stretch at the outer end, by the number of each side that has one.
     """
 
     def __init__(
@@ -45,10 +51,16 @@ class Layer:
                     "the mesh: enlarge the box with PML.pad, or give them fewer cells."
                 )
         self.peaks, self.cells = np.zeros(4), np.zeros(len(mesh.regions), dtype=bool)
+        self.widenings: dict[int, float] = {}
+        self._cut_sides: list[int] = []
         for name, layer in layers.items():
             side = SIDES.index(name)
             inside = self.damped_by(side)
             self.cells |= inside
+            if isinstance(layer, WidenedPML):
+                self.peaks[side], self.widenings[side] = layer.damping, layer.widening
+                self._cut_sides += [side] if inside[len(mesh.levels) :].any() else []
+                continue
             speed = medium.phase_speed[mesh.regions[inside]].max(initial=0)
             rate = speed / ((layer.cells - 1) * grid.spacing[side // 2])
             reflection = layer.reflection or 0.01 ** (medium.degree + 1)
@@ -82,12 +94,39 @@ class Layer:
 
     def damping(self, x: np.ndarray) -> np.ndarray:
         """The damping along x and along y, shape (2, ...), at positions (2 or 3, ...)."""
-        grid, sigma = self._mesh.grid, np.zeros((2, *x.shape[1:]))
+        sigma = np.zeros((2, *x.shape[1:]))
         for side in np.flatnonzero(self.thickness).tolist():
-            axis = side // 2
-            depth = self._depth(side, (x[axis] - grid.origin[axis]) / grid.spacing[axis])
-            sigma[axis] += self.peaks[side] * np.maximum(depth, 0) ** _PROFILE_POWER
+            sigma[side // 2] += self.peaks[side] * self._profile(side, self.depth_at(side, x))
         return sigma
+
+    def depth_at(self, side: int, x: np.ndarray) -> np.ndarray:
+        """The depth of positions (2 or 3, ...) in the layer on one of the `SIDES`, or zero."""
+        grid, axis = self._mesh.grid, side // 2
+        return np.maximum(self._depth(side, (x[axis] - grid.origin[axis]) / grid.spacing[axis]), 0)
+
+    def weights(self, x: np.ndarray) -> np.ndarray:
+        """What the real stretches kx and ky put into the integrals, at positions (2 or 3, ...).
+
+        Returns:
+            ky / kx and kx / ky for the components of the flux, and kx ky for the pressure, along
+            a new first axis. Around an axis, each is times the true radius over the mesh's.
+        """
+        weights = np.ones((3, *x.shape[1:]))
+        for side, widening in self.widenings.items():
+            depth = self.depth_at(side, x)
+            depth = depth[inside := depth > 0]
+            k = widening**depth**2
+            factors = np.array([k, 1 / k, k] if side // 2 else [1 / k, k, k])
+            if side // 2 == self._radial:
+                start, width, radius, _ = self._ring
+                factors *= radius(depth) / (start + width * depth)
+            weights[:, inside] *= factors
+        return weights
+
+    def stretch(self, points: np.ndarray) -> np.ndarray:
+        """The kx and ky at points (..., 2), shape (2, ...). The true flux is ours over these."""
+        weights = self.weights(np.moveaxis(points, -1, 0))
+        return np.sqrt(weights[2] / weights[:2])
 
     def hoop(self, x: np.ndarray) -> np.ndarray:
         """What stretching a radius adds to the damping across each component of the flux.
@@ -99,13 +138,11 @@ class Layer:
         Returns:
             sigma~ for the radial component and zero for the other, shaped as for `damping`.
         """
-        grid, axis, sigma = self._mesh.grid, self._radial, np.zeros((2, *x.shape[1:]))
+        axis, sigma = self._radial, np.zeros((2, *x.shape[1:]))
         if axis is not None and self.thickness[side := 2 * axis + 1]:
-            width, n = self.thickness[side] - 1, _PROFILE_POWER + 1
-            start = grid.shape[axis] - width
-            r = np.maximum((x[axis] - grid.origin[axis]) / grid.spacing[axis], start)
-            moment = (r - start) ** n * (start / n + (r - start) / (n + 1))
-            sigma[axis] = 2 * self.peaks[side] * moment / (width**_PROFILE_POWER * r**2)
+            depth, (*_, radius, moment) = self.depth_at(side, x), self._ring
+            depth = depth[inside := depth > 0]
+            sigma[axis, inside] = self.peaks[side] * moment(depth) / radius(depth) ** 2
         return sigma
 
     def mismatch(self) -> str | None:
@@ -130,6 +167,32 @@ class Layer:
             "normal. The PML is not matched there: level the interface off before the PML, or "
             "enlarge the box."
         )
+
+    @cached_property
+    def _ring(self) -> tuple[int, int, Callable, Callable]:
+        """Of the layer around an axis, in cells: where its damping starts, and its width.
+
+        Then two functions of the depth: the true radius r, and the integral of the profile d(r^2).
+        """
+        from scipy.interpolate import CubicSpline
+
+        assert self._radial is not None
+        width = self.thickness[side := 2 * self._radial + 1] - 1
+        start, widening = self._mesh.grid.shape[self._radial] - width, self.widenings.get(side, 1.0)
+        depth = np.linspace(0, 1, _RING_POINTS)
+        slopes = width * widening**depth**2
+        radius = CubicSpline(depth, slopes).antiderivative()
+        radius.c[-1] += start
+        moments = self._profile(side, depth) * 2 * radius(depth) * slopes
+        return start, width, radius, CubicSpline(depth, moments).antiderivative()
+
+    def _profile(self, side: int, depth: np.ndarray) -> np.ndarray:
+        """The damping over its peak. Triangles straddle its start, where a kink would reflect."""
+        if side not in self.widenings:
+            return depth**_PROFILE_POWER
+        if side not in self._cut_sides:
+            return depth
+        return depth**3 / (depth**2 + (self.thickness[side] - 1.0) ** -2)
 
     def _ends(self, axis: int, corner: int) -> np.ndarray:
         """The lower or upper end along an axis of each quadrilateral or its macro-element."""

@@ -41,6 +41,7 @@ class Medium:
         density: The density, or its median; NaN in an obstacle.
         speed: The speed of sound at infinite frequency, which the mass has; or its largest value.
         phase_speed: The user's, which the waves have. It is lower only with attenuation.
+        least_speed: The least of that, where it varies.
         density_field: The density as a function.
         speed_field: The speed at infinite frequency as a function.
         density_varies: Whether the density varies within each region.
@@ -78,19 +79,19 @@ class Medium:
             )
             for p, key in zip(properties, ("rho", "c", "c"), strict=True)
         ]
-        typical = np.full((3, len(names)), np.nan)
+        typical = np.full((4, len(names)), np.nan)
         for region in np.flatnonzero(self.fluid).tolist():
             if self.varies[region]:
                 points = sample_points(mesh, region)[None]
                 rho, *speeds = (field.at(points, np.array([region])) for field in fields)
-                typical[:, region] = np.median(rho), *map(np.max, speeds)
+                typical[:, region] = np.median(rho), *map(np.max, speeds), speeds[1].min()
             else:
-                typical[:, region] = [p[names[region]] for p in properties]
-        self.density, self.speed, self.phase_speed = typical
+                typical[:, region] = [properties[k][names[region]] for k in (0, 1, 2, 2)]
+        self.density, self.speed, self.phase_speed, self.least_speed = typical
         self.density_field, self.speed_field = fields[:2]
         self.density_varies = np.array([callable(properties[0].get(name)) for name in names])
 
-        constants = [RegionConstant(mesh, values) for values in typical]
+        constants = [RegionConstant(mesh, values) for values in typical[:3]]
         groups = (self.fluid & ~self.varies, constants), (self.varies, fields)
         self.parts = [Part(m, list(compress(names, m)), *values) for m, values in groups if m.any()]
         limits = [0.0 if material == Obstacle("soft") else np.inf for material in listed]

@@ -11,7 +11,7 @@ from dolfinx_unfitted.fem.probe import Probe
 from dolfinx_unfitted.fem.space import FunctionSpace
 from dolfinx_unfitted.timestepping.system import Functional, Load, System
 
-__all__ = ["Representation", "flux_labels", "select_columns"]
+__all__ = ["Representation", "energy", "flux_labels", "select_columns"]
 
 
 class Representation(Protocol):
@@ -51,6 +51,24 @@ class Representation(Protocol):
 
     def flux_at(self, probe: Probe) -> Functional:
         """The flux at the points that this rank serves: x and y of each in turn."""
+
+
+def energy(representation: Representation, state: np.ndarray, in_layers: bool = False) -> float:
+    """The energy of a state, with or without that in the PMLs. Collective."""
+    d = representation.discretisation
+    u, q = representation.pressure(state), representation.flux(state)
+    memory = representation.relaxations(state)
+    fields = [u, *(d.attenuation.fields(memory) if d.attenuation else ())]
+    total = sum(x @ (d.mass @ x - (0 if in_layers else d.layer_mass @ x)) for x in fields)
+    total, left_out = (
+        total + representation.added_energy(state),
+        d.layer.outside() & (not in_layers),
+    )
+    for blocks in d.flux.all_blocks:
+        values = q[d.flux.space.nodes(blocks.cells)]
+        values[left_out[blocks.cells.indices]] = 0
+        total += np.vdot(values, blocks.multiply(blocks.mass, values))
+    return d.equations.comm.allreduce(float(total)) / 2
 
 
 def select_columns(matrix: sparse.sparray, places: np.ndarray, size: int) -> sparse.csr_array:

@@ -158,6 +158,12 @@ class Folder:
                 with replacing(self / RECORD) as draft:
                     draft.write_text(json.dumps(record, indent=2) + "\n")
 
+    def add_to_record(self, key: str, value: Any) -> None:
+        """Set one entry of the record."""
+        with collective(self._comm):
+            record = json.loads((self / RECORD).read_bytes()) if self._comm.rank == 0 else {}
+        self.write_record(record | {key: value})
+
     def _delete(self, *patterns: str) -> None:
         with collective(self._comm):
             for pattern in patterns if self._comm.rank == 0 else ():

@@ -19,11 +19,13 @@ class Frame:
         box: The user's.
         padded: That of the mesh, with the PMLs.
         edition: The version of `run.json` whose defaults hold. A stored run keeps its own.
+        overhang: As in the design.
     """
 
     box: np.ndarray
     padded: np.ndarray
-    edition: int = 2
+    edition: int = 3
+    overhang: bool = False
 
     @property
     def tolerance(self) -> float:
@@ -37,7 +39,7 @@ class Frame:
 
     def continued(self, shape: Any) -> Any:
         """A shape that goes straight on through the PMLs where it ends on the box."""
-        return continuation.continued(shape, self.box, self.padded)
+        return continuation.continued(shape, self.box, self.padded, self.overhang)
 
     def polygon(self, geometry: Any, corner_degrees: float | None) -> Polygon:
         """A Shapely polygon, continued. In edition 1 its splines may bend on into a PML."""

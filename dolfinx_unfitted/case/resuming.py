@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from dolfinx_unfitted.acoustics.decisions import Decisions
 from dolfinx_unfitted.case.folder import CHECKPOINT, FINAL_STATE, Folder
 from dolfinx_unfitted.case.study import Study
 from dolfinx_unfitted.io import checkpoint
@@ -18,7 +19,7 @@ _LATER_KEYS = {"time.end", "output.snapshots"}
 
 @dataclass(frozen=True)
 class Stored:
-    """A run in a folder. All but the file are the notes in its checkpoints.
+    """A run in a folder. All but the file and the decisions are the notes in its checkpoints.
 
     Attributes:
         file: The checkpoint or final state, or None if it was killed before it had either.
@@ -27,6 +28,7 @@ class Stored:
         history: That of its `Results`.
         since: The end of the run that it has gone on from, if any.
         first_end: The end for which its grid was chosen, if that is an earlier one.
+        decisions: Those that its file holds, if any.
     """
 
     file: str | None
@@ -35,12 +37,15 @@ class Stored:
     history: list[list[float]] = field(default_factory=list)
     since: float | None = None
     first_end: float | None = None
+    decisions: Decisions | None = None
 
     def grid_of(self, study: Study) -> Study:
         """A study with the grid and the defaults that this run was made with. Collective."""
         end = self.first_end or self.settings["time"]["end"] if self.file else study.first_end
         same = (self.version, end) == (study.edition, study.first_end)
-        return study if same else Study(study.comm, study.path, self.version, end)
+        if same and not self.decisions:
+            return study
+        return Study(study.comm, study.path, self.version, end, self.decisions)
 
     def outputs_of(self, study: Study) -> Study:
         """A study with this run's end and snapshots, and the same problem. Collective."""
@@ -63,7 +68,8 @@ def stored_run(study: Study, folder: Folder) -> Stored | None:
     finished = record.pop("status", None) == "finished"
     where = folder / file if file else folder.path
     notes = checkpoint.read_header(study.comm, where)["notes"] if file else record
-    stored = Stored(file, **notes or {"settings": {}})
+    decisions = checkpoint.read_decisions(study.comm, where) if file else None
+    stored = Stored(file, **notes or {"settings": {}}, decisions=decisions)
 
     before, now = dict(_leaves(stored.settings)), dict(_leaves(study.case.settings()))
     end = before.get("time.end")

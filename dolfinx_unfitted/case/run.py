@@ -15,6 +15,7 @@ from dolfinx_unfitted.case.study import Study
 from dolfinx_unfitted.io import checkpoint
 from dolfinx_unfitted.io.files import release
 from dolfinx_unfitted.solver.observers import Callback
+from dolfinx_unfitted.solver.receivers import Receivers
 from dolfinx_unfitted.solver.simulation import run_of
 
 __all__ = ["Run"]
@@ -41,9 +42,7 @@ class Run:
             self.simulation = study.start(self._callbacks(study, [], None))
             return
         callbacks = self._callbacks(stored.outputs_of(study), stored.history, stored.since)
-        self.simulation = last = checkpoint.load_checkpoint(
-            study.problem, folder / stored.file, callbacks=callbacks
-        )
+        self.simulation = last = checkpoint.resume(study.problem, folder / stored.file, callbacks)
         if last.finished and last.t_end < study.case.time.end:
             callbacks = self._callbacks(study, stored.history, last.t_end)
             self.simulation = study.start(callbacks, last.solution())
@@ -56,6 +55,11 @@ class Run:
         self._results = Results(study, self._folder, history, since)
         self._maps = Maps(study)
         return [self._results.receivers, self._results, *self._maps.callbacks]
+
+    @property
+    def receivers(self) -> Receivers:
+        """The case's receivers, whose traces come to rank 0."""
+        return self._results.receivers
 
     def complete(self, watch: Watch, report: Callable[[], None]) -> Stop | None:
         """Step to the end, or until there is a reason to stop, and write the results.

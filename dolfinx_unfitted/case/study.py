@@ -14,6 +14,8 @@ from mpi4py import MPI
 import numpy as np
 
 from dolfinx_unfitted._parallel import collective
+from dolfinx_unfitted.acoustics.decisions import Decisions
+from dolfinx_unfitted.acoustics.fitting import Fitter, fits_for
 from dolfinx_unfitted.case.frame import Frame
 from dolfinx_unfitted.case.grids import check_placing
 from dolfinx_unfitted.case.reader import read_case
@@ -23,22 +25,26 @@ from dolfinx_unfitted.geometry.shapes.smooth import Shape
 from dolfinx_unfitted.io.readers.tables import Stations
 from dolfinx_unfitted.io.readers.text import FileFormatError
 from dolfinx_unfitted.io.traces import seismogram_names
+from dolfinx_unfitted.legacy import rules as legacy
 from dolfinx_unfitted.mesh import UnfittedMesh
-from dolfinx_unfitted.model.design import Design, design_for
-from dolfinx_unfitted.model.materials import Material, continued_material, sampled
+from dolfinx_unfitted.model.design import Design
+from dolfinx_unfitted.model.materials import Material, continued_material
 from dolfinx_unfitted.model.phased_arrays import representatives
 from dolfinx_unfitted.model.pml import PML
-from dolfinx_unfitted.model.resolution import Resolution, choose_resolution
+from dolfinx_unfitted.model.resolution import Resolution
+from dolfinx_unfitted.model.rules import design_for, top_speed
+from dolfinx_unfitted.model.walls import conditions
 from dolfinx_unfitted.model.wavelets import highest_frequency
 from dolfinx_unfitted.solver.observers import Callback
-from dolfinx_unfitted.solver.problem import AcousticProblem
+from dolfinx_unfitted.solver.problem import AcousticProblem, Origin, problem_from
 from dolfinx_unfitted.solver.receivers import Receivers
+from dolfinx_unfitted.solver.replay import stored_fitter
 from dolfinx_unfitted.solver.simulation import Simulation
 from dolfinx_unfitted.solver.solution import Solution
 
 __all__ = ["EDITION", "Study"]
 
-EDITION = 2
+EDITION = 3
 """The version of `run.json`. A stored run is resumed with the defaults of its own."""
 _MESH_OPTIONS = {"refine_corners", "max_deviation", "min_delta", "tolerance"}
 
@@ -47,6 +53,14 @@ class Study:
     """A case with its files read and its grid chosen. Nothing large is built until asked for.
 
     Collective, as are its methods.
+
+    Args:
+        comm: The communicator.
+        path: The case file.
+        edition: Whose defaults hold.
+        first_end: The end to choose the grid for, if not the case's.
+        decisions: Those of a stored run, to follow instead of choosing.
+        accuracy: In the place of the case's.
 
     Attributes:
         inputs: The case file and the files that it names.
@@ -61,9 +75,15 @@ class Study:
     """
 
     def __init__(
-        self, comm: MPI.Comm, path: Path, edition: int = EDITION, first_end: float | None = None
+        self,
+        comm: MPI.Comm,
+        path: Path,
+        edition: int = EDITION,
+        first_end: float | None = None,
+        decisions: Decisions | None = None,
+        accuracy: float | None = None,
     ) -> None:
-        self.comm, self.path, self.edition = comm, path, edition
+        self.comm, self.path, self.edition, self._decisions = comm, path, edition, decisions
         with collective(comm):
             self.case, self.inputs = read_case(path)
             self.first_end = first_end or self.case.time.end
@@ -77,8 +97,8 @@ class Study:
             for name, material in self.materials.items():
                 with self._blaming(name if name == "background" else f"regions[{name!r}]"):
                     check_placing(material, box, fills_it=name == "background")
-            self._choose_grid(box)
             self.stations = self._stations()
+            self._choose_grid(box, accuracy or self.case.mesh.accuracy)
             if not (inside := self.frame.holds(self._points)).all():
                 k = int(inside.argmin())
                 sides = " x ".join(f"[{low:.10g}, {high:.10g}]" for low, high in box.T)
@@ -112,7 +132,8 @@ class Study:
     @cached_property
     def mesh(self) -> UnfittedMesh:
         """The mesh, with every source and receiver found in a fluid."""
-        mesh = self.design.mesh(self.comm, self.shapes)
+        cells = self._decisions.cells if self._decisions else None
+        mesh = self.design.mesh(self.comm, self.shapes, cells)
         regions, in_fluid = self._locate(mesh, self._points)
         if not in_fluid.all():
             k = int(in_fluid.argmin())
@@ -134,7 +155,9 @@ class Study:
         """The problem."""
         boundary = {**self.case.domain.conditions(), **self.design.layers}
         materials = {n: continued_material(m, self.frame.box) for n, m in self.materials.items()}
-        return AcousticProblem(
+        fitter: Fitter = fits_for if self.edition > 2 else legacy.fits_for
+        return problem_from(
+            Origin(self.design, stored_fitter(self._decisions.fits) if self._decisions else fitter),
             self.mesh,
             materials,
             degree=self.degree,
@@ -191,32 +214,29 @@ class Study:
     def design_at(self, accuracy: float) -> Design:
         """The grid and the options of the mesh: those that the case gives, and the rest chosen."""
         mesh, box, fillings = self.case.mesh, self._box, self._fillings
-        layers = {s: c for s, c in self.case.domain.conditions().items() if isinstance(c, PML)}
+        boundary = conditions(self.case.domain.conditions())
+        layers = {str(s): c for s, c in boundary.items() if isinstance(c, PML)}
         wanted: dict[str, Any] = {
             "accuracy": accuracy,
             "duration": self.first_end,
             "degree": mesh.degree,
         }
         if mesh.cells and mesh.degree:
-            design = Design(
-                box, Resolution(mesh.degree, mesh.cells, {}), layers, {"tolerance": 0.0}
-            )
+            resolution = Resolution(mesh.degree, mesh.cells, {})
+            design = Design(box, resolution, layers, {"tolerance": 0.0}, overhang=self.edition < 3)
         elif self.edition == 1:
             content = mesh.frequency or [s.wavelet for s in self.sources if s.wavelet]
             with self._blaming("mesh"):
-                chosen = choose_resolution(box, self.materials, content, **wanted)
-            design = Design(box, chosen, layers, {})
+                chosen = legacy.choose_resolution(box, self.materials, content, **wanted)
+            design = Design(box, chosen, layers, {}, overhang=True)
         else:
+            wanted |= {"frequency": mesh.frequency, "axis": self.case.domain.axis}
+            parts, points = (box, self.materials, self.sources), self.stations.points
             with self._blaming("mesh"):
-                design = design_for(
-                    box,
-                    self.materials,
-                    self.sources,
-                    layers,
-                    frequency=mesh.frequency,
-                    axis=self.case.domain.axis,
-                    **wanted,
-                )
+                if self.edition == 2:
+                    design = legacy.design_for(*parts, layers, **wanted)
+                else:
+                    design = design_for(*parts, boundary, receivers=points, **wanted)
             design = replace(design, layers=layers) if self.case.domain.pml_cells else design
         refine = design.resolution.refine | {
             n: f.refine for n, f in fillings.items() if f.refine is not None
@@ -227,15 +247,16 @@ class Study:
             design, resolution=replace(design.resolution, refine=refine), options=options
         )
 
-    def _choose_grid(self, box: np.ndarray) -> None:
-        self.design = design = self.design_at(self.case.mesh.accuracy)
+    def _choose_grid(self, box: np.ndarray, accuracy: float) -> None:
+        stored = self._decisions and self._decisions.design
+        design = Design.from_record(stored, self.materials) if stored else self.design_at(accuracy)
+        self.design = design
         self.degree, self.refine = design.resolution.degree, design.resolution.refine
         with self._blaming("mesh", " Is everything in SI units?"):
             padded, self.cells = design.padded
-        self.frame = Frame(box, padded, self.edition)
+        self.frame = Frame(box, padded, self.edition, design.overhang)
         self.cell_size = float(np.min(np.ptp(box, axis=0) / design.resolution.cells))
-        speeds = (m.c for m in self.materials.values() if isinstance(m, Material))
-        self.top_speed = float(max(sampled(c, box[0], box[1] - box[0]).max() for c in speeds))
+        self.top_speed = top_speed(self.materials, box)
 
     def _stations(self) -> Stations:
         groups = []

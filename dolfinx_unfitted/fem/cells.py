@@ -1,5 +1,6 @@
 """Geometry of sets of cells of one shape, and quadrature on them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -78,15 +79,15 @@ class Cells:
         indices[curved] = both.sum(axis=1) - indices[curved]
         return Cells(self.mesh, self.shape, indices)
 
-    def distinct(self, along: int | None = None) -> tuple["Cells", np.ndarray]:
+    def distinct(self, places: Sequence[np.ndarray] = ()) -> tuple["Cells", np.ndarray]:
         """One quadrilateral of each size and region, and which of those each is like.
 
-        Those that differ in the coordinate `along` count as unlike.
+        Those that differ in any of some coordinates, given for each cell, count as unlike.
         """
         kinds = self.mesh.levels[self.indices] + 256 * self.regions.astype(np.int64)
-        if along is not None:
-            places = np.unique(self.origins[:, 0, along], return_inverse=True)[1]
-            kinds = kinds * len(self) + places
+        for place in places:
+            old, new = (np.unique(x, return_inverse=True)[1] for x in (kinds, place))
+            kinds = old * len(self) + new
         _, first, index = np.unique(kinds, return_index=True, return_inverse=True)
         return self[first], index
 

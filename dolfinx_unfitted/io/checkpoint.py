@@ -1,8 +1,8 @@
 """Checkpoints that any number of ranks can resume.
 
-A checkpoint is a header, which says how to start the same run again, and the arrays that its
-stepper carries, with a label for each unknown. Rank 0 alone touches the file, and passes a bounded
-number of rows at a time.
+A checkpoint is a header, which says how to start the same run again; the decisions that its problem
+was built by; and the arrays that its stepper carries, with a label for each unknown. Rank 0 alone
+touches the file, and passes a bounded number of rows at a time.
 """
 
 import json
@@ -19,20 +19,30 @@ from mpi4py import MPI
 import numpy as np
 
 from dolfinx_unfitted._parallel import collective
+from dolfinx_unfitted.acoustics.decisions import Decisions
 from dolfinx_unfitted.io.files import release, replacing, writing_hdf5
 from dolfinx_unfitted.io.fingerprint import difference, fingerprint, first_copies
 from dolfinx_unfitted.io.readers.text import FileFormatError
+from dolfinx_unfitted.legacy.rules import as_released
 from dolfinx_unfitted.solver.observers import Callback, Labelled
 from dolfinx_unfitted.solver.options import Options
 from dolfinx_unfitted.solver.problem import AcousticProblem, start_again
 from dolfinx_unfitted.solver.receivers import Receivers
+from dolfinx_unfitted.solver.replay import become, replayed
 from dolfinx_unfitted.solver.run import Run
 from dolfinx_unfitted.solver.simulation import Simulation, run_of
 from dolfinx_unfitted.solver.solution import Solution
 
-__all__ = ["load_checkpoint", "read_header", "save_checkpoint", "write_checkpoint"]
+__all__ = [
+    "load_checkpoint",
+    "read_decisions",
+    "read_header",
+    "resume",
+    "save_checkpoint",
+    "write_checkpoint",
+]
 
-_FORMAT, _VERSION = "dolfinx-unfitted checkpoint", 3
+_FORMAT, _VERSION = "dolfinx-unfitted checkpoint", 4
 _VALUES_AT_ONCE = 2**19
 
 
@@ -50,7 +60,8 @@ def load_checkpoint(
 ) -> Simulation:
     """Take up a stored run, with its end, scheme and step, on any number of ranks. Collective.
 
-    A solution that was stored alone comes back as a finished run that had no callbacks.
+    A solution that was stored alone comes back as a finished run that had no callbacks. If this
+    release would choose another grid or fit for the problem, the problem takes on the stored ones.
 
     Args:
         problem: The same problem as before, with the sources that the run had last.
@@ -63,8 +74,19 @@ def load_checkpoint(
     """
     if not isinstance(problem, AcousticProblem):
         raise ValueError(f"problem is {problem!r:.80}: write load_checkpoint(problem, path).")
-    path, comm = Path(path), problem.mesh.comm
-    header = read_header(comm, path)
+    decisions = read_decisions(problem.mesh.comm, path := Path(path))
+    try:
+        then = replayed(problem, decisions) if decisions else as_released(problem)
+    except (ValueError, MemoryError):  # then it is another problem, as `resume` will say
+        then = problem
+    simulation = resume(then, path, callbacks)
+    become(problem, then)
+    return simulation
+
+
+def resume(problem: AcousticProblem, path: Path, callbacks: Sequence[Callback]) -> Simulation:
+    """Take up a stored run, on a problem that was built by its decisions. Collective."""
+    header = read_header(comm := problem.mesh.comm, path)
 
     def refuse(part: str) -> FileFormatError:
         writer = header["release"]
@@ -109,7 +131,7 @@ def load_checkpoint(
 
 def write_checkpoint(run: Run, path: Path, notes: Any) -> None:
     """Store a run, and in its header any notes that JSON can hold. Collective."""
-    comm, arrays = run.comm, dict(run.arrays())
+    comm, arrays, d = run.comm, dict(run.arrays()), run.representation.discretisation
     header = {
         "format": _FORMAT,
         "version": _VERSION,
@@ -121,7 +143,7 @@ def write_checkpoint(run: Run, path: Path, notes: Any) -> None:
         "num_steps": run.stepper.num_steps,
         "has_wavelets": None not in run.wavelets,
         "options": asdict(run.options),
-        "unknowns": run.representation.discretisation.equations.pressure.dofmap.num_global,
+        "unknowns": d.equations.pressure.dofmap.num_global,
         "fingerprint": fingerprint(run, run.stepper.num_steps),
         "arrays": {name: len(entry.array) for name, entry in arrays.items()},
         "notes": notes,
@@ -135,7 +157,8 @@ def write_checkpoint(run: Run, path: Path, notes: Any) -> None:
                     draft = opening.enter_context(replacing(path, durable=True))
                     # From this version on, HDF5 keeps checksums of its own structure.
                     file = opening.enter_context(writing_hdf5(draft, "w", libver="v110"))
-                    file.create_dataset("header", data=np.frombuffer(text, "u1"), fletcher32=True)
+                    for key, data in {"header": text, "decisions": d.decisions.packed}.items():
+                        file.create_dataset(key, data=np.frombuffer(data, "u1"), fletcher32=True)
                     stack.push(opening.pop_all())
         for name, entry in arrays.items():
             _write(comm, file, name, entry)
@@ -159,6 +182,17 @@ def read_header(comm: MPI.Comm, path: Path) -> dict[str, Any]:
                     f"{_VERSION}: resume with release {writer}."
                 )
     return comm.bcast(header)
+
+
+def read_decisions(comm: MPI.Comm, path: Path) -> Decisions | None:
+    """Those that a checkpoint's problem was built by; None before version 4. Collective."""
+    decisions = None
+    if read_header(comm, path)["version"] >= 4:
+        with collective(comm), _reading(path):
+            if comm.rank == 0:
+                with _open(path) as file:
+                    decisions = Decisions.unpack(file["decisions"][:].tobytes())
+    return comm.bcast(decisions)
 
 
 def _as_plain(callback: Any) -> Callback:

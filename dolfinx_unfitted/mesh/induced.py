@@ -5,9 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from dolfinx_unfitted.geometry import Arrangement
+from dolfinx_unfitted.geometry.numerics import as_real
 from dolfinx_unfitted.mesh.band import Band
 from dolfinx_unfitted.mesh.grid import Grid
 from dolfinx_unfitted.mesh.hanging import vertices_to_pin
+from dolfinx_unfitted.mesh.lean.sizing import NO_SIZING, Sizing
 from dolfinx_unfitted.mesh.lean.triangles import lean_band
 from dolfinx_unfitted.mesh.locate import locate
 from dolfinx_unfitted.mesh.merging.boxes import LEAST_DELTA, Boxes
@@ -108,6 +110,7 @@ def induce(
     max_deviation: float,
     corner_level: int,
     min_delta: float,
+    sizing: Sizing = NO_SIZING,
 ) -> InducedMesh:
     """Refine and merge the cells of a grid until they suit some interfaces.
 
@@ -118,17 +121,19 @@ def induce(
         max_deviation: Bound on the interface deviation.
         corner_level: Least level at corners and junctions.
         min_delta: The least fraction that an interface may cut off a side of a macro-element.
+        sizing: A bound on the triangles of a lean band, in m.
 
     Raises:
         GeometryError: If a feature is beyond the refinement limit.
     """
     nodes = _snap_to_boundary(grid, grid.to_grid(np.reshape(arrangement.nodes, (-1, 2))))
     graded = np.empty((0, 2))
-    if min_delta < LEAST_DELTA and arrangement.interfaces:
+    if min_delta < LEAST_DELTA and (arrangement.interfaces or len(sizing)):
         rules = Rules(grid, region_levels, max_deviation, corner_level, graded)
-        return InducedMesh(
-            grid, arrangement.names, *lean_band(arrangement, nodes, rules, min_delta)
-        )
+        points = as_keys(_snap_to_boundary(grid, grid.to_grid(as_real(sizing.points))))
+        sizing = Sizing(points, sizing.sizes / grid.spacing.max(), sizing.slopes)
+        band, tree = lean_band(arrangement, nodes, rules, min_delta, sizing)
+        return InducedMesh(grid, arrangement.names, band, tree)
     if corner_level:
         ends = np.array([(i.start, i.end) for i in arrangement.interfaces], dtype=int)
         arms = np.bincount(ends[ends >= 0], minlength=len(nodes))

@@ -61,7 +61,7 @@ def _depth(
     base = _left_of(a, b, z)
     arcs = mesh.triangle_arcs[triangles]
     # The arc keeps within this distance of its chord.
-    stray = 1.1 * mesh.deviations[arcs] * np.minimum(abs(a - apex), abs(b - apex))
+    stray = 1.1 * np.append(mesh.deviations, 0)[arcs] * np.minimum(abs(a - apex), abs(b - apex))
     stray *= mesh.grid.spacing.max() / mesh.grid.spacing.min()
     near = np.flatnonzero((arcs >= 0) & (between >= -tolerance) & (abs(base) < stray))
     if len(near):

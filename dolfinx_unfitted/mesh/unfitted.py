@@ -2,7 +2,7 @@
 
 import logging
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -17,9 +17,11 @@ from numpy.typing import ArrayLike
 from dolfinx_unfitted._communicators import duplicate
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.geometry import Tolerance, arrange
+from dolfinx_unfitted.geometry.details import Details
 from dolfinx_unfitted.mesh.background import TaggedMesh, read_grid, to_dolfinx
 from dolfinx_unfitted.mesh.grid import Grid
 from dolfinx_unfitted.mesh.induced import InducedMesh, induce
+from dolfinx_unfitted.mesh.lean.sizing import NO_SIZING, Sizing
 from dolfinx_unfitted.mesh.options import (
     box_grid,
     corner_level,
@@ -33,7 +35,7 @@ from dolfinx_unfitted.mesh.quadtree import CHILDREN
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["UnfittedMesh", "create_mesh", "share_out"]
+__all__ = ["UnfittedMesh", "create_mesh", "mesh_of_box", "share_out"]
 
 _LOGGER = logging.getLogger("dolfinx_unfitted")
 
@@ -98,11 +100,12 @@ class UnfittedMesh:
         comm: MPI.Comm,
         grid: Grid,
         regions: Mapping[str, Any] | None,
-        refine: Mapping[str, int] | None,
-        refine_corners: int,
-        max_deviation: float | None,
-        min_delta: float | None,
-        tolerance: Tolerance | None,
+        refine: Mapping[str, int] | None = None,
+        refine_corners: int = 0,
+        max_deviation: float | None = None,
+        min_delta: float | None = None,
+        tolerance: Tolerance | None = None,
+        sizing_of: Callable[[Details], Sizing] | None = None,
     ) -> None:
         self.comm = comm = duplicate(comm)
         with collective(comm):
@@ -114,8 +117,15 @@ class UnfittedMesh:
                 {} if regions is None else regions, grid.outline(), grid.spacing.min(), tolerance
             )
             levels = region_levels(grid, arrangement, refine)
+            self._details = Details(arrangement, grid.outline()) if sizing_of else None
+            sizing = sizing_of(self._details) if sizing_of and self._details else NO_SIZING
             # Internal, like `owner`: all cells and the rank of each, the same on every rank.
-            self.induced = induce(grid, arrangement, levels, deviation, grading, delta)
+            self.induced = induce(grid, arrangement, levels, deviation, grading, delta, sizing)
+        self._options = {
+            "grid": [*grid.origin.tolist(), *grid.spacing.tolist(), *grid.shape],
+            "levels": [*levels.tolist(), grading],
+            "bounds": [deviation, delta, "a function" if callable(tolerance) else repr(tolerance)],
+        }
         _require_agreement(comm, self.induced)
         # Internal: one line on what the tolerance has moved, if anything.
         self._report = arrangement.tidied
@@ -262,11 +272,19 @@ def create_mesh(
         raise ValueError(
             f"The first argument must be a communicator, such as MPI.COMM_WORLD, not {comm!r}."
         )
+    options = refine, refine_corners, max_deviation, min_delta, tolerance
+    return mesh_of_box(comm, corners, cells, regions, *options)
+
+
+def mesh_of_box(
+    comm: MPI.Comm, corners: ArrayLike, cells: Sequence[int], *arguments: Any, **options: Any
+) -> UnfittedMesh:
+    """`create_mesh`, which here also takes `sizing_of`, a rule for small features. Collective."""
     with collective(comm):
         grid = box_grid(corners, cells)
     # The DOLFINx background is slow to make and seldom wanted, so it is left until it is.
     mesh = UnfittedMesh.__new__(UnfittedMesh)
-    mesh._build(comm, grid, regions, refine, refine_corners, max_deviation, min_delta, tolerance)
+    mesh._build(comm, grid, *arguments, **options)
     return mesh
 
 

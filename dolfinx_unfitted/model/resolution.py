@@ -11,13 +11,12 @@ A pulse has their root mean square over its spectrum.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
 import numpy.typing as npt
-from scipy import special
 
 from dolfinx_unfitted._advice import warn
 from dolfinx_unfitted._arguments import checked_box, is_positive
@@ -28,19 +27,19 @@ from dolfinx_unfitted.model.materials import Material, Obstacle, sampled
 from dolfinx_unfitted.model.phased_arrays import representatives
 from dolfinx_unfitted.model.pml import PML
 from dolfinx_unfitted.model.roughness import Waves, too_rough
-from dolfinx_unfitted.model.wavelets import Wavelet, evaluate_wavelet, highest_frequency
+from dolfinx_unfitted.model.spectra import PowerSpectrum, nyquist, spectra_of, whole_spectrum
+from dolfinx_unfitted.model.wavelets import Wavelet, blemish, support
 
 __all__ = [
     "ACCURACIES",
-    "PowerSpectrum",
     "Resolution",
     "cheapest_resolution",
     "checked_accuracy",
     "choose_resolution",
+    "costly_tail",
     "crossing_time",
     "error_in_space",
     "slowest_speeds",
-    "spectra_of",
     "typical_waves",
 ]
 
@@ -50,6 +49,9 @@ _SHAPE_FACTOR = 2.0
 _INCLUSIONS = 0.25
 ACCURACIES = 1e-8, 0.1
 _MOST_WAVELENGTHS = 1e5
+# A wavelet's tail is what lies beyond twice the last frequency that has this share of the peak
+# amplitude. It is warned of if it shrinks cells of a typical degree by more than this factor.
+_BULK, _MOST_SHRINKING, _TYPICAL_DEGREE = 0.1, 2.0, 4
 
 
 @dataclass(frozen=True)
@@ -65,13 +67,6 @@ class Resolution:
     degree: int
     cells: tuple[int, int]
     refine: dict[str, int]
-
-
-class PowerSpectrum(NamedTuple):
-    """Angular frequencies, and the share of a wave's energy at each."""
-
-    omega: np.ndarray
-    shares: np.ndarray
 
 
 def choose_resolution(
@@ -106,6 +101,7 @@ def choose_resolution(
     spectra = spectra_of(frequency, duration, accuracy)
     chosen = cheapest_resolution(grid.spacing, speeds, spectra, duration, accuracy, {}, degree)
     waves = typical_waves(spectra, duration)
+    warn(MPI.COMM_SELF, costly_tail(np.ravel([frequency]).tolist(), duration, accuracy))
     warn(MPI.COMM_SELF, too_rough(materials, box, waves, accuracy, **vars(chosen)))
     return chosen
 
@@ -138,6 +134,32 @@ def cheapest_resolution(
     return min(candidates, key=lambda candidate: candidate[0])[1]
 
 
+def costly_tail(content: Sequence[Any], duration: float, accuracy: float) -> str | None:
+    """Says which wavelet has faint high frequencies that set the grid, if any, and why."""
+    some = [w for w in content if callable(w) and support(w)[0] <= duration]
+    for wavelet in representatives(some, duration):
+        cause = blemish(wavelet, duration)
+        if not (cause and (whole := whole_spectrum(wavelet, duration, accuracy))):
+            continue
+        squares = whole.shares[1:] / whole.omega[1:]
+        edge = 2 * whole.omega[1:][squares >= _BULK**2 * squares.max()][-1]
+        held = whole.below(2 * np.pi * nyquist(wavelet))
+        bulk, chosen, needed = (
+            _longest_transit(spectrum, _TYPICAL_DEGREE, duration, accuracy)
+            for spectrum in (held.below(edge), held, whole)
+        )
+        if bulk > _MOST_SHRINKING * needed:
+            effect = f"makes the grid {(bulk / chosen) ** 2:,.0f} times as large"
+            if bulk < _MOST_SHRINKING * chosen:
+                effect = "is finer than its samples, and so than the grid"
+            return (
+                f"The wavelet {getattr(wavelet, '__name__', wavelet)!r:.80} has {cause}, which "
+                f"{effect}. Taper or filter it; or give the highest frequency that matters, such "
+                f"as frequency={edge / (3 * np.pi):.2g}."
+            )
+    return None
+
+
 def typical_waves(spectra: Sequence[PowerSpectrum], duration: float) -> Waves:
     """What details in a material meet. They scatter as the cube of the frequency."""
     return Waves(max(np.cbrt(s.shares @ s.omega**3) for s in spectra), duration)
@@ -153,26 +175,6 @@ def checked_accuracy(accuracy: float) -> float:
 def crossing_time(box: np.ndarray, speeds: Mapping[str, float]) -> float:
     """How long the background's sound takes along the diagonal of a box."""
     return math.hypot(*box[1] - box[0]) / speeds.get("background", min(speeds.values()))
-
-
-def spectra_of(frequency: Any, duration: float, accuracy: float) -> list[PowerSpectrum]:
-    """The few spectra that bound those of a frequency, a wavelet, or a list of these."""
-    if not is_positive(duration):
-        raise ValueError(f"duration is {duration!r}: give a positive finite time in s.")
-    listed: Any = (
-        list(frequency) if isinstance(frequency, list | tuple | np.ndarray) else [frequency]
-    )
-    tones = [_checked_tone(item) for item in listed if not callable(item)]
-    distinct: list[Any] = [max(tones)] if tones else []
-    distinct += representatives(filter(callable, listed), duration)
-    spectra = [s for item in distinct if (s := _spectrum(item, duration, accuracy))]
-    if not spectra:
-        raise ValueError(
-            f"frequency is {frequency!r:.200}, which makes no sound within {duration:g} s: give "
-            "the highest frequency in Hz, or a duration that includes the pulse."
-        )
-
-    return spectra
 
 
 def error_in_space(spectrum: PowerSpectrum, p: int, transit: float, duration: float) -> float:
@@ -220,35 +222,6 @@ def _cheapest_grid(
     cost, counts, levels = min(grids, key=lambda grid: grid[0])
     refine = {name: int(level) for name, level in zip(sides, levels, strict=True) if level}
     return cost, Resolution(degree, counts, refine)
-
-
-def _checked_tone(frequency: Any) -> float:
-    if not is_positive(frequency):
-        raise ValueError(f"frequency is {frequency!r}: give a positive number, or a wavelet.")
-    return float(frequency)
-
-
-def _spectrum(frequency: float | Wavelet, duration: float, accuracy: float) -> PowerSpectrum | None:
-    """That of a tone, or of the pressure far from a point source; None for silence."""
-    if not callable(frequency):
-        return PowerSpectrum(np.array([2 * np.pi * frequency]), np.ones(1))
-    if getattr(frequency, "delay", 0) > duration:
-        return None
-    highest = highest_frequency(frequency, duration, accuracy / 10)
-    if highest == math.inf:
-        raise ValueError(
-            f"The wavelet {frequency!r} is too rough, or too brief for {duration:g} s: check the "
-            "duration, let it start and end smoothly, or give the highest frequency as a number."
-        )
-    # The end of the run does not cut the wavelet off, so it is faded out later.
-    times, step = np.linspace(0, 3 * duration, int(12 * highest * duration) + 256, retstep=True)
-    values = evaluate_wavelet(frequency, times)
-    if abs(values[times <= duration]).max() <= accuracy * abs(values).max():
-        return None
-    values = values * (special.erfc(4 * (times / duration - 2)) / 2)
-    omega = 2 * np.pi * np.fft.rfftfreq(len(times), step)
-    energy = omega * abs(np.fft.rfft(values / abs(values).max())) ** 2
-    return PowerSpectrum(omega, energy / energy.sum())
 
 
 def slowest_speeds(

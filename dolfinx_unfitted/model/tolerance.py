@@ -37,7 +37,16 @@ class _DetailTolerance:
     materials: Mapping[str, Material | Obstacle]
     ranges: Mapping[str, tuple[np.ndarray, np.ndarray]]
     frequency: float
-    error: float
+    accuracy: float
+
+    @property
+    def error(self) -> float:
+        """What one detail may change a wave by."""
+        return _SHARE * self.accuracy
+
+    def record(self) -> dict[str, float]:
+        """The numbers that `detail_tolerance` made it from."""
+        return {"frequency": self.frequency, "accuracy": self.accuracy}
 
     @property
     def relative(self) -> float:
@@ -87,7 +96,7 @@ def detail_tolerance(
         for name, material in materials.items()
         if isinstance(material, Material)
     }
-    return _DetailTolerance(materials, ranges, frequency, _SHARE * accuracy)
+    return _DetailTolerance(materials, ranges, frequency, accuracy)
 
 
 def _extremes(value: Property, corners: npt.ArrayLike | None) -> np.ndarray:

@@ -6,7 +6,7 @@ time of the middle of the pulse. Nothing here is collective.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,14 +21,19 @@ __all__ = [
     "SampledWavelet",
     "ToneBurst",
     "Wavelet",
+    "blemish",
     "evaluate_wavelet",
     "highest_frequency",
+    "last_sound",
+    "support",
 ]
 
 type Wavelet = Callable[[np.ndarray], npt.ArrayLike]
 
 # No two share a factor, so a tone that one of them aliases looks different to the next.
 _SAMPLE_COUNTS = (2**13, 3**9, 5**7, 2**19, 3**13)
+# A sample below this share of the peak is silent, as a Ricker wavelet is where it starts.
+_SILENT = 1e-8
 
 
 @dataclass(init=False)
@@ -178,6 +183,42 @@ def _reals(name: str, values: npt.ArrayLike) -> np.ndarray:
     if array.dtype.kind not in "biuf":
         raise ValueError(f"a wavelet's {name} must be real numbers, not of type {array.dtype}")
     return array.astype(float)
+
+
+def support(wavelet: Wavelet) -> tuple[float, float]:
+    """The first and the last time at which a wavelet sounds; infinite for a user's function."""
+    if type(wavelet) in (Ricker, GaussianWavelet, ToneBurst) and isinstance(wavelet, _Pulse):
+        half = wavelet._half_length() / wavelet.frequency
+        return wavelet.delay - half, wavelet.delay + half
+    if type(wavelet) is SampledWavelet:
+        (loud,) = np.nonzero(abs(wavelet.values) >= _SILENT * abs(wavelet.values).max())
+        first, last = wavelet.times.take([loud[0] - 1, loud[-1] + 1], mode="clip").tolist()
+        return first, last
+    return -math.inf, math.inf
+
+
+def blemish(wavelet: Wavelet, t_end: float) -> str | None:
+    """What would give a wavelet high frequencies in a run. None for a whole pulse of ours."""
+    first, last = support(wavelet)
+    if isinstance(wavelet, _Pulse) and first >= -1e-9 * wavelet.delay:
+        return None
+    times = np.linspace(0, min(max(last, 0), t_end), 2**13)
+    if is_sampled := isinstance(wavelet, SampledWavelet):
+        times = np.unique(np.maximum(wavelet.times, 0))
+    values = evaluate_wavelet(wavelet, times)
+    values = values / (abs(values).max() or 1)
+    noise = np.median(abs(np.diff(values, 4))) if len(values) > 4 else 0
+    start, end = abs(values[0]), abs(values[-1]) * is_sampled
+    if max(start, end) > max(noise, 1e-6):
+        share, where = float(f"{100 * max(start, end):.2g}"), "start" if start >= end else "end"
+        return f"{'a cut end, ' * is_sampled}a jump of {share:g}% of its peak at its {where}"
+    return "noise, or a jump or a kink within it"
+
+
+def last_sound(wavelets: Iterable[Wavelet]) -> float:
+    """The time by which some wavelets have ended. A user's function may tell of its `delay`."""
+    ends = ((support(wavelet)[1], 2 * getattr(wavelet, "delay", 0)) for wavelet in wavelets)
+    return max([0, *(known if known < math.inf else guess for known, guess in ends)])
 
 
 def evaluate_wavelet(wavelet: Wavelet, times: np.ndarray) -> np.ndarray:

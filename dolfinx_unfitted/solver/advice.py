@@ -4,20 +4,34 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from dolfinx_unfitted.acoustics.medium import Medium
-from dolfinx_unfitted.mesh import InducedMesh
+from dolfinx_unfitted.geometry.numerics import as_complex
+from dolfinx_unfitted.mesh import InducedMesh, UnfittedMesh
+from dolfinx_unfitted.model.design import Design
 from dolfinx_unfitted.model.phased_arrays import representatives
 from dolfinx_unfitted.model.relaxation import Sound
-from dolfinx_unfitted.model.wavelets import Wavelet, highest_frequency
-from dolfinx_unfitted.solver.planning.content import wavelet_spectrum
+from dolfinx_unfitted.model.sources import AnySource, PointSource
+from dolfinx_unfitted.model.spectra import wavelet_spectrum
+from dolfinx_unfitted.model.wavelets import Wavelet, highest_frequency, last_sound, support
 
-__all__ = ["beyond_the_fit", "receiver_in_layer", "under_resolution"]
+__all__ = [
+    "beyond_the_fit",
+    "past_duration",
+    "receiver_in_layer",
+    "receiver_too_close",
+    "under_resolution",
+]
 
 # A wavelet is under-resolved if it has this much of its spectral peak at fewer nodes a wavelength.
 _SIGNIFICANT, _FEWEST_NODES = 0.01, math.pi
 # A spectrum takes some milliseconds, and an array of sources has much the same in each.
 _MOST_WAVELETS = 8
+# Errors grow with time, and a grid has room for a run so many times longer than it was made for.
+_OVERTIME = 3
+# A cell so many times larger than a receiver needs has about three times the error.
+_OVERSIZE = 1.5
 
 
 def receiver_in_layer(mesh: InducedMesh, interior: np.ndarray, points: np.ndarray) -> str | None:
@@ -32,6 +46,59 @@ def receiver_in_layer(mesh: InducedMesh, interior: np.ndarray, points: np.ndarra
     return None
 
 
+def receiver_too_close(
+    mesh: UnfittedMesh, design: Design | None, points: np.ndarray, sources: Sequence[AnySource]
+) -> str | None:
+    """Says which of some points (n, 2) is too near a source or an outline for its cells, if any."""
+    positions = np.reshape([s.position for s in sources if isinstance(s, PointSource)], (-1, 2))
+    own, allowed = _cell_sizes(mesh.induced, points), np.full((2, len(points)), np.inf)
+    features, sizes = design and design.features, np.array([own, own])
+    if features and mesh._details:
+        allowed = _OVERSIZE * features.sizes_at(
+            mesh._details, *map(as_complex, (points, positions))
+        )
+    if len(positions) and len(points):
+        distances, nearest = KDTree(positions).query(points)
+        sizes[0] = np.maximum(own, _cell_sizes(mesh.induced, positions)[nearest]) * (own > 0)
+        allowed[0] = np.minimum(allowed[0], distances)
+    if not (coarse := sizes > allowed).any():
+        return None
+    cause, k = np.argwhere(coarse)[0]
+    remedy = "pass the receivers to create_problem" if features else "use smaller cells there"
+    if cause == 0 and not distances[k]:
+        remedy = "take it off the source, where the pressure is infinite"
+    return (
+        f"The receiver at ({points[k, 0]:.10g}, {points[k, 1]:.10g}) is too close to "
+        f"{['a point source', 'an outline'][cause]} for cells of {sizes[cause, k]:.2g} m, so its "
+        f"trace is less accurate than the rest: {remedy}."
+    )
+
+
+def _cell_sizes(mesh: InducedMesh, points: np.ndarray) -> np.ndarray:
+    """The longest side of the cell at each of some points, or zero outside the mesh."""
+    cells, sizes = mesh.locate(points), np.zeros(len(points))
+    cut = cells >= len(mesh.levels)
+    uncut = (cells >= 0) & ~cut
+    sizes[uncut] = 2.0 ** -mesh.levels[cells[uncut]]
+    corners = as_complex(mesh.vertices[mesh.triangles[cells[cut] - len(mesh.levels)]])
+    sizes[cut] = abs(corners - np.roll(corners, 1, axis=1)).max(axis=1)
+    return sizes * mesh.grid.spacing.max()
+
+
+def past_duration(design: Design | None, wavelets: Sequence[Wavelet], t_end: float) -> str | None:
+    """Says if a run lasts far longer than its grid was chosen for, or has later pulses."""
+    if not (design and design.duration and design.duration < t_end < math.inf):
+        return None
+    late = any(design.duration < support(wavelet)[0] < t_end for wavelet in wavelets)
+    if not (late or t_end > _OVERTIME * design.duration):
+        return None
+    cause = "a pulse that starts later was left out of it" if late else "errors grow with time"
+    return (
+        f"The run goes to t = {t_end:g} s, but the grid was chosen for a duration of "
+        f"{design.duration:g} s, and {cause}. Choose it for duration={t_end:g}."
+    )
+
+
 def under_resolution(
     mesh: InducedMesh, medium: Medium, degree: int, wavelets: Sequence[Wavelet], t_end: float
 ) -> str | None:
@@ -40,7 +107,7 @@ def under_resolution(
         return None
     sizes = np.zeros(len(mesh.names))
     np.maximum.at(sizes, mesh.regions[: len(mesh.levels)], 2.0**-mesh.levels)
-    transits = np.where(medium.fluid, sizes * mesh.grid.spacing.max() / medium.phase_speed, 0)
+    transits = np.where(medium.fluid, sizes * mesh.grid.spacing.max() / medium.least_speed, 0)
     region, transit = mesh.names[transits.argmax()], transits.max()
     # A window of few periods would widen the spectrum by itself.
     window = max(t_end if t_end < math.inf else 10 * max(mesh.grid.shape) * transit, 40 * transit)
@@ -63,7 +130,7 @@ def under_resolution(
 def beyond_the_fit(sound: Sound, wavelets: Sequence[Wavelet]) -> str | None:
     """Says which wavelet lies outside the band that attenuation was fitted for, if any."""
     for wavelet in representatives(wavelets, math.inf):
-        window = 4 * sound.duration + 2 * max(getattr(wavelet, "delay", 0), 0)
+        window = 4 * sound.duration + last_sound([wavelet])
         spectrum = wavelet_spectrum(wavelet, window, 4 * sound.omega[-1])
         if (
             spectrum

@@ -1,30 +1,44 @@
 """The acoustic problem that users set up and solve."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, lru_cache, partial
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
 
 from dolfinx_unfitted._advice import warn
 from dolfinx_unfitted._arguments import Strict
 from dolfinx_unfitted._garbage import collect_garbage
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.assembled import AssembledSystem
+from dolfinx_unfitted.acoustics.decisions import Decisions
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
+from dolfinx_unfitted.acoustics.fitting import Fitter, fits_for
 from dolfinx_unfitted.acoustics.matrices import Matrices
+from dolfinx_unfitted.acoustics.medium import in_order
 from dolfinx_unfitted.acoustics.representation import Representation
 from dolfinx_unfitted.acoustics.scaling import Scaling
 from dolfinx_unfitted.acoustics.state import PressureAndFlux
 from dolfinx_unfitted.fem.measures import checked_mesh
+from dolfinx_unfitted.fem.space import checked_degree
 from dolfinx_unfitted.matrixfree.operator import Operator
 from dolfinx_unfitted.matrixfree.shell import Shell
 from dolfinx_unfitted.matrixfree.state import EliminatedFlux
 from dolfinx_unfitted.mesh import UnfittedMesh
+from dolfinx_unfitted.mesh.stored import cell_arrays
+from dolfinx_unfitted.model.design import Design
 from dolfinx_unfitted.model.materials import Material, Obstacle
 from dolfinx_unfitted.model.sources import AnySource, checked_sources
-from dolfinx_unfitted.model.walls import BoundarySpec
-from dolfinx_unfitted.solver.advice import beyond_the_fit, under_resolution
+from dolfinx_unfitted.model.walls import BoundarySpec, conditions
+from dolfinx_unfitted.solver.advice import (
+    beyond_the_fit,
+    past_duration,
+    receiver_too_close,
+    under_resolution,
+)
 from dolfinx_unfitted.solver.gradient.misfit import Misfit
 from dolfinx_unfitted.solver.gradient.result import Gradient, check_request, wanted_regions
 from dolfinx_unfitted.solver.gradient.shot import SetUp, Shot
@@ -34,17 +48,30 @@ from dolfinx_unfitted.solver.past import Past, extremes
 from dolfinx_unfitted.solver.planning.cutoff import choose_cutoff
 from dolfinx_unfitted.solver.planning.planner import Planner
 from dolfinx_unfitted.solver.progress import run_to_end
-from dolfinx_unfitted.solver.receivers import Receivers
+from dolfinx_unfitted.solver.receivers import Receivers, all_points, check_traces, relative_errors
+from dolfinx_unfitted.solver.resources import require_room_for_mesh
 from dolfinx_unfitted.solver.run import Run, check_outputs
 from dolfinx_unfitted.solver.simulation import Simulation
+from dolfinx_unfitted.solver.smoothing import InitialData, projected
 from dolfinx_unfitted.solver.solution import Solution, past_of
 from dolfinx_unfitted.sources import load_of
 from dolfinx_unfitted.timestepping.system import Load
 
-__all__ = ["AcousticProblem", "start_again"]
+if TYPE_CHECKING:
+    from dolfinx_unfitted.solver.request import Request
+
+__all__ = ["AcousticProblem", "Origin", "problem_from", "start_again"]
 
 _FIXED = ("mesh", "materials", "degree", "boundary", "mass", "operator", "axis")
 Scheme = Literal["auto", "taylor", "chebyshev"]
+
+
+class Origin(NamedTuple):
+    """What chose a problem's grid, if anything; what fits its losses; and what its user asked."""
+
+    design: Design | None = None
+    fitter: Fitter = fits_for
+    request: "Request | None" = None
 
 
 class AcousticProblem(Strict):
@@ -83,6 +110,8 @@ class AcousticProblem(Strict):
         sources: Likewise.
     """
 
+    _origin = Origin()
+
     def __init__(
         self,
         mesh: UnfittedMesh,
@@ -100,6 +129,9 @@ class AcousticProblem(Strict):
         checked_mesh(mesh)
         with collective(mesh.comm):
             checked_sources(sources)
+            degree = checked_degree(degree)
+            in_order(mesh, materials)
+            entries = conditions(boundary, axis)
         if mass not in ("lumped", "consistent"):
             raise ValueError(f"mass is {mass!r}: choose 'lumped' or 'consistent'.")
         if operator not in ("matrix-free", "assembled"):
@@ -112,8 +144,26 @@ class AcousticProblem(Strict):
             and all(s.wavelet for s in sources)
         )
         wavelets = [source.wavelet for source in sources if source.wavelet] if known else None
+        require_room_for_mesh(mesh, materials, degree, entries)
+        design, fitter, request = self._origin
+        decisions = Decisions(
+            request.record() if request else mesh._options | {"degree": degree},
+            design.record() if design else None,
+            fitter(mesh, materials, degree, wavelets, design),
+            cell_arrays(mesh.induced),
+        )
+        self._arguments = {
+            "degree": degree,
+            "initial_pressure": initial_pressure,
+            "initial_velocity": initial_velocity,
+            "sources": list(sources),
+            "boundary": boundary,
+            "mass": mass,
+            "operator": operator,
+            "axis": axis,
+        }
         self._discretise = lambda materials: Discretisation(
-            mesh, materials, degree, boundary, mass == "lumped", wavelets, axis
+            mesh, materials, degree, boundary, mass == "lumped", axis, decisions
         )
         self._discretisation, self._materials = self._discretise(materials), dict(materials)
         d = self._discretisation
@@ -246,11 +296,34 @@ class AcousticProblem(Strict):
         t_end, options = float(receivers.times.max()), Options(mass_scaling=mass_scaling)
         check_outputs(self.mesh.comm, t_end, [receivers])
         loads, wavelets = self._loads(self.sources), [source.wavelet for source in self.sources]
-        self._advise(t_end)
+        self._advise(t_end, [receivers])
         cutoff = choose_cutoff(self._discretisation, options, t_end, wavelets, [])
         planner = self._scaled_planner(cutoff) if cutoff else self._planner
         set_up = SetUp(planner, list(self.sources), loads, self._materials, self._discretise)
         return Gradient([Shot(set_up, receivers, misfit, regions)])
+
+    def estimate_error(self, receivers: Receivers) -> np.ndarray:
+        """The relative l2 error of each trace that a solve has given some receivers. Collective.
+
+        It is their difference from those of a second run, with `accuracy` ten times smaller and
+        the present sources and initial data. That costs two to five times the first. So the problem
+        must come from `create_problem`.
+
+        Returns:
+            Shape (points,), for the points that this rank passed.
+        """
+        request = self._origin.request
+        with collective(self.mesh.comm):
+            if not request:
+                raise ValueError(
+                    "estimate_error needs a problem from create_problem. For a mesh of your own, "
+                    "compare with a run on one that has twice the cells each way."
+                )
+            check_traces(receivers)
+        second = Receivers(receivers.points, receivers.times, region=receivers.region)
+        with warnings.catch_warnings(action="ignore"):  # the first run has given them
+            request.finer(self, second).solve(float(second.times.max()), callbacks=[second])
+        return relative_errors(receivers.pressure, second.pressure)
 
     @cached_property
     def _planner(self) -> Planner:
@@ -272,7 +345,7 @@ class AcousticProblem(Strict):
             if past:
                 options = past.admit(d, float(t_end), options)
         loads, wavelets = self._loads(self.sources), [source.wavelet for source in self.sources]
-        self._advise(t_end)
+        self._advise(t_end, callbacks)
         if past and past.t:
             stepped = past.planner, past.representation, past.state
             run = Run(*stepped, loads, float(t_end), options, callbacks, wavelets, past)
@@ -292,14 +365,19 @@ class AcousticProblem(Strict):
 
         # Initial data are projections in the product of the mass.
         operator = planner.operator
-        flux = None if velocity is None else d.flux.project(e.load(e.flux_product(-velocity)))
-        load = None if pressure is None else e.load(e.pressure_product(pressure))
+        design, _, request = self._origin
+        smooth = bool(request and request.smooth)
+        load, flux, flux_energy = projected(d, pressure, velocity, finely=smooth)
+        force = d.flux.force(flux) if design and flux is not None else None
         representation: Representation = (
             EliminatedFlux(operator, flux)
             if self._matrix_free
             else PressureAndFlux(self._assembled(operator.scaling), flux)
         )
         state = representation.initial_state(load)
+        if fields and design and design.frequency:
+            data = InitialData(planner, state, force, design)
+            data.smooth() if smooth else data.check(flux_energy)
         stepped = planner, representation, state
         past = None
         if begin:
@@ -307,17 +385,28 @@ class AcousticProblem(Strict):
         run = Run(*stepped, loads, float(t_end), options, callbacks, wavelets, past)
         return Simulation(run, self._loads)
 
-    def _advise(self, t_end: float) -> None:
-        d, e = self._discretisation, self._discretisation.equations
+    def _advise(self, t_end: float, callbacks: Sequence[Callback]) -> None:
+        d, e, design = self._discretisation, self._discretisation.equations, self._origin.design
         wavelets = [source.wavelet for source in self.sources if source.wavelet]
+        points = all_points(e.comm, [c for c in callbacks if isinstance(c, Receivers)])
         with collective(e.comm):
             warn(e.comm, under_resolution(e.mesh.induced, e.medium, e.degree, wavelets, t_end))
+            warn(e.comm, past_duration(design, wavelets, t_end))
+            warn(e.comm, receiver_too_close(e.mesh, design, points, self.sources))
             if d.attenuation:
                 warn(e.comm, beyond_the_fit(d.attenuation.sound, wavelets))
 
     def _loads(self, sources: Sequence[AnySource]) -> list[Load]:
         d = self._discretisation
         return [load_of(s, d.equations, d.flux, d.boundary) for s in checked_sources(sources)]
+
+
+def problem_from(origin: Origin, *arguments: Any, **options: Any) -> AcousticProblem:
+    """An `AcousticProblem` that knows where it comes from. Collective, not public."""
+    problem = AcousticProblem.__new__(AcousticProblem)
+    problem._origin = origin
+    AcousticProblem.__init__(problem, *arguments, **options)
+    return problem
 
 
 def start_again(

@@ -1,5 +1,7 @@
 """Traces of the pressure and the velocity at fixed points."""
 
+from collections.abc import Sequence
+
 from mpi4py import MPI
 
 import numpy as np
@@ -18,7 +20,7 @@ from dolfinx_unfitted.solver.solution import Solution
 from dolfinx_unfitted.timestepping.lanczos import noise
 from dolfinx_unfitted.timestepping.system import SAME_TIME, Functional, Recording
 
-__all__ = ["Receivers"]
+__all__ = ["Receivers", "all_points", "check_traces", "relative_errors"]
 
 
 class Receivers(Strict):
@@ -57,6 +59,27 @@ class Receivers(Strict):
     def __repr__(self) -> str:
         span = f" from {self.times.min():g} to {self.times.max():g}" if len(self.times) else ""
         return f"<Receivers at {len(self.points)} point(s) and {len(self.times)} time(s){span}>"
+
+
+def all_points(comm: MPI.Comm, receivers: Sequence[Receivers]) -> np.ndarray:
+    """The points of some receivers on all ranks, shape (n, 2). Collective."""
+    return np.concatenate([np.zeros((0, 2)), *comm.allreduce([r.points for r in receivers])])
+
+
+def check_traces(receivers: Receivers) -> None:
+    """Refuse receivers that no run has filled."""
+    if not isinstance(receivers, Receivers):
+        raise ValueError(f"receivers is {receivers!r:.80}: give the Receivers of a solve.")
+    if not (len(receivers.times) and np.isfinite(receivers.pressure).all()):
+        raise ValueError(
+            "The receivers have no whole traces: first call solve(t_end, callbacks=[receivers])."
+        )
+
+
+def relative_errors(found: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """The l2 norm of the error of each row, over that of the right one. Two silent rows agree."""
+    errors, sizes = np.linalg.norm([found - right, right], axis=2)
+    return np.divide(errors, sizes, out=np.where(errors > 0, np.inf, 0.0), where=sizes > 0)
 
 
 @observer_for.register(Receivers)

@@ -15,6 +15,7 @@ from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.representation import Representation
 from dolfinx_unfitted.linalg.storage import aligned_zeros
 from dolfinx_unfitted.model.wavelets import Wavelet
+from dolfinx_unfitted.solver.growth import GrowthGuard
 from dolfinx_unfitted.solver.observers import Callback, Labelled, Observer, observer_for
 from dolfinx_unfitted.solver.options import Options
 from dolfinx_unfitted.solver.past import Past, extremes
@@ -25,7 +26,7 @@ from dolfinx_unfitted.timestepping.taylor import TaylorStepper
 
 __all__ = ["Run", "check_outputs"]
 
-# Steps between checks that the field is finite, which need all ranks.
+# Steps between checks that the field is finite and does not grow, which need all ranks.
 _CHECK_EVERY = 64
 
 
@@ -112,6 +113,7 @@ class Run:
         )
         self.stepper = plan.stepper
         self.final: Solution | None = None
+        self._guard = GrowthGuard(representation)
         for recording in recordings:
             self.stepper.watch(recording)
 
@@ -146,6 +148,7 @@ class Run:
                 observer.follow(last)
         if stepper.num_steps % _CHECK_EVERY == 0:
             self._check(stepper.is_finite(), min(self.reach, self.t_end))
+            self._guard.look(stepper, self._sources, self.begin, self.t_end)
         while self.pending and is_due(self.pending[-1] - self.begin, stepper.reach):
             solution = self.solution(self.pending.pop())
             if not self.pending:

@@ -48,7 +48,7 @@ class Simulation(Strict):
         """Take one step, and call the callbacks whose times it passes. Collective.
 
         Raises:
-            FloatingPointError: If the field is found not to be finite.
+            FloatingPointError: If the field is found not to be finite, or to grow by itself.
         """
         if self.finished:
             raise ValueError(

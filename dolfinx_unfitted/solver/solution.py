@@ -6,6 +6,7 @@ import numpy.typing as npt
 
 from dolfinx_unfitted._arguments import Strict
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
+from dolfinx_unfitted.acoustics.representation import energy
 from dolfinx_unfitted.fem import Function
 from dolfinx_unfitted.fem.probe import Probe
 from dolfinx_unfitted.solver.past import Past
@@ -81,17 +82,7 @@ class Solution(Strict):
         It uses the rule of the mass, in which the method conserves it. It includes what the
         relaxations of attenuation store, and the little that a scaled mass adds.
         """
-        d, representation = self._representation.discretisation, self._representation
-        u, q = representation.pressure(self._state), representation.flux(self._state)
-        memory = representation.relaxations(self._state)
-        fields = [u, *(d.attenuation.fields(memory) if d.attenuation else ())]
-        total = sum(x @ (d.mass @ x - d.layer_mass @ x) for x in fields)
-        total, in_layer = total + representation.added_energy(self._state), d.layer.outside()
-        for blocks in d.flux.all_blocks:
-            values = q[d.flux.space.nodes(blocks.cells)]
-            values[in_layer[blocks.cells.indices]] = 0
-            total += np.vdot(values, blocks.multiply(blocks.mass, values))
-        return self.mesh.comm.allreduce(float(total)) / 2
+        return energy(self._representation, self._state)
 
     def __repr__(self) -> str:
         return (

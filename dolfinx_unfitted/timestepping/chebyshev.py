@@ -152,6 +152,11 @@ class ChebyshevStepper:
         """Whether this rank's part of the solution is."""
         return bool(np.isfinite(self._iterates[0].sum()))
 
+    def latest(self, slots: np.ndarray | slice) -> np.ndarray:
+        """The mean and the rate of the last two iterates, at some slots."""
+        now, before = (z[slots] for z in self.iterates)
+        return np.stack([(now + before) / 2, (now - before) / self.time_step])
+
     def memory(self) -> Memory:
         """What the coming steps depend on."""
         self.flush()
@@ -226,6 +231,10 @@ class WithTaylorStart:
     def is_finite(self) -> bool:
         """Whether this rank's part of the solution is."""
         return (self._opening or self._main).is_finite()
+
+    def latest(self, slots: np.ndarray | slice) -> np.ndarray:
+        """Roughly the state that has been reached, at some slots."""
+        return (self._opening or self._main).latest(slots)
 
     def memory(self) -> Memory:
         """What the coming steps depend on. Collective."""

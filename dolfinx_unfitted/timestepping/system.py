@@ -212,6 +212,9 @@ class Propagator(Protocol):
     def is_finite(self) -> bool:
         """Whether this rank's part of the solution is."""
 
+    def latest(self, slots: np.ndarray | slice) -> np.ndarray:
+        """Roughly the state that has been reached, at some slots. It takes no work but a copy."""
+
     def memory(self) -> Memory:
         """What the coming steps depend on."""
 

@@ -136,6 +136,10 @@ class TaylorStepper:
         """Whether this rank's part of the solution is."""
         return bool(np.isfinite(self.expansion.state.sum()))
 
+    def latest(self, slots: np.ndarray | slice) -> np.ndarray:
+        """The state at the start of the last step, at some slots."""
+        return self.expansion.state[:, slots].copy()
+
     def state_at(self, t: float) -> np.ndarray:
         """The state at a time within the last step, shape (order, size). Collective."""
         if not self._expanded:

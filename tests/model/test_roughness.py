@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import dolfinx_unfitted as du
-from dolfinx_unfitted.model.design import design_for
+from dolfinx_unfitted.model.rules import design_for
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -70,7 +70,7 @@ def test_only_the_rough_region_is_refined():
     )
     assert rough.resolution.refine["body"] >= 1
     assert rough.resolution.cells[0] < 3 * plain.resolution.cells[0]
-    assert not rough.warning
+    assert not rough.warnings
 
 
 def test_a_true_jump_is_refined_for_only_so_far_and_then_warned_of():
@@ -83,4 +83,4 @@ def test_a_true_jump_is_refined_for_only_so_far_and_then_warned_of():
 
 def test_a_function_need_make_sense_only_in_its_region():
     root = du.Material(rho=2000, c=lambda x: 2000 + np.sqrt(x[0] - 1000))
-    assert not design({"background": WATER, "right": root}).warning
+    assert not design({"background": WATER, "right": root}).warnings

@@ -20,10 +20,11 @@ from dolfinx_unfitted.geometry.shapes.polygons import Polygon
 __all__ = ["continued", "drawn_out", "open_sides", "side_tolerance"]
 
 
-def continued(shape: Any, box: np.ndarray, padded: np.ndarray) -> Any:
+def continued(shape: Any, box: np.ndarray, padded: np.ndarray, overhang: bool = False) -> Any:
     """A layer, polygon or image that goes straight on from the sides of `box` to those of `padded`.
 
-    An image also has its hairpins rounded. Anything else comes back as it is.
+    An image also has its hairpins rounded, and goes on from its last whole pixels in the box, or
+    with `overhang` from those that a side cuts through. Anything else comes back as it is.
     """
     box, padded = np.asarray(box, dtype=float), np.asarray(padded, dtype=float)
     if isinstance(shape, Below):
@@ -31,7 +32,8 @@ def continued(shape: Any, box: np.ndarray, padded: np.ndarray) -> Any:
     if isinstance(shape, LabelImage):
         outward = np.c_[[-1, 1]]
         sides = ((shape._box - box) * outward >= -side_tolerance(box)) & (padded != box)
-        image = shape._window(np.where(sides, box, shape._box), np.where(sides, padded, np.nan))
+        window, reach = np.where(sides, box, shape._box), np.where(sides, padded, np.nan)
+        image = shape._window(window, reach, overhang)
         if image is not shape:
             image._continues = shape, box
         return image

@@ -118,10 +118,15 @@ class LabelImage(Shape):
         result._rounds_hairpins = True
         return result
 
-    def _window(self, window: np.ndarray, reach: np.ndarray) -> "LabelImage":
-        """The pixels in a box, rounded, with their edges drawn out where `reach` is not NaN."""
-        places = (window - self._box[0]) / self._pixel + [[1e-6], [-1e-6]]
-        first, last = np.clip([np.floor(places[0]), np.ceil(places[1])], 0, self._labels.shape)
+    def _window(self, window: np.ndarray, reach: np.ndarray, overhang: bool) -> "LabelImage":
+        """The pixels in a box, rounded, with their edges drawn out where `reach` is not NaN.
+
+        Pixels that the box cuts through are left out, unless they may overhang or no other is left.
+        """
+        low, high = (window - self._box[0]) / self._pixel
+        outer = np.clip([np.floor(low + 1e-6), np.ceil(high - 1e-6)], 0, self._labels.shape)
+        inner = np.clip([np.ceil(low - 1e-6), np.floor(high + 1e-6)], 0, self._labels.shape)
+        first, last = np.where(overhang | (inner[1] <= inner[0]), outer, inner)
         if (last <= first).any():
             return self
         result = self._rounded()

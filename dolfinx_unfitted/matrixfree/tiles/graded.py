@@ -3,7 +3,7 @@
 The kernels work with the region's typical density rho_0 and speed c_0, and correct for the true
 ones. A varying speed changes only the diagonal mass, so each node's acceleration takes a *factor*
 rho c^2 / (rho_0 c_0^2). A varying density also gives each point of the flux a *weight* rho_0 / rho.
-Around an axis, tiles that have weights take the circumference into both tables.
+Tiles that have weights take those of the `Symmetry` into both tables.
 """
 
 from enum import IntEnum
@@ -32,10 +32,10 @@ class Varying(IntEnum):
 
 
 def what_varies(equations: Equations, regions: np.ndarray, damped: np.ndarray) -> np.ndarray:
-    """What varies in some regions. A PML's kernel knows of an axis only through the weights."""
+    """What varies in some regions. A PML's kernel knows the symmetry only through the weights."""
     medium = equations.medium
     own = (medium.varies * (1 + medium.density_varies))[regions]
-    return np.where(damped & bool(equations.symmetry.side), Varying.DENSITY, own)
+    return np.where(damped & equations.symmetry.weighs_layers, Varying.DENSITY, own)
 
 
 class Grading:
@@ -117,9 +117,8 @@ def flux_weights(
     rules = gauss(medium.degree)[0], lobatto(medium.degree + 1)[0]
     points = _points(cells, turned, rules[axis], rules[1 - axis])
     density = medium.density_field.at(points.reshape(len(cells), -1, 2), cells.regions)
-    return (medium.density[cells.regions, None] / density).reshape(
-        points.shape[:3]
-    ) * symmetry.weight_at(points)
+    relative = (medium.density[cells.regions, None] / density).reshape(points.shape[:3])
+    return relative * symmetry.weight_at(points, (turned ^ bool(axis))[:, None, None])
 
 
 def _masses(medium: Medium, symmetry: Symmetry, cells: Cells, turned: np.ndarray) -> np.ndarray:

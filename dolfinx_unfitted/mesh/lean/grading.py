@@ -55,8 +55,11 @@ class Foci:
         """These, and the vertices of bends far smaller than a cell, such as a tiny bubble."""
         tight = _SPOKE * chords.length * 2.0 ** levels[chords.curve] < 1
         bends = chords[tight & (chords.turn > most_turn / 4)]
-        points = np.concatenate([self.points, bends.start, bends.end])
-        return _foci(points, np.append(self.sizes, np.tile(_SPOKE * bends.length, 2)))
+        return self.plus(np.append(bends.start, bends.end), np.tile(_SPOKE * bends.length, 2))
+
+    def plus(self, points: np.ndarray, sizes: np.ndarray) -> "Foci":
+        """These and some more. A point that is there twice has the smaller size."""
+        return _foci(np.append(self.points, points), np.append(self.sizes, sizes))
 
     def size_at(self, z: np.ndarray) -> np.ndarray:
         """The longest edge at some vertices, which is infinite unless they are foci."""

@@ -7,6 +7,7 @@ from dolfinx_unfitted.geometry.numerics import as_real, cross
 from dolfinx_unfitted.mesh.lean.chords import Chords
 from dolfinx_unfitted.mesh.lean.delaunay import Triangulation
 from dolfinx_unfitted.mesh.lean.grading import RATIO, Foci
+from dolfinx_unfitted.mesh.lean.sizing import Sizing
 from dolfinx_unfitted.mesh.merging.fans import is_star_shaped
 from dolfinx_unfitted.mesh.tables import find
 
@@ -43,18 +44,23 @@ class Refinement:
         (a, b), outer = self.mesh.sides(), self.mesh.twins < 0
         found = np.full(a.shape, -1)
         found[outer] = np.append(self._order, -1)[find(self._keys, a[outer] + 1j * b[outer])]
-        count = len(self._chords)
+        count = max(len(self._chords), 1)
         return np.where(found < 0, -1, found % count), (found >= 0) & (found < count)
 
-    def run(self, sizes: np.ndarray, foci: Foci) -> np.ndarray:
+    def run(self, sizes: np.ndarray, foci: Foci, sizing: Sizing) -> np.ndarray:
         """Refine, and return the arcs whose triangles could not be made fit.
 
         Args:
             sizes: The side of a cell in each face.
             foci: The vertices whose edges must be short.
+            sizing: A bound on the edges near some further points.
         """
         for _ in range(_MOST_ROUNDS):
-            if not (self._insert(*self._large(sizes)) or self._insert(*self._coarse(foci))):
+            if not (
+                self._insert(*self._large(sizes))
+                or self._insert(*self._coarse(foci))
+                or self._insert(*self._oversized(sizing))
+            ):
                 break
         for _ in range(_MOST_REPAIRS):
             if not self._insert(*self._apexes(sizes)):
@@ -86,6 +92,14 @@ class Refinement:
         longest = lengths.max(axis=1)
         rows = np.flatnonzero((longest > _LONGEST_EDGE) | ((areas > _LARGEST_AREA) & (longest > 1)))
         rows = rows[np.argsort(-longest[rows], kind="stable")]
+        a, b = (z[rows, lengths[rows].argmax(axis=1)] for z in (a, b))
+        return rows, (a + b) / 2, 0.4 * abs(b - a)
+
+    def _oversized(self, sizing: Sizing) -> tuple[np.ndarray, ...]:
+        """The middles of the longest free sides that are too long for the features nearby."""
+        a, b = (self.mesh.points[ends] for ends in self.mesh.sides())
+        lengths = abs(b - a) * (sizing.too_long(a, b) & (self.mesh.twins >= 0))
+        rows = np.flatnonzero(lengths.any(axis=1))
         a, b = (z[rows, lengths[rows].argmax(axis=1)] for z in (a, b))
         return rows, (a + b) / 2, 0.4 * abs(b - a)
 

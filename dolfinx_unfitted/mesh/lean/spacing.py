@@ -10,6 +10,7 @@ from dolfinx_unfitted.mesh.grid import MAX_LEVEL
 from dolfinx_unfitted.mesh.lean.cells import Edges
 from dolfinx_unfitted.mesh.lean.chords import Chords, Polylines
 from dolfinx_unfitted.mesh.lean.grading import RATIO, Foci
+from dolfinx_unfitted.mesh.lean.sizing import Sizing
 
 __all__ = ["MOST_CHORDS", "Crowding", "Outlines"]
 
@@ -39,13 +40,19 @@ class Outlines:
         edges: The edges.
         max_deviation: Bound on the interface deviation.
         corners: The corners to grade towards.
+        sizing: A bound on the lines near some further points.
 
     Raises:
         Crowding: Here and in `cut`.
     """
 
     def __init__(
-        self, polylines: Polylines, edges: Edges, max_deviation: float, corners: Foci
+        self,
+        polylines: Polylines,
+        edges: Edges,
+        max_deviation: float,
+        corners: Foci,
+        sizing: Sizing,
     ) -> None:
         self._polylines, self._deviation, self.edges = polylines, max_deviation, edges
         self.chords = polylines.first_chords()
@@ -64,6 +71,9 @@ class Outlines:
         self.foci = corners.with_tight_bends(self.chords, polylines.levels, most_turn)
         self._cut_while(coarse)
         self._grade_walls()
+        self._cut_while(lambda chords: 0.5 * sizing.too_long(chords.start, chords.end))
+        while len(long := self._long_walls(sizing)):
+            self.edges = self.edges.cut((long.start + long.end) / 2)
         self._make_room(np.arange(len(self.chords)))
 
     @property
@@ -98,6 +108,10 @@ class Outlines:
             if not coarse.any():
                 return
             self.edges = self.edges.cut((a + RATIO * (b - a))[coarse])
+
+    def _long_walls(self, sizing: Sizing) -> Edges:
+        walls = self.edges[self.edges.on_wall]
+        return walls[sizing.too_long(walls.start, walls.end)]
 
     def _make_room(self, new: np.ndarray) -> None:
         """Cut the arcs that have other lines close by, and long lines that face short arcs."""

@@ -15,20 +15,21 @@ from dolfinx_unfitted.mesh.lean.chords import Polylines
 from dolfinx_unfitted.mesh.lean.delaunay import Triangulation
 from dolfinx_unfitted.mesh.lean.grading import Foci
 from dolfinx_unfitted.mesh.lean.refinement import Refinement
+from dolfinx_unfitted.mesh.lean.sizing import Sizing
 from dolfinx_unfitted.mesh.lean.spacing import MOST_CHORDS, Crowding, Outlines
 from dolfinx_unfitted.mesh.merging.boxes import Boxes
 from dolfinx_unfitted.mesh.merging.rules import Rules
 from dolfinx_unfitted.mesh.quadtree import Quadtree, build_quadtree
 from dolfinx_unfitted.mesh.tables import as_keys
 
-__all__ = ["lean_band"]
+__all__ = ["LeanBand", "lean_band"]
 
 # A graded corner keeps so many cells away from the quadrilaterals, which are not graded.
 _CORNER_CLEARANCE = 0.35
 
 
 @dataclass(frozen=True, eq=False)
-class _LeanBand(Band):
+class LeanBand(Band):
     """A band whose triangles ignore the lines between its cells.
 
     A macro-element is the triangles that have their centroid in one cell, or the middle of their
@@ -41,6 +42,7 @@ class _LeanBand(Band):
 
     @cached_property
     def contents(self) -> tuple[np.ndarray, np.ndarray]:
+        """The triangles that may reach into each cell, as for any `Band`."""
         points = self.triangles.points
         # An arc turns so little that it strays by less than a quarter of this.
         pad = np.ptp(points, axis=1).max(axis=1, keepdims=True) * (self.triangles.arc >= 0)[:, None]
@@ -51,6 +53,9 @@ class _LeanBand(Band):
 
     @cached_property
     def smallest_delta(self) -> float:
+        """The least distance, in cells, from an interface to an uncut cell."""
+        if not len(self.arcs.curves):
+            return 0.5
         points = self.arcs.points(np.arange(len(self.arcs.curves)), np.linspace(0, 1, 33))
         arcs = shapely.linestrings(self.grid.to_grid(points))
         edges = self.edges[~self.edges.on_wall]
@@ -61,7 +66,7 @@ class _LeanBand(Band):
 
 
 def lean_band(
-    arrangement: Arrangement, nodes: np.ndarray, rules: Rules, min_delta: float
+    arrangement: Arrangement, nodes: np.ndarray, rules: Rules, min_delta: float, sizing: Sizing
 ) -> tuple[Band, Quadtree]:
     """Triangulate the cells that interfaces cut or nearly cut, and fill the rest with a quadtree.
 
@@ -70,6 +75,7 @@ def lean_band(
         nodes: Its nodes in grid units, shape (n, 2).
         rules: The options.
         min_delta: The least distance, in cells, from an interface to an uncut cell.
+        sizing: A bound on the triangles near some points, in grid units.
 
     Raises:
         GeometryError: If a feature is beyond the limits.
@@ -79,21 +85,25 @@ def lean_band(
     polylines = Polylines(interfaces, as_keys(nodes), grid, levels)
     reentrant = as_keys(grid.reentrant_corners if rules.corner_level else np.empty((0, 2)))
     corners = Foci.at_corners(polylines, rules.corner_level, reentrant)
-    around = rules.region_levels[arrangement.region_at(grid.to_physical(as_real(corners.points)))]
-    dots = Strokes(corners.points, corners.points, around, np.full(len(around), _CORNER_CLEARANCE))
+    foci, sizing = sizing[np.isinf(sizing.slopes)], sizing[np.isfinite(sizing.slopes)]
+    corners = corners.plus(foci.points, foci.sizes)
+    z = np.append(corners.points, sizing.points)
+    around = rules.region_levels[arrangement.region_at(grid.to_physical(as_real(z)))]
+    clearances = np.append(np.full(len(corners.points), _CORNER_CLEARANCE), 1 / sizing.slopes)
+    dots = Strokes(z, z, around, clearances)
     strokes = Strokes.join([polylines.strokes(min_delta, rules.max_deviation), dots])
     cells = cut_cells(strokes, grid)
     tree = build_quadtree(cells, rules, arrangement.region_at)
 
-    edges = outline(cells, tree, grid, polylines.nodes)
+    edges = outline(cells, tree, grid, np.append(polylines.nodes, foci.points))
     try:
-        outlines = Outlines(polylines, edges, rules.max_deviation, corners)
+        outlines = Outlines(polylines, edges, rules.max_deviation, corners, sizing)
         while True:
             refinement = Refinement(
                 _triangulate(outlines, tree, grid), outlines.chords, rules.max_deviation
             )
             regions = _face_regions(refinement, outlines, interfaces, arrangement, grid)
-            unfit = refinement.run(2.0 ** -rules.region_levels[regions], outlines.foci)
+            unfit = refinement.run(2.0 ** -rules.region_levels[regions], outlines.foci, sizing)
             if not len(unfit):
                 break
             outlines.cut(unfit)
@@ -105,7 +115,7 @@ def lean_band(
     low = np.minimum.reduceat(triangles.points.min(axis=1), first)
     high = np.maximum.reduceat(triangles.points.max(axis=1), first)
     boxes = np.stack([low, high], axis=1)
-    return _LeanBand(boxes, cells.level[homes], triangles, arcs, grid, cells, edges), tree
+    return LeanBand(boxes, cells.level[homes], triangles, arcs, grid, cells, edges), tree
 
 
 def _triangulate(outlines: Outlines, tree: Quadtree, grid: Grid) -> Triangulation:

@@ -57,7 +57,7 @@ class QuadrilateralSums:
         self._cells = cells = cells[np.argsort(~d.layer.cells[cells.indices], kind="stable")]
         self._nodes = in_lanes(places[d.equations.pressure.nodes(cells)[:, tensor_order(p).flat]])
         self._rule = flux_rule(p)
-        self._axes = np.repeat([0, 1], p * (p + 1))
+        self._axes, self._stretch = np.repeat([0, 1], p * (p + 1)), d.layer.stretch
         self._sums = aligned_zeros(len(self._nodes), len(self._axes), LANES)
         self._kernel, self._scratch = _flux_kernel(p), aligned_zeros(2, (p + 1) ** 2 * LANES)
 
@@ -84,9 +84,8 @@ class QuadrilateralSums:
             rule = cell_rule(cells, *tensor_rule(line, line))
             yield Sums(cells.regions, rule.points, rule.weights, nodal[:, nodes], 0.0)
             rule = cell_rule(cells, *self._rule)
-            yield Sums(
-                cells.regions, rule.points, rule.weights, None, flux / self._units(cells) ** 2
-            )
+            units = self._units(cells) * np.choose(self._axes, self._stretch(rule.points))
+            yield Sums(cells.regions, rule.points, rule.weights, None, flux / units**2)
 
     def _units(self, cells: Cells) -> np.ndarray:
         """The gradient in the reference cell that makes a unit of flux at each node."""
@@ -101,10 +100,11 @@ class TriangleSums:
         self, operator: Operator, blocks: FluxBlocks, places: np.ndarray, inertias: int
     ) -> None:
         d, self._cells = operator.discretisation, blocks.cells
+        self._stretch = d.layer.stretch
         self._element = d.equations.pressure.element(blocks.cells.shape)
         self._nodes = places[blocks.nodes].astype(np.uint32)
         self._rates = np.ascontiguousarray(blocks.rate[blocks.index].mT)
-        self._sums = np.zeros((len(blocks.cells), 1 + inertias, *2 * [self._element.dim]))
+        self._sums = np.zeros((len(blocks.cells), 2 + inertias, *2 * [self._element.dim]))
         self._damped = np.flatnonzero(d.layer.cells[blocks.cells.indices])
         self._phi_slots, self._phi_scale = _memory(operator, blocks.cells[self._damped])
         self._phi = np.zeros((len(blocks.cells), 2 * self._element.dim))
@@ -128,7 +128,8 @@ class TriangleSums:
                 )
                 table = tabulate(self._element, 0, rule.sides[None][1])[0, ..., 0]
                 values = np.vecdot(table @ self._sums[some].swapaxes(0, 1), table)
-                yield Sums(cells.regions, rule.points, rule.weights, values[1:], values[0])
+                flux = np.sum(values[:2] / self._stretch(rule.points) ** 2, axis=0)
+                yield Sums(cells.regions, rule.points, rule.weights, values[2:], flux)
 
 
 class WallSums:
@@ -199,7 +200,7 @@ def _flux_kernel(p: int) -> Callable[..., None]:
 def _add_outer_products(
     nodes: np.ndarray, rates: np.ndarray, fields: np.ndarray, phi: np.ndarray, sums: np.ndarray
 ) -> None:
-    """Add q q+^T over both components to the first sums, and w times each inertia to the others."""
+    """Add q q+^T by component to the first two sums, and w times each inertia to the others."""
     n = sums.shape[2]
     ours, theirs, row, other = np.empty(2 * n), np.empty(2 * n), np.empty(n), np.empty(n)
     for cell in range(len(nodes)):
@@ -215,10 +216,11 @@ def _add_outer_products(
         for i in range(n):
             x, y = ours[2 * i], ours[2 * i + 1]
             for j in range(n):
-                sums[cell, 0, i, j] += x * row[j] + y * other[j]
-        for k in range(1, sums.shape[1]):
+                sums[cell, 0, i, j] += x * row[j]
+                sums[cell, 1, i, j] += y * other[j]
+        for k in range(2, sums.shape[1]):
             for j in range(n):
-                row[j] = fields[k + 1, nodes[cell, j]]
+                row[j] = fields[k, nodes[cell, j]]
             for i in range(n):
                 w = fields[0, nodes[cell, i]]
                 for j in range(n):

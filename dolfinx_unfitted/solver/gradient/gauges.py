@@ -77,9 +77,9 @@ class Gauges:
 
         # The probe has x and y of the flux in the first cells, and then in the second.
         rows, columns = np.arange(2 * n).repeat(2), np.roll(np.arange(4 * n), 2 * n)
-        along = sparse.csr_array(
-            (as_real(np.append(normals, 1j * normals)).ravel(), (rows, columns)), (2 * n, 4 * n)
-        )
+        stretch = representation.discretisation.layer.stretch(probe.points).T
+        directions = as_real(np.append(normals, 1j * normals)) / stretch
+        along = sparse.csr_array((directions.ravel(), (rows, columns)), (2 * n, 4 * n))
         on_w, on_phi = (along @ matrix for matrix in representation.flux_at(probe).matrices)
         first = self._pressure[:n]
         on_slots = first.data, self._inertia.slots[first.indices].astype(np.int32), first.indptr

@@ -1,8 +1,7 @@
-"""Which frequencies the sources and the initial data of a run hold."""
+"""Which frequencies the initial data of a run hold."""
 
 import numpy as np
 import ufl
-from scipy import special
 
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.equations import Equations
@@ -10,25 +9,9 @@ from dolfinx_unfitted.fem.cells import cell_rule
 from dolfinx_unfitted.fem.elements import lagrange_basis, lobatto
 from dolfinx_unfitted.fem.forms.evaluator import evaluate
 from dolfinx_unfitted.fem.forms.form import chunks, lower
-from dolfinx_unfitted.model.resolution import PowerSpectrum
-from dolfinx_unfitted.model.wavelets import Wavelet, evaluate_wavelet
+from dolfinx_unfitted.model.spectra import PowerSpectrum
 
-__all__ = ["data_spectrum", "wavelet_spectrum"]
-
-_MOST_SAMPLES = 2**17
-
-
-def wavelet_spectrum(wavelet: Wavelet, duration: float, highest: float) -> PowerSpectrum | None:
-    """That of the pressure far from a point source, up to an angular frequency. None if silent."""
-    step = np.pi / highest
-    times = step * np.arange(np.clip(duration / step, 16, _MOST_SAMPLES))
-    values = evaluate_wavelet(wavelet, np.minimum(times, duration))
-    if not values.any():
-        return None
-    values = values / abs(values).max() * special.erfc(10 * (times / times[-1] - 0.7))
-    omega = 2 * np.pi * np.fft.rfftfreq(len(times), step)
-    energy = omega * abs(np.fft.rfft(values)) ** 2
-    return PowerSpectrum(omega, energy / energy.sum())
+__all__ = ["data_spectrum"]
 
 
 def data_spectrum(equations: Equations, data: ufl.core.expr.Expr) -> PowerSpectrum | None:

@@ -17,10 +17,11 @@ from dolfinx_unfitted.acoustics.scaling import cell_frequencies, mass_factor
 from dolfinx_unfitted.mesh import Costs
 from dolfinx_unfitted.mesh.partition import SCALED_COSTS
 from dolfinx_unfitted.model.phased_arrays import representatives
-from dolfinx_unfitted.model.resolution import PowerSpectrum, error_in_space
+from dolfinx_unfitted.model.resolution import error_in_space
+from dolfinx_unfitted.model.spectra import PowerSpectrum, wavelet_spectrum
 from dolfinx_unfitted.model.wavelets import Wavelet
 from dolfinx_unfitted.solver.options import Options
-from dolfinx_unfitted.solver.planning.content import data_spectrum, wavelet_spectrum
+from dolfinx_unfitted.solver.planning.content import data_spectrum
 
 __all__ = ["choose_cutoff"]
 
@@ -30,6 +31,8 @@ _CROSSING = 1.5
 _TRIANGLES = 4.0
 # What the complex solve adds to the work of a stiff quadrilateral and of a triangle, as in `Costs`.
 _QUADRILATERAL_COST, _TRIANGLE_COST = 60.0, 30.0
+# The stiff quadrilaterals of a design are whole bodies, whose factor fills in more than a band's.
+_BODY_COST = 180.0
 # What it adds to the set-up, in steps.
 _SET_UP = 30
 _MOST_CANDIDATES = 32
@@ -115,9 +118,16 @@ class _Cells:
         uncut = fluid < len(mesh.levels)
         work = Costs(damped=SCALED_COSTS.damped).of_cells(mesh, layer.cells)[fluid]
         self.work, self.in_band = work.sum(), work >= Costs.refined
-        self.extra = np.where(uncut, _QUADRILATERAL_COST, _TRIANGLE_COST)
+        design = discretisation.decisions.design
+        designed = bool(design and design["features"])
+        self.extra = np.where(
+            uncut, _BODY_COST if designed else _QUADRILATERAL_COST, _TRIANGLE_COST
+        )
         self._areas = np.where(uncut, 1, 0.25) * 4.0**-levels
         self._damping, self._degree = layer.peaks.max() * layer.cells[fluid], e.degree
+        # A body of a far higher impedance rings inside. A design's accuracy holds there too.
+        impedances = (e.medium.density * e.medium.phase_speed)[mesh.regions[fluid]]
+        self._lifetimes = (uncut & designed) * self.transit * impedances / impedances.min() / 4
 
     def accurate_cutoff(
         self, cutoff: float, stiff: np.ndarray, spectra: Sequence[PowerSpectrum], duration: float
@@ -125,7 +135,8 @@ class _Cells:
         """A cutoff, raised until the scaling of some cells hardly adds to the error."""
         gamma = float(self._damping[stiff].max(initial=0))
         share = self._areas[stiff].sum() / self._areas.sum()
-        stay = max(duration * share, _CROSSING * self.transit)
+        trapped = min(self._lifetimes[stiff].max(initial=0), duration)
+        stay = max(duration * share, _CROSSING * self.transit, trapped)
         cutoff, excess = max(cutoff, gamma), 1.0
         for spectrum in spectra if share else ():
             omega, s = spectrum.omega, mass_factor(cutoff, gamma)

@@ -114,6 +114,8 @@ class Planner:
         local &= not (self.operator.scaling or d.attenuation or followers)
         if options.scheme == "chebyshev" or (free and not obstacle):
             step = checked_step(options.time_step, 2 / self.frequency, "the Chebyshev scheme")
+            for region in d.attenuation.regions if d.attenuation and not options.time_step else ():
+                step = region.relaxation.accurate_step(step)
             warp = Warp(step, t_end, eigenvalues.resolved_frequency(d.equations))
             outputs = np.concatenate([snapshots, samples])
             early = self._early_outputs(warp, goes_on or bool(state.any()), loads, outputs)
