@@ -1,8 +1,8 @@
 # Each target creates .venv if need be: see scripts/create_venv.py.
 
 PYTHON ?= python3
-# The first way to DOLFINx that is tried: present, conda-forge or wheel.
-DOLFINX ?= present
+# The way to DOLFINx: present, conda-forge, wheel, or any of them in that order.
+DOLFINX ?= any
 # DOLFINx calls a C compiler. On a machine that has none, it finds conda-forge's here.
 export PATH := $(PATH):$(CURDIR)/.venv/conda/bin
 BIN := .venv/bin

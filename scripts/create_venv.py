@@ -1,6 +1,6 @@
 """Create .venv, unless it exists, and install this checkout there with the given extras.
 
-DOLFINx comes from the first of these that serves:
+DOLFINx comes in the way that --dolfinx names, or else in the first of these that serves:
 
     present       the Python that runs this script, if that imports DOLFINx 0.11
     conda-forge   its makers' build, put in .venv/conda by micromamba, mamba or conda
@@ -138,6 +138,18 @@ def from_wheel():
 
 
 WAYS = {"present": from_present, "conda-forge": from_conda_forge, "wheel": from_wheel}
+NEEDS = {
+    "present": "a Python that has it: make PYTHON=/path/to/python",
+    "conda-forge": "micromamba, mamba or conda, and access to that channel",
+    "wheel": "Linux x86_64, and a Python 3.12 or 3.13 with its venv module",
+}
+
+
+def way_taken():
+    """Where the existing environment has its DOLFINx from."""
+    if not any(VENV.glob(f"lib/*/site-packages/{LINK}")):
+        return "wheel"
+    return "conda-forge" if (VENV / "conda").exists() else "present"
 
 
 def main():
@@ -145,18 +157,19 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("--dolfinx", choices=WAYS, default="present", help="the first way to try")
+    parser.add_argument("--dolfinx", choices=["any", *WAYS], default="any", help="the way to it")
     parser.add_argument("extras", nargs="*")
     arguments = parser.parse_args()
-    ways = list(WAYS.values())[list(WAYS).index(arguments.dolfinx) :]
-    if not (VENV / "bin" / "pip").exists() and not any(way() for way in ways):
-        sys.exit(
-            "Found no way to DOLFINx 0.11. Install micromamba, mamba or conda, and try again. On\n"
-            "Linux x86_64, a Python 3.12 or 3.13 with its venv module will do too. Or name a\n"
-            "Python that has DOLFINx: make PYTHON=/path/to/python"
-        )
-    on_top = any(VENV.glob(f"lib/*/site-packages/{LINK}"))
-    extras = arguments.extras if on_top else ["wheel", *arguments.extras]
+    names = list(WAYS) if arguments.dolfinx == "any" else [arguments.dolfinx]
+    if (VENV / "bin" / "pip").exists():
+        if way_taken() not in names:
+            sys.exit(
+                f"The DOLFINx in {VENV} is not {names[0]} but {way_taken()}: delete that folder."
+            )
+    elif not any(WAYS[name]() for name in names):
+        needs = "".join(f"\n    {name} needs {NEEDS[name]}" for name in names)
+        sys.exit(f"Found no way to DOLFINx 0.11:{needs}")
+    extras = ["wheel", *arguments.extras] if way_taken() == "wheel" else arguments.extras
     target = f".[{','.join(extras)}]" if extras else "."
     say(f"Installing {target} into .venv")
     pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]

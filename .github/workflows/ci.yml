@@ -26,7 +26,11 @@ jobs:
         with:
           python-version: "3.12"
           cache: pip
-      # The runner's image has a conda on its PATH.
+      # Without an environment to create, this only puts micromamba on the PATH.
+      - uses: mamba-org/setup-micromamba@v2
+        if: matrix.dolfinx == 'conda-forge'
+        with:
+          init-shell: none
       - run: .ci/run
         env:
           DOLFINX: ${{ matrix.dolfinx }}
