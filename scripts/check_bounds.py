@@ -23,8 +23,9 @@ def main():
     options, for_pytest = parser.parse_known_args()
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     extras = project["optional-dependencies"]
-    for_tests = [r for r in extras["test"] if r.startswith(("pytest>", "pyvista"))]
-    pins = [r.replace(">=", "==") for r in project["dependencies"] + for_tests if "mpi4py" not in r]
+    for_tests = [r for r in extras["test"] if r.startswith(("pytest>", "pyvista", "resvg"))]
+    needed = [r for r in project["dependencies"] + for_tests if "mpi4py" not in r]
+    pins = [r.partition(",")[0].replace(">=", "==") for r in needed]
 
     oldest = find_python("3.12") or sys.exit("No Python 3.12 on PATH or in pyenv")
     python = options.venv.resolve() / "bin" / "python"

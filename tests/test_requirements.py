@@ -1,10 +1,12 @@
 """What the package needs is declared, and without DOLFINx it says how to get one."""
 
 import ast
+import importlib
 import re
 import subprocess
 import sys
 import tomllib
+from contextlib import nullcontext
 
 import pytest
 
@@ -47,9 +49,31 @@ def test_the_dependencies_are_what_the_package_imports():
             imported |= {alias.name.partition(".")[0] for alias in node.names}
         elif isinstance(node, ast.ImportFrom):
             imported.add(node.module.partition(".")[0])
-        elif isinstance(node, ast.Call) and getattr(node.func, "id", "") == "library":
-            imported.add(node.args[0].value)
     come_along = {"basix", "dolfinx", "ffcx", "llvmlite", "petsc4py", "pydantic_core", "ufl"}
     imported -= {*sys.stdlib_module_names, *come_along, "dolfinx_unfitted"}
     names = {requirement.partition(">")[0] for requirement in declared("segy")}
     assert imported == {"PIL" if name == "pillow" else name for name in names}
+
+
+def test_the_numba_whose_cache_is_patched_is_bounded_from_above():
+    (requirement,) = (name for name in declared() if name.startswith("numba"))
+    assert re.search(r",<\d", requirement)
+
+
+@pytest.mark.parametrize(("way", "installed"), [("any", [".[wheel]"]), ("conda-forge", [])])
+def test_only_a_way_that_is_not_named_falls_back(monkeypatch, tmp_path, way, installed):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    script, targets = importlib.import_module("create_venv"), []
+    ways = {"present": lambda: False, "conda-forge": lambda: False, "wheel": lambda: True}
+
+    def pip(command, **_):
+        targets.append(command[-1])
+        return subprocess.CompletedProcess(command, 0)
+
+    monkeypatch.setattr(script, "VENV", tmp_path)
+    monkeypatch.setattr(script, "WAYS", ways)
+    monkeypatch.setattr(subprocess, "run", pip)
+    monkeypatch.setattr(sys, "argv", ["create_venv.py", "--dolfinx", way])
+    with nullcontext() if installed else pytest.raises(SystemExit, match="needs micromamba"):
+        script.main()
+    assert targets == installed
