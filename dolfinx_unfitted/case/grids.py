@@ -44,6 +44,8 @@ __all__ = [
 
 # Values that are all below this are more likely in km/s or g/cm3 than in SI.
 _SUSPECT = 25.0
+# What a file may call the unit of a quality factor or of a loss.
+_AS_IT_STANDS = re.compile(r"(?i)[-1]?|none|(?:dimension|unit)less|db ?(?:/ ?cm|cm\^?-1)")
 
 _Direction = Annotated[Literal["up", "down", "left", "right"], Keyword]
 _Spacing = Annotated[
@@ -98,6 +100,12 @@ class GridTable(Section):
 
     def _to_si(self, stored: StoredGrid) -> float:
         if not self.dimension:
+            if not _AS_IT_STANDS.fullmatch(stored.unit or ""):
+                warn(
+                    MPI.COMM_SELF,
+                    f"{self.file}: its unit, {stored.unit!r:.40}, is not converted. The values are "
+                    "taken as the key names them.",
+                )
             return 1.0
         if unit := self.unit or stored.unit:
             try:

@@ -174,6 +174,13 @@ def test_a_missing_package_is_named(speeds, tmp_path, monkeypatch):
         speeds("a.sgy")
 
 
+def test_a_unit_that_is_not_converted_is_pointed_out(study, tmp_path):
+    hdf5(tmp_path / "a.h5", SPEEDS / 1e4, units="Np/m")
+    law = f'{{db_per_cm = {{file = "a.h5", {UPRIGHT}}}, exponent = 1, frequency = 60}}'
+    with pytest.warns(UserWarning, match="'Np/m', is not converted"):
+        study(f"background = {{rho = 1000, c = 1500, attenuation = {law}}}")
+
+
 def test_a_background_placed_in_kilometres_is_warned_of(study, tmp_path):
     np.save(tmp_path / "a.npy", SPEEDS)
     grid = '{file = "a.npy", axes = ["down", "right"], spacing = 0.01, top_left = [0, 0]}'

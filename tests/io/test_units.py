@@ -24,7 +24,7 @@ FACTORS = {
         0.1: ["dyn/cm2", "\u00b5bar"],
     },
     "speed": {1e3: ["km/s", "mm/us", "kilometres per second", "km.s-1"]},
-    "density": {1e3: ["g/cm3", "g/cc"]},
+    "density": {1e3: ["g/cm3", "g/cc", "G/CM3", "Mg/m3", "Mg m-3"], 1.0: ["mg/cm3", "KG/M3"]},
     "frequency": {1e6: ["MHz", "MHZ"], 1e3: ["khz"]},
     "voltage": {1.0: ["Volt", "v"], 1e-3: ["mV", "MV"]},
 }
@@ -46,6 +46,10 @@ def test_factors(dimension):
         ("m**9**9**9", "length", "is not a known unit"),
         ("dB", "pressure", "'dB' is not a .*unit of pressure"),
         ("MPA", "pressure", "could be mPa or MPa"),
+        ("MG/M3", "density", "could be in mg or in Mg"),
+        ("mg/m3", "density", "could be in mg or in Mg"),
+        ("Mg/Cm3", "density", "could be in mg or in Mg"),
+        ("mhz", "frequency", "could be mHz or MHz"),
         ("NM", "length", "could be nm or nmi"),
     ],
 )

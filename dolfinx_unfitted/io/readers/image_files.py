@@ -1,135 +1,26 @@
-"""The pixels in image files, and which of them a region takes. Nothing here is collective."""
+"""The numbers in image files, as they are stored. Nothing here is collective."""
 
+import re
 import warnings
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mpi4py import MPI
-
 import numpy as np
 
-from dolfinx_unfitted._advice import warn
 from dolfinx_unfitted.geometry.errors import GeometryError
-from dolfinx_unfitted.geometry.shapes.pixels import (
-    MOST_PIXELS,
-    at_least,
-    flat_values,
-    is_shaded,
-    require_modest,
-)
+from dolfinx_unfitted.geometry.shapes.pixels import MOST_PIXELS, require_modest
+from dolfinx_unfitted.io.readers.gridded.arrays import mapped_npy
+from dolfinx_unfitted.io.readers.gridded.stored import Refusal
+from dolfinx_unfitted.io.readers.picture import Picture
+from dolfinx_unfitted.io.readers.signatures import NUMPY, TIFF, format_of
 from dolfinx_unfitted.io.readers.text import FileFormatError
 
-__all__ = ["Picture", "read_picture"]
+__all__ = ["read_picture"]
 
 # Formats that Pillow decodes by itself.
 _LOSSLESS = ("PNG", "TIFF", "BMP", "GIF", "PPM")
-_PHOTOMETRIC, _WHITE_IS_ZERO = 262, 0
-# A picture has two tones if they explain this share of its variance, and each has a spread below
-# this share of their distance.
-_TWO_TONES, _SPREAD = 0.8, 0.15
-_MOST_TONES, _LEAST_CONTRAST = 64, 8
-
-
-@dataclass(frozen=True, eq=False)
-class Picture:
-    """An image, in arrays of shape (rows, columns) with the first row at the top.
-
-    Attributes:
-        values: The stored greys or indices into a palette; None for other colours.
-        colours: Each as 0xRRGGBB; None if they were not asked for and there are only greys.
-        greys: The stored greys, or the brightness of the colours from 0 to 255.
-        opaque: Mask of the pixels that are at least half opaque; None if all are.
-        lossy: Whether it was a JPEG.
-    """
-
-    values: np.ndarray | None
-    colours: np.ndarray | None
-    greys: np.ndarray
-    opaque: np.ndarray | None = None
-    lossy: bool = False
-
-    def __post_init__(self) -> None:
-        if not np.isfinite([self.greys.min(), self.greys.max()]).all():
-            raise GeometryError("Some pixels are NaN or infinite. Replace them.")
-
-    def labels(self, label: int | str | None) -> np.ndarray:
-        """The values as they stand, or for a label such as "#ff0000" the colours."""
-        if self.lossy:
-            raise ValueError("a JPEG blurs labels: give a threshold, or save a lossless image")
-        if isinstance(label, str) and self.colours is not None:
-            colours = self._shown(self.colours)
-            if not (colours == int(label[1:], 16)).any():
-                found = ", ".join(f"#{colour:06x}" for colour in _commonest(colours[colours >= 0]))
-                raise ValueError(f"no pixel has the colour {label}: the image holds {found}")
-            return colours
-        if self.values is None or isinstance(label, str):
-            raise ValueError(
-                'the image has colours: name one, as in label = "#ff0000", or give a threshold'
-                if self.colours is not None
-                else "an array has no colours: give a number as the label"
-            )
-        return self.values
-
-    def crisp_labels(self, label: int | str) -> np.ndarray:
-        """The same, with each pixel of an anti-aliased fringe given to the nearest plain tone."""
-        from scipy.spatial import KDTree
-
-        is_grey = self.colours is None and not isinstance(label, str)
-        labels = self._shown(self.greys) if is_grey and not self.lossy else self.labels(label)
-        values, flat = flat_values(labels)
-        wanted = int(label[1:], 16) if isinstance(label, str) else label
-        if not (
-            is_shaded(flat, labelled=True) and wanted in values[flat] and flat.sum() <= _MOST_TONES
-        ):
-            return labels
-        if not is_grey and not isinstance(label, str):  # A palette's indices have no order.
-            return labels
-        channels = values[:, None] if is_grey else values[:, None] >> [16, 8, 0] & 255
-        channels = np.where(values[:, None] < 0, -1e6, channels)
-        tones = KDTree(channels[flat])
-        if tones.query_pairs(_LEAST_CONTRAST):
-            return labels
-        return values[flat][tones.query(channels)[1]][np.searchsorted(values, labels)]
-
-    def above(self, threshold: float, invert: bool) -> np.ndarray:
-        """Mask of the opaque pixels that are at least so bright, or if inverted of the others."""
-        inside = at_least(self.greys, threshold) != invert
-        return inside if self.opaque is None else inside & self.opaque
-
-    def figure(self, invert: bool | None) -> np.ndarray:
-        """Mask of what stands out: the opaque, the brighter of two tones, or all but the zeros."""
-        if self.opaque is not None:
-            tones = self.greys[self.opaque]
-            numbered = self.values is not None and np.array_equal(self.values != 0, self.opaque)
-            if len(tones) and np.ptp(tones) > 255 * _SPREAD and not numbered:
-                raise ValueError(
-                    "the image has transparency, and several tones: give a threshold, or name the "
-                    'region\'s colour, as in label = "#ff0000"'
-                )
-            return self.opaque != bool(invert)
-        labels = self.labels(None)
-        values, flat = flat_values(labels)
-        shaded = is_shaded(flat, labelled=False) or (values % 1).any()
-        inside = self.above(_between_two_tones(self.greys), False) if shaded else labels != 0
-        rim = np.concatenate([inside[0], inside[-1], inside[:, 0], inside[:, -1]])
-        if inside.all() and len(values) > 1:
-            raise ValueError(
-                f"no pixel is 0, so all would be inside: give a label, such as {values[0]:g} or "
-                f"{values[-1]:g}, or a threshold"
-            )
-        if invert is None and rim.mean() > 0.75 and (shaded or len(values) == 2):
-            advice = (
-                "the image is a dark figure on a bright ground: set invert = true if the figure is "
-                "the region, or invert = false if the ground is"
-            )
-            if shaded:
-                raise ValueError(advice)
-            warn(MPI.COMM_SELF, f"The ground is taken, but {advice}.")
-        return inside != bool(invert)
-
-    def _shown(self, labels: np.ndarray) -> np.ndarray:
-        return labels if self.opaque is None else np.where(self.opaque, labels, np.int32(-1))
+# The byte of a PNG that gives its bits a sample, and the tag of EXIF that turns a picture.
+_PNG_DEPTH, _ORIENTATION = 24, 274
 
 
 def read_picture(path: Path, *, colours: bool = False, as_stored: bool = True) -> Picture:
@@ -143,42 +34,99 @@ def read_picture(path: Path, *, colours: bool = False, as_stored: bool = True) -
     """
     from PIL import Image
 
+    head = b""
     try:
         with path.open("rb") as file:
-            if file.read(6) == b"\x93NUMPY":
-                return _array(path)
-        # Given a path, Pillow maps a TIFF into memory, and garbles one that is to be turned.
-        with path.open("rb") as file, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of metadata, and of a size that is judged here
-            with Image.open(file, formats=(*_LOSSLESS, "JPEG")) as image:
-                require_modest(image.size)
-                if image.format in _LOSSLESS and getattr(image, "is_animated", False):
-                    raise GeometryError("It is a stack of images. Save one slice.")
-                return _decoded(image, colours, as_stored)
+            head = file.read(1024)
+        # The libraries warn of metadata, and of a size that is judged here.
+        with warnings.catch_warnings(action="ignore"):
+            return (
+                _array(path) if head.startswith(NUMPY) else _image(path, head, colours, as_stored)
+            )
     except Image.DecompressionBombError:
         raise FileFormatError(
             f"{path} has more than {MOST_PIXELS:,} pixels: scale it down"
         ) from None
-    except GeometryError as error:
+    except (GeometryError, Refusal) as error:
         raise FileFormatError(f"{path}: {error}") from None
     except MemoryError:
         raise FileFormatError(f"{path} is damaged, or too large for the memory") from None
     except Exception as error:  # A damaged file may raise anything.
-        raise FileFormatError(
-            f"cannot read {path} as an array of numbers (.npy), a JPEG or a lossless image "
-            f"({', '.join(_LOSSLESS)}): save it as one of these"
-        ) from error
+        raise FileFormatError(f"{path}{_fault(path, head, error)}") from error
+
+
+def _fault(path: Path, head: bytes, error: Exception) -> str:
+    """Why a file gave no picture."""
+    from PIL import UnidentifiedImageError
+
+    kind = "a TIFF image" if head.startswith(TIFF) else format_of(head, path.suffix)
+    lossless = ", ".join(_LOSSLESS)
+    remedy = f"save it as an array of numbers (.npy), a JPEG or a lossless image ({lossless})"
+    if not isinstance(error, UnidentifiedImageError):
+        return f" is damaged or cut short ({' '.join(str(error).split()):.120})"
+    if kind and re.fullmatch(rf"a .*(?:{'|'.join(_LOSSLESS)}|JPEG) image", kind):
+        return f" is {kind} whose header is faulty, or of a kind that is not supported: {remedy}"
+    if kind:
+        return f" is {kind}, which is not read as an image: {remedy}"
+    return f" cannot be read as an image: {remedy}"
+
+
+def _image(path: Path, head: bytes, colours: bool, as_stored: bool) -> Picture:
+    from PIL import Image
+
+    from dolfinx_unfitted.io.readers.gridded.tiff import read_band
+
+    band = read_band(path) if as_stored and head.startswith(TIFF) else None
+    if band and not colours:
+        return _greys(band.values, band.shown)
+    # Given a path, Pillow maps a TIFF into memory, and garbles one that is to be turned.
+    with path.open("rb") as file, Image.open(file, formats=(*_LOSSLESS, "JPEG")) as image:
+        require_modest(image.size)
+        # The further pages of a TIFF may be masks and previews, which `read_band` has told apart.
+        is_judged = image.format == "TIFF" and as_stored
+        if image.format in _LOSSLESS and not is_judged and getattr(image, "is_animated", False):
+            raise GeometryError("It is a stack of images. Save one slice.")
+        if (
+            image.format == "PNG"
+            and as_stored
+            and not colours
+            and (found := _png(path, head, image))
+        ):
+            return found
+        return _decoded(image, colours, as_stored)
+
+
+def _png(path: Path, head: bytes, image: Any) -> Picture | None:
+    """The greys of a PNG with 2, 4 or 16 bits, which Pillow may stretch or cut to 8; or None."""
+    from imagecodecs import png_decode
+
+    from dolfinx_unfitted.io.readers.gridded.tiff import upright
+
+    if (depth := head[_PNG_DEPTH]) in (1, 8) or image.mode == "P":
+        return None
+    turn = int(image.getexif().get(_ORIENTATION, 1))
+    samples = upright(np.atleast_3d(png_decode(path.read_bytes())), turn)
+    has_alpha, full_scale = samples.shape[2] in (2, 4), np.iinfo(samples.dtype).max
+    if (samples[..., : samples.shape[2] - has_alpha] != samples[..., :1]).any():
+        return None
+    shown = samples[..., -1] > full_scale // 2 if has_alpha else None
+    return _greys(samples[..., 0] // (full_scale // (2**depth - 1)), shown)
+
+
+def _greys(values: np.ndarray, shown: np.ndarray | None = None) -> Picture:
+    kind = np.float32 if values.dtype.char == "e" else values.dtype.newbyteorder("=")
+    values = np.array(values, np.uint8 if values.dtype == bool else kind)
+    return Picture(values, None, values, None if shown is None or shown.all() else shown)
 
 
 def _array(path: Path) -> Picture:
-    array = np.load(path, mmap_mode="r", allow_pickle=False)
+    array = mapped_npy(path)
     if array.ndim != 2 or not array.size or array.dtype.kind not in "biuf":
         raise GeometryError(
             f"It must hold numbers in shape (rows, columns), not {array.dtype} in {array.shape}."
         )
     require_modest(array.shape)
-    values = np.array(array, np.uint8 if array.dtype == bool else array.dtype.newbyteorder("="))
-    return Picture(values, None, values)
+    return _greys(array)
 
 
 def _decoded(image: Any, colours: bool, as_stored: bool) -> Picture:
@@ -187,7 +135,6 @@ def _decoded(image: Any, colours: bool, as_stored: bool) -> Picture:
     lossy, largest = image.format not in _LOSSLESS, None
     if image.format == "PPM" and image.mode in ("L", "I") and isinstance(image.tile[0][3], tuple):
         largest = image.tile[0][3][-1]  # Pillow stretches this to the full range.
-    negative = image.format == "TIFF" and image.tag_v2.get(_PHOTOMETRIC) == _WHITE_IS_ZERO
     if as_stored:
         ImageOps.exif_transpose(image, in_place=True)
     values, opaque, packed = np.asarray(image), None, None
@@ -203,33 +150,8 @@ def _decoded(image: Any, colours: bool, as_stored: bool) -> Picture:
         if image.mode == "P" or values.ndim == 3:
             values = red
     if values.dtype == bool:
-        values = (values != (negative and as_stored)).view(np.uint8)
-    elif as_stored and negative and image.mode == "L":  # Pillow inverts up to 8 bits.
-        values = 255 - values
+        values = (values != 0).view(np.uint8)
     elif as_stored and largest:
         values = np.round(values * (largest / (255 if image.mode == "L" else 65535))).astype("u2")
     values = values.astype(values.dtype.newbyteorder("="), copy=False)
     return Picture(values, packed, values, opaque, lossy)
-
-
-def _commonest(values: np.ndarray) -> np.ndarray:
-    found, counts = np.unique(values, return_counts=True)
-    return found[np.argsort(-counts)[:8]]
-
-
-def _between_two_tones(greys: np.ndarray) -> float:
-    """The grey halfway between the two tones of a picture, found by Otsu's method."""
-    values, counts = np.unique(greys, return_counts=True)
-    x = values - np.average(values.astype(float), weights=counts)
-    shares = counts / counts.sum()
-    darker, moments = np.cumsum(shares)[:-1], np.cumsum(shares * x)[:-1]
-    between = moments**2 / (darker * (1 - darker))
-    if len(between) and between.max() >= _TWO_TONES * (shares @ x**2):
-        dark, bright = (greys[(greys > values[between.argmax()]) == side] for side in (0, 1))
-        low, high = np.quantile(dark, [0.1, 0.5, 0.9]), np.quantile(bright, [0.1, 0.5, 0.9])
-        if max(np.ptp(low), np.ptp(high)) < 2 * _SPREAD * (high[1] - low[1]):
-            return float(low[1] + high[1]) / 2
-    raise ValueError(
-        f"the image has {len(values)} shades from {values[0]:g} to {values[-1]:g}, and no two "
-        "plain tones: give a threshold"
-    )

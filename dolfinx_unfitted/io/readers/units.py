@@ -26,7 +26,11 @@ _SI: dict[Dimension, tuple[str, ...]] = {
 # What Pint does not know, or takes for something else: its mil is an angle, and its px a length.
 _ALIASES = {"mil": "thou", "mils": "thou", "pt": "point", "pc": "pica", "px": "pixel"}
 # Letter case is free, except where it alone tells two plausible units apart.
-_AMBIGUOUS = {"NM": "nm or nmi", "mpa": "mPa or MPa", "MPA": "mPa or MPa"}
+_AMBIGUOUS = {"NM": "nm or nmi", "mpa": "mPa or MPa", "MPA": "mPa or MPa", "mhz": "mHz or MHz"}
+# A density is in Mg/m3 or in mg/cm3. Any other pairing has lost its letter case.
+_MILLI_OR_MEGAGRAMS = re.compile(
+    r"(?i)\s*mg(?![a-z])[\s*./]*(?:per )?(?P<metres>m(?![a-z])|me|cubic.me)?"
+)
 _CAPITALS = {"pa": "Pa", "hz": "Hz", "v": "V", "n": "N", "hg": "Hg"}
 _SIGNS = str.maketrans(
     dict.fromkeys("\u00b5\u03bc\u039c" + UNDECODED, "u")
@@ -53,6 +57,9 @@ def si_factor(unit: str, *dimensions: Dimension) -> float:
         return 1.0
     if unit in _AMBIGUOUS:
         raise ValueError(f"the unit {unit!r} could be {_AMBIGUOUS[unit]}: write one of these")
+    grams = _MILLI_OR_MEGAGRAMS.match(unit.translate(_SIGNS))
+    if grams and "density" in dimensions and ("Mg" if grams["metres"] else "mg") not in grams[0]:
+        raise ValueError(f"the unit {unit!r:.40} could be in mg or in Mg: write kg/m3 or g/cm3")
     quantity = _parse(unit)
     for symbol in expected if quantity is not None else ():
         if quantity.dimensionality == _registry().get_dimensionality(symbol):
@@ -101,11 +108,11 @@ def _parse(unit: str) -> Any:
 
 
 def _name(word: str) -> str | None:
-    """Pint's name for a unit of one word. ``MS`` and ``Mm`` are ms and mm, but ``Mpa`` is MPa."""
+    """Pint's name for a unit of one word. ``MS`` and ``Mm`` are ms and mm, but ``Mg`` is mega."""
     if not re.fullmatch(r"[A-Za-z_]+", word):
         return None
     lower = word.lower()
-    spellings = [_ALIASES.get(lower, lower), word]
+    spellings = [word] if word == "Mg" else [_ALIASES.get(lower, lower), word]
     for ending, symbol in _CAPITALS.items():
         prefix = word[: -len(ending)]
         if lower.endswith(ending) and lower not in ("in", "min") and len(prefix) <= 2:
