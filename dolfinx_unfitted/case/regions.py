@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import shapely
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from dolfinx_unfitted import geometry
 from dolfinx_unfitted.case.frame import Frame
@@ -107,8 +107,8 @@ class _Rectangle(_Region):
         return frame.polygon(turned, corner_degrees=0)
 
 
-def _unit(unit: Any) -> Any:
-    shape_files.unit_length(unit)
+def _unit(unit: Any, info: ValidationInfo) -> Any:
+    shape_files.unit_length(unit, info.data.get("file"))
     return unit
 
 
@@ -121,7 +121,7 @@ class _Through(_Region):
 
     @property
     def _length(self) -> float | None:
-        return shape_files.unit_length(self.unit)
+        return shape_files.unit_length(self.unit, self.file)
 
     def _points(self, least: int) -> np.ndarray:
         self.need("points", "file")

@@ -185,11 +185,13 @@ RIDGE = [[0, -200], [400, -200], [420, -120], [580, -120], [600, -200], [1000, -
         f"points = {RIDGE}, smooth = false",
         f'points = {(np.array(RIDGE) / 1000).tolist()}, smooth = false, unit = "km"',
         'file = "ridge.BTY"',
+        'file = "ridge.ati"',
     ],
 )
 def test_a_bed_is_straight_between_its_points(study, tmp_path, keys):
     rows = "".join(f"{x / 1000} {-y}\n" for x, y in RIDGE[1:-1])
-    (tmp_path / "ridge.BTY").write_text(f"'L'\n4\n{rows}")
+    for name in "ridge.BTY", "ridge.ati":
+        (tmp_path / name).write_text(f"'L'\n4\n{rows}")
     x, y = points_along(arranged(study(f'shape = "below", {keys}', [(0, -300), (1000, 0)]))).T
     assert y == pytest.approx(np.interp(x, *np.transpose(RIDGE)), abs=1e-10)
 
@@ -202,7 +204,6 @@ def test_a_spline_that_strays_from_the_soundings_is_pointed_out(study):
 
 
 def test_a_drawing_keeps_its_curves_and_goes_on_through_the_pml(study, tmp_path):
-    pytest.importorskip("svgelements")
     (tmp_path / "a.svg").write_text(
         '<svg viewBox="0 0 120 80"><path id="bay" d="M0 20a20 20 0 0 1 0 40z"/>'
         '<circle id="rod" cx="60" cy="40" r="5"/></svg>'

@@ -12,12 +12,11 @@ import dolfinx_unfitted as du
 from dolfinx_unfitted.geometry import arrange
 from dolfinx_unfitted.io.readers.shape_files import read_shape
 from outlines import area, points_along
+from shape_files import svg
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 PI = math.pi
-PAGE = shapely.box(-1e-3, -1e-3, 0.101, 0.081)
-MM = 'width="100mm" height="80mm" viewBox="0 0 100 80"'
 PLATE = "POLYGON ((0 0, 4 0, 4 3, 0 3, 0 0), (1 1, 2 1, 2 2, 1 1))"
 BED = "'L'\n3\n0.0 200\n0.4 200\n1.0 80\n"
 
@@ -31,28 +30,12 @@ def saved(tmp_path):
     return save
 
 
-def svg(body, page=MM):
-    pytest.importorskip("svgelements")
-    inkscape = 'xmlns:inkscape="http://www.inkscape.org/namespaces/inkscape"'
-    return f'<svg xmlns="http://www.w3.org/2000/svg" {inkscape} {page}>{body}</svg>'
-
-
 def geojson(*features, **more):
     items = [
         {"type": "Feature", "properties": own, "geometry": g.__geo_interface__}
         for own, g in features
     ]
     return json.dumps({"type": "FeatureCollection", "features": items, **more}, ensure_ascii=False)
-
-
-def areas(shapes):
-    """In square millimetres, once painted."""
-    arrangement = arrange(shapes, PAGE, 0.01)
-    return {name: 1e6 * area(arrangement, name, PAGE) for name in shapes}
-
-
-def bounds(shape):
-    return 1e3 * np.array(shapely.geometry.shape(shape).bounds)
 
 
 # WKT, GeoJSON and tables
@@ -119,7 +102,133 @@ def test_longitude_and_latitude_are_recognised(saved):
         du.io.read_shapes(saved("d.csv", "lon,lat\n14.4,50.1\n14.5,50.1\n14.5,50.2\n"))
 
 
+def declaring(system, geometry):
+    return geojson(({}, geometry), crs={"type": "name", "properties": {"name": system}})
+
+
+@pytest.mark.parametrize(
+    ("system", "corner", "unit"),
+    [
+        ("urn:ogc:def:crs:EPSG::2263", (987000, 210000), 1200 / 3937),
+        ("EPSG:2222", (700000, 900000), 0.3048),
+        ("EPSG:32633", (457000, 5550000), 1),
+        ("EPSG:31468", (4468000, 5333000), 1),  # which lists its northing first
+        ("EPSG:7415", (121000, 487000), 1),  # which has heights too
+        ('LOCAL_CS["yard",UNIT["foot",0.3048]]', (0, 0), 0.3048),
+    ],
+)
+def test_a_true_map_keeps_its_origin_and_comes_in_metres(saved, system, corner, unit):
+    block = shapely.box(*corner, *np.add(corner, 100))
+    found = du.io.read_shapes(saved("a.json", declaring(system, block)))["a"]
+    assert found.bounds == pytest.approx(unit * np.array(block.bounds), rel=1e-14)
+
+
+def test_a_stretched_map_is_projected_to_its_true_size(saved):
+    block, radius, squared_eccentricity = shapely.box(0, 0, 100, 100), 6378137, 0.00669438
+    block = shapely.affinity.translate(block, 1603600, 6464370)
+    latitude = math.atan(math.sinh(6464420 / radius))
+    # Web Mercator lays the ellipsoid's latitudes on a sphere.
+    w = 1 - squared_eccentricity * math.sin(latitude) ** 2
+    exact = (100 * math.cos(latitude)) ** 2 * (1 - squared_eccentricity) / w**2
+    for path in (
+        saved("a.json", declaring("EPSG:3857", block)),
+        saved("a.wkt", f"SRID=3857;{block}"),
+    ):
+        with pytest.warns(UserWarning, match="Pseudo-Mercator, changes lengths by 56.*EPSG:32633"):
+            assert du.io.read_shapes(path)["a"].area == pytest.approx(exact, rel=1e-3)
+        assert du.io.read_shapes(path, unit="m")["a"].equals(block)
+
+
+@pytest.mark.parametrize(
+    ("system", "bounds", "message"),
+    [
+        ("EPSG:999999", (0, 0, 9, 9), "'EPSG:999999' is not known"),
+        ("EPSG:4978", (0, 0, 9, 9), "is no map"),
+        ("EPSG:4612", (139, 35, 140, 36), "longitude and latitude.*EPSG:32654"),
+        ("EPSG:3857", (0, 5e6, 5e6, 8e6), "too wide for a UTM zone"),
+    ],
+)
+def test_a_map_that_cannot_be_made_true_is_refused(saved, system, bounds, message):
+    with pytest.raises(ValueError, match=message):
+        du.io.read_shapes(saved("a.json", declaring(system, shapely.box(*bounds))))
+
+
+def test_a_system_that_the_numbers_belie_or_that_has_a_rival_is_pointed_out(saved):
+    with pytest.warns(UserWarning, match="cannot be the degrees of WGS 84"):
+        du.io.read_shapes(saved("a.json", declaring("EPSG:4326", shapely.box(0, 0, 900, 900))))
+    with pytest.raises(ValueError, match="in both 'EPSG:2263' and 'EPSG:32633'"):
+        du.io.read_shapes(saved("a.wkt", f"SRID=2263;{PLATE}\nSRID=32633;{PLATE}"))
+
+
+FRAME = ["10.0,20.0", "30.0,20.0", "30.0,30.0", "10.0,30.0"]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["0,1", *FRAME],
+        ["Saved from a notebook", "0,1", *FRAME],
+        [",0,1", *(f"{k + 5},{row}" for k, row in enumerate(FRAME))],
+        ["  0 1", *(f"{k} {row.replace(',', ' ')}" for k, row in enumerate(FRAME))],
+        ["0,1,2", *(f"{row},0.0" for row in FRAME)],
+    ],
+    ids=["bare", "titled", "indexed", "printed", "three columns"],
+)
+def test_the_numbered_header_of_a_data_frame_is_no_point(saved, lines):
+    found = du.io.read_shapes(saved("a.csv", "\n".join(lines)))["a"]
+    assert found.equals(shapely.box(10, 20, 30, 30))
+
+
+def test_a_first_row_that_may_be_such_a_header_is_kept_and_warned_of(saved):
+    for rows in "10,20\n30,20\n30,30\n10,30", "0.5,0.25\n1.5,0.5\n1.5,1.5":
+        with pytest.warns(UserWarning, match="line 1: '0,1' .* header of a data frame"):
+            assert du.io.read_shapes(saved("a.csv", f"0,1\n{rows}"))["a"].bounds[0] == 0
+        assert du.io.read_shapes(saved("a.csv", f"x,y\n0,1\n{rows}"))["a"].bounds[0] == 0
+    assert du.io.read_shapes(saved("a.csv", "0,1\n0,0\n1,0\n1,1"))["a"].area == 1
+
+
 # Wings and sea beds
+
+# Two parabolas, each as ten chords.
+LENS = [f"{abs(x):.2f} {0.2 * x * (1 - abs(x)):.4f}" for x in np.linspace(1, -1, 21)]
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ([], []),
+        (["Test wing  (smoothed)"], []),
+        (["T12  (12.00%)"], []),
+        (["TW 12"], []),
+        (["63 412"], []),
+        (["Model 7 (in)"], []),
+        (["Wing", "drawn for Re = 200,000", "-2.0 3.0 -2.5 3.5"], []),
+        (["Wing"], ["", "01/02/2003 redrawn", "Thickness 10.0 at 0.5", "2003 12"]),
+    ],
+)
+def test_a_wing_has_a_free_title_and_remarks(saved, before, after):
+    wing = du.io.read_shapes(saved("a.dat", "\n".join([*before, *LENS, *after])), unit=2)["a"]
+    assert isinstance(wing, du.Polygon)
+    assert shapely.geometry.shape(wing).area == pytest.approx(4 * 0.4 / 6 * (1 - 0.1**2))
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["Wing", *LENS, "Flap", *LENS],
+        ["Wing", *LENS[:9], "0.10 ?", *LENS[10:]],
+        ["Wing", *LENS, "1.00 0.0O1"],
+    ],
+    ids=["second part", "gap", "last point"],
+)
+def test_points_of_a_wing_are_never_taken_for_remarks(saved, lines):
+    with pytest.raises(ValueError, match=r"line \d+"):
+        du.io.read_shapes(saved("a.dat", "\n".join(lines)))
+
+
+def test_a_table_in_the_shape_of_a_wing_keeps_its_header(saved):
+    path = saved("a.dat", "\n".join(["x (ft) y (ft)", *LENS]))
+    assert du.io.read_shapes(path)["a"].bounds[2] == pytest.approx(0.3048)
 
 
 @pytest.mark.parametrize("lednicer", [False, True])
@@ -139,227 +248,24 @@ def test_a_wing_is_smooth_round_its_nose(saved, lednicer):
 
 
 @pytest.mark.parametrize(
-    "text",
+    ("name", "text"),
     [
-        BED,
-        "A bank\r\n\r\n'c' ! type\r\n3 /\r\n0.0, 200 /\r\n\r\n.4,2.d2\r\n1\t80 ! last\r\n",
-        BED.replace(" ", ";"),
+        ("a.bty", BED),
+        ("a.ati", BED),
+        ("a.ATI", BED.replace("'", "")),
+        ("a.txt", BED.replace("'", '"')),
+        (
+            "a.bty",
+            "A bank\r\n\r\n'c' ! type\r\n3 /\r\n0.0, 200 /\r\n\r\n.4,2.d2\r\n1\t80 ! last\r\n",
+        ),
+        ("a.bty", BED.replace(" ", ";")),
     ],
 )
-def test_a_sea_bed_is_straight_between_its_soundings_and_level_beyond(saved, text):
-    shapes = du.io.read_shapes(saved("bank.bty", text))
+def test_a_sea_bed_is_straight_between_its_soundings_and_level_beyond(saved, name, text):
+    shapes = du.io.read_shapes(saved(name, text))
     x, y = points_along(arrange(shapes, shapely.box(-100, -300, 1500, 0), 50)).T
     assert y == pytest.approx(np.interp(x, [400, 1000], [-200, -80]), abs=1e-10)
     assert x.min() < -90 and x.max() > 1490
-
-
-# SVG
-
-RINGS = "M10 10h60v60h-60z M20 20h20v20h-20z"
-
-
-@pytest.mark.parametrize(
-    ("body", "exact"),
-    [
-        ('<circle cx="50" cy="40" r="20"/>', 400 * PI),
-        ('<rect x="10" y="10" width="50" height="30" rx="5"/>', 1500 - 25 * (4 - PI)),
-        ('<rect x="10%" y="10" width="50%" height="25%"/>', 1000),
-        ('<ellipse rx="20" ry="10" transform="translate(50 40) skewX(30) scale(1 -2)"/>', 400 * PI),
-        ('<g transform="rotate(20 50 40)"><path d="M30 40a20 10 0 1 1 40 0z"/></g>', 100 * PI),
-        ('<path d="M10 10Q40 70 70 10"/>', 2 / 3 * 60 * 30),
-        ('<path d="M10 10C10 60 60 60 60 10Z"/>', 0.6 * 50 * 50),
-        (f'<path d="{RINGS}"/>', 3600),
-        (f'<g style="fill-rule: evenodd"><path d="{RINGS}"/></g>', 3200),
-        ('<path d="M10 10h60v60h-60z M20 20v20h20v-20z"/>', 3200),
-        ('<polygon points="10,10 50,50 50,10 10,50"/>', 800),
-        ('<polygon points="0,9 10,9 20,8 30,8 40,9 50,9 60,8 70,9 70,19 0,19"/>', 730),
-        (
-            '<g fill="none"><circle cx="50" cy="40" r="9"/><circle cx="50" cy="40" r="20"/></g>',
-            319 * PI,
-        ),
-        (
-            '<line x1="9" y1="9" x2="39" y2="9"/>'
-            '<polyline fill="none" points="9,9 9,29 39,9.0001"/>',
-            300,
-        ),
-        (
-            '<defs><circle id="a" r="5"/></defs><symbol id="s" viewBox="0 0 2 2"><rect width="2" '
-            'height="1"/></symbol><marker><rect width="90" height="70"/></marker><use href="#s" '
-            'x="50" y="50" width="10" height="10"/><use href="#s" width="20" height="20"/>',
-            250,
-        ),
-        (
-            '<style>.off {display: none}</style><rect width="10" height="10"/><text>a</text>'
-            '<circle class="off" r="50"/><g opacity="0"><circle r="60"/></g>'
-            '<circle r="70" visibility="hidden"/>',
-            100,
-        ),
-    ],
-)
-def test_an_svg_shape_has_its_exact_area(saved, body, exact):
-    shapes = du.io.read_shapes(saved("a.svg", svg(body)))
-    assert areas(shapes) == dict.fromkeys(list(shapes)[:1], pytest.approx(exact, rel=2e-7))
-
-
-@pytest.mark.parametrize(
-    ("page", "unit", "expected"),
-    [
-        (MM, None, (10, 40, 40, 60)),
-        ('width="20CM" height="20cm" viewBox="0,-20,100,80"', None, (20, 40, 80, 80)),
-        ('width="1in" height="1in"', None, np.array([10, 56, 40, 76]) * 25.4 / 96),
-        ('viewBox="0 0 100 80"', "cm", (100, 400, 400, 600)),
-        (MM, "um", (0.01, 0.04, 0.04, 0.06)),
-    ],
-)
-def test_an_svg_page_gives_the_scale_and_y_points_up(saved, page, unit, expected):
-    path = saved(
-        "a.svg", "\n" + svg('<rect x="10" y="20" width="30" height="20"/>', page), "utf-16"
-    )
-    assert bounds(du.io.read_shapes(path, unit=unit)["a"]) == pytest.approx(expected, rel=1e-12)
-
-
-def test_svg_regions_are_painted_as_in_the_picture(saved):
-    body = (
-        '<g inkscape:label="Plate"><rect x="10" y="10" width="60" height="60"/></g>'
-        '<circle id="c1" inkscape:label="hole" cx="40" cy="40" r="10" fill="white"/>'
-        '<circle id="pin" cx="40" cy="40" r="5" fill="#F00"/><use href="#pin" x="20"/>'
-        '<rect id="tank" x="5" y="5" width="90" height="70" fill="none"/>'
-    )
-    path = saved("a.svg", svg(body))
-    exact = {"tank": 2700, "Plate": 3600 - 125 * PI, "hole": 75 * PI, "pin": 50 * PI}
-    assert areas(du.io.read_shapes(path)) == pytest.approx(exact, rel=1e-7)
-    for where in {"fill": "#000000"}, {"layer": "plate"}:
-        assert areas({"a": read_shape(path, where, None)})["a"] == pytest.approx(exact["Plate"])
-    with pytest.raises(ValueError, match="painted in #000000, #ff0000, #ffffff"):
-        read_shape(path, {}, None)
-
-
-def test_circles_that_cross_at_their_samples_keep_the_corners(saved):
-    path = saved("a.svg", svg('<circle cx="40" cy="40" r="20"/><circle cx="60" cy="40" r="20"/>'))
-    exact = 400 * (4 * PI / 3 + math.sqrt(3) / 2)
-    assert areas(du.io.read_shapes(path))["a"] == pytest.approx(exact, rel=1e-7)
-
-
-# DXF
-
-
-@pytest.fixture
-def dxf(tmp_path):
-    """Save what a function draws in the model space, in mm."""
-    ezdxf = pytest.importorskip("ezdxf")
-
-    def save(draw, version="R2010", form="asc", units=4):
-        document = ezdxf.new(version, units=units)
-        draw(document.modelspace())
-        document.saveas(tmp_path / "a.dxf", fmt=form)
-        return tmp_path / "a.dxf"
-
-    return save
-
-
-def slot(space):
-    space.add_lwpolyline([(20, 20, 0), (60, 20, 1), (60, 40, 0), (20, 40, 1)], "xyb", close=True)
-
-
-def loose_slot(space):
-    space.add_line((20, 20), (60, 20))
-    space.add_arc((20, 30), 10, 90, 270)
-    space.add_line((20, 40.00001), (60, 40))
-    space.add_arc((-60, 30), 10, 90, -90, dxfattribs={"extrusion": (0, 0, -1)})
-
-
-def plate(space):
-    space.add_circle((50, 40), 5)
-    space.add_polyline2d([(10, 10), (90, 10), (90, 70), (10, 70)], close=True)
-    space.add_circle((50, 40), 20)
-    space.add_circle((50, 40), 20)
-    space.add_text("remark")
-
-
-def splines(space):
-    corners = [(50, 20), (50, 50), (20, 50), (20, 35), (20, 20)]
-    space.add_rational_spline(corners, [1, math.sqrt(0.5), 1, 1, 1], 2, [0, 0, 0, 1, 1, 2, 2, 2])
-    space.add_line((20, 20), (50, 20))
-
-
-def blocks(space):
-    space.doc.blocks.new("rod", base_point=(7, 7)).add_circle((7, 7), 2)
-    space.doc.blocks.new("pair").add_blockref("rod", (0, 0), {"rotation": 40}).grid((1, 2), (0, 5))
-    space.add_blockref("pair", (30, 30), {"xscale": -2, "yscale": 3, "rotation": 10})
-    space.doc.layers.add("hidden").freeze()
-    space.add_circle((50, 40), 39, {"layer": "hidden"})
-
-
-def hatch(space):
-    paths = space.add_hatch().paths
-    paths.add_polyline_path([(10, 10), (90, 10), (90, 70), (10, 70)])
-    edges = paths.add_edge_path()
-    edges.add_line((30, 30), (50, 30))
-    edges.add_arc((40, 30), 10, 0, 180, ccw=False)
-    paths.add_edge_path().add_ellipse((70, 50), (8, 6), 0.5)
-
-
-@pytest.mark.parametrize(
-    ("draw", "exact"),
-    [
-        (slot, 800 + 100 * PI),
-        (loose_slot, 800 + 100 * PI),
-        (plate, 4800 - 375 * PI),
-        (lambda space: space.add_ellipse((50, 40), (24, 18), 0.5), 450 * PI),
-        (splines, 225 * PI),
-        (blocks, 48 * PI),
-        (hatch, 4800 - 100 * PI),
-    ],
-)
-@pytest.mark.parametrize("form", ["asc", "bin"])
-def test_a_dxf_layer_has_its_exact_area(dxf, draw, exact, form):
-    assert areas(du.io.read_shapes(dxf(draw, form=form))) == {"0": pytest.approx(exact, rel=3e-7)}
-
-
-def test_dxf_layers_are_regions_with_the_inner_painted_last(dxf):
-    def draw(space):
-        space.doc.blocks.new("rod").add_circle((0, 0), 1)
-        space.add_blockref("rod", (5, 4), {"layer": "Stäbe"})
-        space.add_circle((5, 4), 3, {"layer": "tank"})
-
-    path = dxf(draw, "R2000", units=5)
-    assert areas(du.io.read_shapes(path)) == pytest.approx({"tank": 800 * PI, "Stäbe": 100 * PI})
-    assert areas({"a": read_shape(path, {}, None)})["a"] == pytest.approx(800 * PI)
-    assert bounds(read_shape(path, {"layer": "TANK"}, 1e-3)) == pytest.approx((2, 1, 8, 7))
-
-
-def test_a_dxf_that_an_editor_has_saved_reads_alike(dxf, saved):
-    text = "A slot\n" + dxf(slot).read_text().replace("\n", " \r\n")
-    assert areas(du.io.read_shapes(saved("b.DXF", text, "utf-16")))["0"] == pytest.approx(
-        800 + 100 * PI
-    )
-
-
-def test_what_a_drawing_loses_is_pointed_out(dxf, saved):
-    def gap(space):
-        space.add_circle((50, 40), 5)
-        space.add_lwpolyline([(0, 1), (0, 9), (9, 9), (0, 0.9)])
-
-    with pytest.warns(UserWarning, match=r"close no outline.*\(0, 0.00"):
-        du.io.read_shapes(dxf(gap))
-    with pytest.warns(UserWarning, match="3DFACE cannot be read"):
-        du.io.read_shapes(dxf(lambda s: (slot(s), s.add_3dface([(0, 0), (1, 0), (1, 1)]))))
-    with pytest.warns(UserWarning, match="clip paths"):
-        du.io.read_shapes(saved("a.svg", svg('<circle r="5" clip-path="url(#a)"/>')))
-
-
-def test_a_dxf_without_a_unit_or_with_endless_blocks_is_refused(dxf):
-    def tower(space):
-        space.doc.blocks.new("0").add_circle((0, 0), 1)
-        for k in range(40):
-            space.doc.blocks.new(str(k + 1)).add_blockref(str(k), (0, 0)).grid((2, 2), (1, 1))
-        space.add_blockref("40", (0, 0))
-
-    for options in {"units": 0}, {"version": "R12"}:
-        with pytest.raises(ValueError, match="give a unit"):
-            du.io.read_shapes(dxf(plate, **options))
-    with pytest.raises(ValueError, match="limit of 100,000"):
-        du.io.read_shapes(dxf(tower))
 
 
 # Faults

@@ -3,30 +3,30 @@
 import os
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
-
-from mpi4py import MPI
 
 import numpy as np
 import shapely
 
-from dolfinx_unfitted._advice import warn
 from dolfinx_unfitted._arguments import is_positive
-from dolfinx_unfitted.io.readers.outlines import dxf, gis, profiles, svg
+from dolfinx_unfitted.io.readers.outlines import gis, profiles
 from dolfinx_unfitted.io.readers.outlines.features import (
     Feature,
     by_name,
     picked,
     united,
 )
+from dolfinx_unfitted.io.readers.outlines.svg.page import PIXEL
 from dolfinx_unfitted.io.readers.text import FileFormatError, read_text
 from dolfinx_unfitted.io.readers.units import si_factor
 
 __all__ = ["is_bathymetry", "parse_wkt", "read_shape", "read_shapes", "unit_length"]
 
-_MEGABYTES = 128
+_MEGABYTES, _BINARY_DXF = 128, b"AutoCAD Binary DXF"
+# A type in quotes, and under it a count.
+_BELLHOP = re.compile(rb"""\s*(['"])[LC][SL]?\1[^\n]*\n\s*\d+[ \t/]*[\r\n!]""")
 _CONVERT = {".shp": "GeoJSON", ".gpkg": "GeoJSON", ".kml": "GeoJSON", ".kmz": "GeoJSON"}
 _CONVERT |= {".dwg": "DXF", ".step": "DXF", ".stp": "DXF", ".stl": "DXF"}
 _CONVERT |= {".svgz": "plain SVG", ".pdf": "SVG", ".eps": "SVG", ".ai": "SVG"}
@@ -35,8 +35,8 @@ _CONVERT |= {".svgz": "plain SVG", ".pdf": "SVG", ".eps": "SVG", ".ai": "SVG"}
 def read_shapes(path: str | os.PathLike, *, unit: str | float | None = None) -> dict[str, Any]:
     """The shapes in a file by name, in the order of painting: fit for ``regions``.
 
-    The file is WKT, GeoJSON, SVG, DXF, a table of points, a wing section (``.dat``) or a Bellhop
-    sea bed (``.bty``). Every rank that calls this reads it.
+    The file is WKT, GeoJSON, SVG, DXF, a table of points, a wing section (``.dat``) or Bellhop's
+    sea bed or surface (``.bty``, ``.ati``). Every rank that calls this reads it.
 
     Args:
         path: The file.
@@ -45,9 +45,9 @@ def read_shapes(path: str | os.PathLike, *, unit: str | float | None = None) -> 
 
     Returns:
         Shapely geometries for WKT, GeoJSON and tables. For a drawing or a wing, each is a `Polygon`
-        that keeps the curves, and that ``shapely.geometry.shape`` converts. A sea bed is a `Below`.
+        that keeps the curves, and that ``shapely.geometry.shape`` converts. For Bellhop, a `Below`.
     """
-    path, length = Path(path), unit_length(unit)
+    path, length = Path(path), unit_length(unit, Path(path))
     if is_bathymetry(path):
         with np.errstate(all="ignore"):
             shapes = {path.stem: profiles.read_bathymetry(path, length)}
@@ -68,7 +68,7 @@ def read_shape(path: Path, where: Mapping[str, Any], unit: float | None) -> Any:
     """One shape of all in a file that has some properties, for a `unit_length`."""
     with _blaming(path):
         if is_bathymetry(path):
-            raise ValueError('a sea bed is no polygon: write shape = "below"')
+            raise ValueError('a sea bed or surface is no polygon: write shape = "below"')
         if not (features := _features(path, unit)):
             if where:
                 raise ValueError("'where' picks among outlines, but this is a table: remove it")
@@ -85,18 +85,22 @@ def read_shape(path: Path, where: Mapping[str, Any], unit: float | None) -> Any:
 def parse_wkt(text: str, unit: float | None) -> shapely.Geometry:
     """The union of the polygons in well-known text."""
     with np.errstate(all="ignore"):
-        features = _some(gis.wkt_features(text, "", unit))
+        features = _some(gis.wkt_features(text, None, unit))
         return united(features, list(range(len(features))))
 
 
 def is_bathymetry(path: Path) -> bool:
-    """Whether a file is one of Bellhop's sea beds."""
-    return path.suffix.lower() == ".bty"
+    """Whether a file is a sea bed or a sea surface of Bellhop's, by its suffix or its start."""
+    if path.suffix.lower() in (".bty", ".ati"):
+        return True
+    return bool(_BELLHOP.match(_head(path)))
 
 
-def unit_length(unit: str | float | None) -> float | None:
-    """A unit's name or length, as a length in m."""
+def unit_length(unit: str | float | None, path: Path | None) -> float | None:
+    """A unit's name or length, as a length in m. Only in an SVG file does a pixel have one."""
     if isinstance(unit, str):
+        if unit.strip().lower() == "px" and path and path.suffix.lower() == ".svg":
+            return PIXEL
         return si_factor(unit.strip(), "length")
     if not (unit is None or is_positive(unit, below=1e30)):
         raise ValueError(f'the unit is {unit!r:.60}: give a name such as "mm", or a length in m')
@@ -119,25 +123,32 @@ def _features(path: Path, unit: float | None) -> list[Feature]:
     suffix = path.suffix.lower()
     if suffix in _CONVERT:
         raise ValueError(f"this format is not read: export it as {_CONVERT[suffix]}")
-    if path.is_file() and path.stat().st_size <= _MEGABYTES * 10**6:
-        with path.open("rb") as file:
-            if file.read(len(dxf.BINARY_DXF)) == dxf.BINARY_DXF:
-                return _some(dxf.dxf_features(path, "", unit))
-    text = read_text(path, _MEGABYTES)
-    if suffix == ".dxf" or re.match(r"\s*+0\s++SECTION\s", text):
-        return _some(dxf.dxf_features(path, text, unit))
-    if suffix == ".svg" or re.match(r"\s*+<(?:\?xml|svg)", text):
-        return _some(svg.svg_features(path, text, unit))
+    is_binary = _head(path).startswith(_BINARY_DXF) and path.stat().st_size <= _MEGABYTES * 10**6
+    text = "" if is_binary else read_text(path, _MEGABYTES)
+    # The libraries of the two kinds of drawing are slow to import.
+    if is_binary or suffix == ".dxf" or re.match(r"\s*+0\s++SECTION\s", text):
+        from dolfinx_unfitted.io.readers.outlines.dxf.reader import dxf_features
+
+        return _some(dxf_features(path, text, unit))
+    if suffix == ".svg" or re.match(r"\s*+<(?:\?xml|svg|!--|!DOCTYPE svg)", text):
+        from dolfinx_unfitted.io.readers.outlines.svg.reader import svg_features
+
+        return _some(svg_features(path, text, unit))
     is_json = re.match(r"[\s\[]*+\{", text)
     if is_json or (suffix in (".geojson", ".json") and not gis.WKT_POLYGON.search(text)):
-        features = _some(gis.geojson_features(text, path.stem, unit))
-    elif suffix == ".wkt" or gis.WKT_POLYGON.search(text):
-        features = _some(gis.wkt_features(text, path.stem, unit))
-    else:
-        return []
-    if unit is None and (advice := gis.degrees_advice(features)):
-        warn(MPI.COMM_SELF, f"{path}: {advice}.")
-    return features
+        return _some(gis.geojson_features(text, path, unit))
+    if suffix == ".wkt" or gis.WKT_POLYGON.search(text):
+        return _some(gis.wkt_features(text, path, unit))
+    return []
+
+
+def _head(path: Path) -> bytes:
+    """The first bytes of a file. A pipe, which can be read only once, gives none."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(200)
+    return b""
 
 
 def _some(features: list[Feature]) -> list[Feature]:

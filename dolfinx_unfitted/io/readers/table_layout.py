@@ -9,6 +9,7 @@ from collections import Counter
 from pathlib import Path
 
 from dolfinx_unfitted.io.readers.table import Table
+from dolfinx_unfitted.io.readers.table_frames import numbered_header
 from dolfinx_unfitted.io.readers.table_header import around_labels, find_header, known_labels
 from dolfinx_unfitted.io.readers.table_labels import role
 from dolfinx_unfitted.io.readers.table_rows import Row, has_pair, read_rows, sample
@@ -36,6 +37,8 @@ def read_table(path: str | Path) -> Table:
     preamble, body = rows[: rows.index(top)], rows[rows.index(top) :]
     remarks = [row for row in comments if row.number < top.number][-20:]
     header, units = find_header(preamble[-20:], remarks, top.cells, width, separator)
+    if not header.cells and (numbered := numbered_header(path, numeric)):
+        header, body = numbered, [row for row in body if row.number > numbered.number]
     width = len(header.cells) or width
     for row in preamble:
         if row.number <= max(header.number, units.number) or row.cells == [str(len(body))]:

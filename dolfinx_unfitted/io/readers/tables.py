@@ -23,7 +23,7 @@ from dolfinx_unfitted.io.readers.table_layout import read_table
 from dolfinx_unfitted.io.readers.text import TABLE_MEGABYTES, UNDECODED, FileFormatError, read_text
 from dolfinx_unfitted.io.readers.units import Dimension
 
-__all__ = ["Stations", "read_points", "read_samples", "read_stations"]
+__all__ = ["Stations", "around_aerofoil", "read_points", "read_samples", "read_stations"]
 
 _SIGNALS: tuple[Dimension, ...] = ("pressure", "speed", "volume rate")
 
@@ -56,7 +56,7 @@ def read_points(path: str | Path) -> npt.NDArray[np.float64]:
     points = _positions(table, _coordinate_columns(table))
     if re.match(r"\s*'[LC]S?'", table.notes.get(1, "")) and not table.header:
         return table.in_si(points, [1e3, 1])  # Bellhop's bathymetry has its ranges in km
-    return _around_aerofoil(points)
+    return around_aerofoil(points)
 
 
 def read_samples(
@@ -204,7 +204,7 @@ def _positions(table: Table, columns: list[int]) -> npt.NDArray[np.float64]:
     return table.in_si(table.numbers(columns), factors)
 
 
-def _around_aerofoil(points: np.ndarray) -> np.ndarray:
+def around_aerofoil(points: np.ndarray) -> np.ndarray:
     """The points as they are, unless they are an aerofoil in Lednicer's form.
 
     That has the two counts first, and then each side from the leading edge to the trailing edge.

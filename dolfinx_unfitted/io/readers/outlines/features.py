@@ -11,7 +11,7 @@ import shapely
 from dolfinx_unfitted.geometry.shapes.drawings import sampled_drawing
 from dolfinx_unfitted.io.readers.text import UNDECODED
 
-__all__ = ["Feature", "by_name", "picked", "polygons_in", "united"]
+__all__ = ["Feature", "alternating", "by_name", "containments", "picked", "polygons_in", "united"]
 
 # An outline lies within another if this share of its area does. The chords of two curves that
 # touch cross a little.
@@ -88,7 +88,7 @@ def united(features: Sequence[Feature], places: Sequence[int], until: int | None
     others = np.setdiff1d(np.arange(places[0], len(features) if until is None else until), places)
     others = others[[features[k].filled for k in others]] if len(others) else others
     covers = shapely.STRtree([features[k].geometry for k in others])
-    seen = [_alternating(np.array([f.geometry for f in own if not f.filled], dtype=object))]
+    seen = [alternating([f.geometry for f in own if not f.filled])]
     for place, feature in zip(places, own, strict=True):
         if feature.filled:
             near = covers.query(feature.geometry)
@@ -101,14 +101,19 @@ def united(features: Sequence[Feature], places: Sequence[int], until: int | None
 
 
 def _union(geometries: Any) -> shapely.Geometry:
-    return shapely.union_all([shapely.Polygon(), *geometries])
+    parts = [shapely.Polygon(), *geometries]
+    try:
+        return shapely.union_all(parts)
+    except shapely.errors.GEOSException:  # Edges differ by round-off, which a fine grid removes.
+        spacing = 1e-13 * abs(shapely.get_coordinates(parts)).max()
+        return shapely.union_all(polygons_in(shapely.make_valid(parts)), grid_size=spacing)
 
 
 def _as_one(parts: np.ndarray) -> shapely.Geometry:
     return parts[0] if len(parts) == 1 else shapely.MultiPolygon(list(parts))
 
 
-def _containments(outer: np.ndarray, inner: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def containments(outer: np.ndarray, inner: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The pairs (i, j) for which inner[j] lies within outer[i]."""
     i, j = shapely.STRtree(inner).query(outer, "intersects")
     large = (shapely.area(outer[i]) >= _WITHIN * shapely.area(inner[j])) & (outer[i] != inner[j])
@@ -118,17 +123,22 @@ def _containments(outer: np.ndarray, inner: np.ndarray) -> tuple[np.ndarray, np.
     return i[within], j[within]
 
 
-def _alternating(outlines: np.ndarray) -> shapely.Geometry:
-    """The area in which an outline within another is a hole, and one within that an island."""
-    outlines = np.array(list(dict.fromkeys(shapely.normalize(outlines))), dtype=object)
-    outer, inner = _containments(outlines, outlines)
+def alternating(loops: Sequence[shapely.Geometry], levels: int | None = None) -> shapely.Geometry:
+    """The area in which a loop within another is a hole, and one within that an island.
+
+    Args:
+        loops: The insides of the loops.
+        levels: How many levels of nesting count. By default all do.
+    """
+    outlines = np.array(list(dict.fromkeys(map(shapely.normalize, loops))), dtype=object)
+    outer, inner = containments(outlines, outlines)
     areas = shapely.area(outlines)
     # What is drawn twice counts once.
     twins = areas[outer] < areas[inner] * (1 + 1e-5)
     spare = np.isin(np.arange(len(outlines)), np.maximum(outer, inner)[twins])
     depths = np.bincount(inner[~spare[outer]], minlength=len(outlines))
     result = shapely.Polygon()
-    for depth in np.unique(depths[~spare]):
+    for depth in np.unique(depths[~spare])[:levels]:
         level = shapely.union_all(outlines[~spare & (depths == depth)])
         result = result - level if depth % 2 else result | level
     return result
@@ -137,7 +147,7 @@ def _alternating(outlines: np.ndarray) -> shapely.Geometry:
 def _in_painting_order(features: Sequence[Feature]) -> list[Feature]:
     """A bare outline hides nothing in the picture, so it comes before all that it surrounds."""
     filled, bare = ([f for f in features if f.filled == kind] for kind in (True, False))
-    outer, inner = _containments(
+    outer, inner = containments(
         *(np.array([f.geometry for f in group], dtype=object) for group in (bare, filled))
     )
     before = np.full(len(bare), len(filled))

@@ -2,15 +2,20 @@
 
 import json
 import re
+from pathlib import Path
 from typing import Any
+
+from mpi4py import MPI
 
 import numpy as np
 import shapely
 from shapely.errors import ShapelyError
 
+from dolfinx_unfitted._advice import warn
 from dolfinx_unfitted.io.readers.outlines.features import Feature, polygons_in
+from dolfinx_unfitted.io.readers.outlines.projections import in_metres
 
-__all__ = ["WKT_POLYGON", "degrees_advice", "geojson_features", "wkt_features"]
+__all__ = ["WKT_POLYGON", "geojson_features", "wkt_features"]
 
 WKT_POLYGON = re.compile(r"POLYGON\s{0,9}[ZM]{0,2}\s{0,9}\(\s{0,99}\(", re.IGNORECASE)
 
@@ -23,15 +28,9 @@ _WKT_START = re.compile(
 _WKT_REMNANT = re.compile(r"\(\s*+\(|\)\s*+\)|[(,]\s*+[-+.\d]++ ++[-+.\d]++\s*+[,)]")
 # Lines without a bracket before the JSON, and a code fence after it.
 _TITLES = re.compile(r"\A(?:[^\n\[{]*+\n)++|^```\s*+\Z", re.MULTILINE)
-# WGS 84, ETRS89, NAD83, NAD27 and GDA94.
-_IN_DEGREES = re.compile(r"CRS:?84|\b(?:4326|4979|4258|4269|4267|4283)\b")
-_PROJECT = (
-    "project them to metres, as with `ogr2ogr -t_srs EPSG:{code} new.geojson old.geojson` or "
-    'GeoPandas\' to_crs({code}). If they are metres already, give unit = "m"'
-)
 
 
-def wkt_features(text: str, stem: str, unit: float | None) -> list[Feature]:
+def wkt_features(text: str, path: Path | None, unit: float | None) -> list[Feature]:
     """A feature for each geometry in well-known text that has an area."""
     text = re.sub(r"(?m)^[ \t]*+#.*", "", text).replace("\u00a0", " ").replace("\u2212", "-")
     marks = np.frombuffer(text.encode("ascii", "replace"), np.uint8)
@@ -54,11 +53,11 @@ def wkt_features(text: str, stem: str, unit: float | None) -> list[Feature]:
             geometries.append(shapely.from_wkt(text[start.start() : end]))
         except (ShapelyError, NotImplementedError) as error:
             raise ValueError(f"not a polygon in WKT ({str(error).strip():.200})") from None
-    system = re.search(r"(?i)SRID=(\d+);", text)
-    return _features(geometries, [{}] * len(geometries), stem, unit, system[1] if system else "")
+    systems = {f"EPSG:{code}" for code in re.findall(r"(?i)SRID=0*([1-9]\d*) *;", text)}
+    return _features(geometries, [{}] * len(geometries), path, unit, systems)
 
 
-def geojson_features(text: str, stem: str, unit: float | None) -> list[Feature]:
+def geojson_features(text: str, path: Path, unit: float | None) -> list[Feature]:
     """The features of GeoJSON that have an area."""
     try:
         data = json.loads(_TITLES.sub(lambda title: "\n" * title[0].count("\n"), text))
@@ -69,41 +68,46 @@ def geojson_features(text: str, stem: str, unit: float | None) -> list[Feature]:
             {key: item[key] for key in item.keys() & {"id"}} | (item.get("properties") or {})
             for item in items
         ]
-        system = str(data.get("crs", "")) if isinstance(data, dict) else ""
+        holders = [data, *items, *(item.get("geometry") for item in items)]
+        systems = set(filter(None, map(_system, holders)))
     except json.JSONDecodeError as error:
         raise ValueError(f"line {error.lineno} is not valid JSON: {error.msg}") from None
     except RecursionError:
         raise ValueError("its brackets nest too deeply to be GeoJSON") from None
     except (ArithmeticError, AttributeError, LookupError, ShapelyError, TypeError, ValueError) as e:
         raise ValueError(f"not valid GeoJSON ({e!s:.200})") from None
-    return _features(geometries, properties, stem, unit, system)
+    return _features(geometries, properties, path, unit, systems)
 
 
-def degrees_advice(features: list[Feature]) -> str | None:
-    """Says so if coordinates look like a place on the globe: small, far out and of many digits."""
-    points = shapely.get_coordinates([feature.geometry for feature in features])
-    distance, size = abs(points).min(axis=0).max(), np.ptp(points, axis=0).max()
-    precise = abs(points - points.round(1)).max() > 1e-9
-    if _on_globe(points) and precise and distance > max(2 * size, 5):
-        x, y = points.mean(axis=0)
-        return (
-            f"its coordinates, about ({x:.4g}, {y:.4g}), look like longitude and latitude, but are "
-            f"taken as metres: {_PROJECT.format(code=_utm_code(points))}"
-        )
-    return None
+def _system(holder: Any) -> str | None:
+    """The coordinate system that an object of GeoJSON declares, in any of its past spellings."""
+    declared = holder.get("crs") or holder.get("coordRefSys") if isinstance(holder, dict) else None
+    if not isinstance(declared, dict):
+        return declared and str(declared)
+    own = declared.get("properties") or {}
+    if "code" in own:
+        return f"{declared.get('type', 'EPSG')}:{own['code']}"
+    return str(own.get("name") or own.get("urn") or own.get("href") or json.dumps(declared))
 
 
 def _features(
-    geometries: list[Any], properties: list[dict], stem: str, unit: float | None, system: str
+    geometries: list[Any],
+    properties: list[dict],
+    path: Path | None,
+    unit: float | None,
+    systems: set[str],
 ) -> list[Feature]:
-    points = shapely.get_coordinates(geometries)
-    if not (abs(points) < _LARGEST / (unit or 1)).all():
+    areas = [shapely.MultiPolygon(list(polygons_in(geometry))) for geometry in geometries]
+    if not (abs(shapely.get_coordinates(geometries)) < _LARGEST / (unit or 1)).all():
         raise ValueError("a coordinate is NaN or too large")
-    if unit is None and _IN_DEGREES.search(system) and _on_globe(points):
-        remedy = _PROJECT.format(code=_utm_code(points))
-        raise ValueError(f"its coordinates are longitude and latitude: {remedy}")
+    if unit is None:
+        areas, advice = in_metres(areas, systems)
+        # Text in a case file is typed in its units, whatever they look like.
+        if advice and (path or systems):
+            warn(MPI.COMM_SELF, f"{path or 'The WKT'}: {advice}.")
+    stem = path.stem if path else ""
     features = []
-    for k, (geometry, own) in enumerate(zip(geometries, properties, strict=True), 1):
+    for k, (geometry, own) in enumerate(zip(areas, properties, strict=True), 1):
         parts = polygons_in(shapely.transform(geometry, lambda points: points * (unit or 1)))
         if len(parts):
             known = {key.lower(): _text(own[key]) for key in own if own[key] is not None}
@@ -116,13 +120,3 @@ def _features(
 def _text(value: Any) -> str:
     """A property as a name. Some programs write every whole number with a point."""
     return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
-
-
-def _on_globe(points: np.ndarray) -> bool:
-    return len(points) > 0 and bool((abs(points) <= (360, 90)).all())
-
-
-def _utm_code(points: np.ndarray) -> int:
-    """The EPSG code of the UTM zone in which some longitudes and latitudes lie."""
-    longitude, latitude = (points.min(axis=0) + points.max(axis=0)) / 2
-    return (32601 if latitude >= 0 else 32701) + int((longitude + 180) % 360 // 6)

@@ -1,4 +1,4 @@
-"""Outlines that are one list of points: tables, wing sections and Bellhop's sea beds."""
+"""Outlines that are one list of points: tables, wing sections and Bellhop's boundaries."""
 
 import re
 from pathlib import Path
@@ -14,6 +14,7 @@ from dolfinx_unfitted.geometry import Below
 from dolfinx_unfitted.geometry.shapes.drawings import Drawing
 from dolfinx_unfitted.geometry.shapes.layers import levelled
 from dolfinx_unfitted.geometry.shapes.polygons import turns
+from dolfinx_unfitted.io.readers.outlines.wings import is_wing, read_wing
 from dolfinx_unfitted.io.readers.table_layout import read_table
 from dolfinx_unfitted.io.readers.tables import read_points
 from dolfinx_unfitted.io.readers.text import FileFormatError, parse_number, read_table_lines
@@ -27,6 +28,8 @@ _NOSE_CORNER, _WING_CORNER = np.radians([100, 15])
 
 def read_scaled_points(path: Path, unit: float | None) -> np.ndarray:
     """A table's points (n, 2) in m. `unit` is the length of one of its units, whatever it says."""
+    if _may_be_wing(path) and (wing := read_wing(path)) is not None:
+        return _checked(path, wing * (unit or 1))
     points = read_points(path)
     if unit is not None:
         table = read_table(path)
@@ -42,9 +45,7 @@ def read_ring(path: Path, unit: float | None) -> Any:
     if len(points) < 3:
         raise FileFormatError(f"{path}: there are {len(points)} points: give at least 3")
     polygon, chord = shapely.Polygon(points), unit or 1
-    x, y = points.T / chord
-    ends = np.array([x.min(), x.max() - 1, x[0] - 1, x[-1] - 1])
-    if path.suffix.lower() != ".dat" or len(x) < 10 or abs(ends).max() > 0.01 or np.ptp(y) > 0.6:
+    if not (_may_be_wing(path) and is_wing(points / chord, 0.01)):
         return polygon
     tail = points[[0, -1]] @ [1, 1j]
 
@@ -56,10 +57,10 @@ def read_ring(path: Path, unit: float | None) -> Any:
 
 
 def read_bathymetry(path: Path, unit: float | None, *, smooth: bool = False) -> Below:
-    """What lies under the sea bed of a Bellhop file, with y = -depth and the surface at y = 0.
+    """What lies under the sea bed or the surface in a Bellhop file, with y = -depth.
 
     The file has a type in quotes, a count, and rows of a range in km and a depth in m. As in
-    Bellhop, the bed is straight between the points and level beyond the first and the last.
+    Bellhop, the line is straight between the points and level beyond the first and the last.
     """
     kind, rows = "", []
     for number, line in read_table_lines(path):
@@ -84,7 +85,7 @@ def read_bathymetry(path: Path, unit: float | None, *, smooth: bool = False) -> 
             cause = f"expected a range and a depth, but found {len(values)} number(s)"
             raise FileFormatError.at(path, number, cause)
     if kind[1:] == "L":
-        warn(MPI.COMM_SELF, f"{path}: its properties of the bottom are not used: give a material.")
+        warn(MPI.COMM_SELF, f"{path}: its speeds and densities are not used: give a material.")
     factors = (1e3, -1) if unit is None else (unit, -unit)
     points = _checked(path, np.array([values[:2] for _, values in rows]) * factors)
     if len(backwards := np.flatnonzero(np.diff(points[:, 0]) <= 0)):
@@ -92,6 +93,10 @@ def read_bathymetry(path: Path, unit: float | None, *, smooth: bool = False) -> 
     if len(points) == 1:
         return Below(points[0, 1])
     return levelled(Below(points, smooth=smooth), *points[[0, -1], 0])
+
+
+def _may_be_wing(path: Path) -> bool:
+    return path.suffix.lower() == ".dat"
 
 
 def _checked(path: Path, points: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from dolfinx_unfitted.geometry.numerics import as_complex, as_real, cross
 
 __all__ = [
     "MOST_ENTITIES",
+    "Budget",
     "Piece",
     "Stroke",
     "enclosed",
@@ -50,6 +51,23 @@ class Stroke:
         return len(self.z) > 3 and self.z[0] == self.z[-1]
 
 
+class Budget:
+    """Counts the vertices of a drawing as they are made."""
+
+    def __init__(self) -> None:
+        self._left = _MOST_VERTICES
+
+    def spend(self, line: Stroke) -> Stroke:
+        """The same stroke, or an error if it is one too many."""
+        self._left -= len(line.z)
+        if self._left < 0:
+            raise ValueError(
+                f"it has more than {_MOST_VERTICES:,} vertices, which is the limit (a circle "
+                "counts 120): save only the part that is needed"
+            )
+        return line
+
+
 def stroke(pieces: Iterable[Piece]) -> Stroke:
     """Some pieces, each of which starts where the one before it ends."""
     parts: list[np.ndarray] = []
@@ -65,14 +83,8 @@ def stroke(pieces: Iterable[Piece]) -> Stroke:
 
 def welded[Key](strokes: Iterable[tuple[Key, Stroke]]) -> list[tuple[Key, Stroke]]:
     """All strokes of a drawing, with the points that are meant to be one made equal."""
-    found, count = [], 0
-    for pair in strokes:
-        found.append(pair)
-        if (count := count + len(pair[1].z)) > _MOST_VERTICES:
-            raise ValueError(
-                f"it has more than {_MOST_VERTICES:,} vertices, which is the limit (a circle "
-                "counts 120): save only the part that is needed"
-            )
+    budget = Budget()
+    found = [(key, budget.spend(line)) for key, line in strokes]
     if not found:
         return []
     z = np.concatenate([s.z for _, s in found])
@@ -96,11 +108,11 @@ def filled(strokes: Sequence[Stroke], *, even_odd: bool) -> shapely.Geometry:
     rings = [np.append(s.z, s.z[0]) for s in strokes if len(s.z) > 2]
     if len(rings) == 1 and (polygon := shapely.Polygon(as_real(rings[0]))).is_valid:
         return polygon
-    faces, _ = _faces(rings)
+    faces, _ = _faces([shapely.LineString(as_real(z)) for z in rings])
     if not len(faces):
         return shapely.Polygon()
     a, b = np.concatenate([[ring[:-1], ring[1:]] for ring in rings], axis=1)
-    points = as_complex(shapely.get_coordinates(shapely.point_on_surface(faces)))
+    points = _inner_points(faces)
     rays = shapely.box(points.real, points.imag, a.real.max(), points.imag)
     face, edge = shapely.STRtree(shapely.linestrings(as_real(np.c_[a, b]))).query(rays)
     a, b = a[edge] - points[face], b[edge] - points[face]
@@ -109,16 +121,25 @@ def filled(strokes: Sequence[Stroke], *, even_odd: bool) -> shapely.Geometry:
     return shapely.union_all(faces[(windings % 2 if even_odd else windings) != 0])
 
 
-def enclosed(strokes: Sequence[Stroke]) -> tuple[np.ndarray, np.ndarray]:
-    """The insides of the loops that open strokes make together, and the lines that are left."""
-    faces, rest = _faces([s.z for s in strokes if len(s.z) > 1])
+def enclosed(lines: Sequence[shapely.LineString]) -> tuple[np.ndarray, np.ndarray]:
+    """The insides of the loops that open lines make together, and the lines that are left."""
+    faces, rest = _faces(lines)
     return shapely.polygons(shapely.get_exterior_ring(faces)), rest
 
 
-def _faces(lines: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    noded = shapely.union_all([shapely.LineString(as_real(z)) for z in lines])
+def _faces(lines: Sequence[shapely.LineString]) -> tuple[np.ndarray, np.ndarray]:
+    noded = shapely.union_all(lines)
     faces, cuts, dangles, _ = shapely.polygonize_full(shapely.get_parts(noded))
     return shapely.get_parts(faces), shapely.get_parts([cuts, dangles])
+
+
+def _inner_points(faces: np.ndarray) -> np.ndarray:
+    """A point x + iy well within each. Shapely's own may fall in a spike that has no width."""
+    points = shapely.point_on_surface(faces)
+    margins = shapely.distance(points, shapely.boundary(faces))
+    for k in np.flatnonzero(margins < 1e-6 * shapely.area(faces) / shapely.length(faces)):
+        points[k] = shapely.get_point(shapely.maximum_inscribed_circle(faces[k]), 0)
+    return as_complex(shapely.get_coordinates(points))
 
 
 def _require_few_crossings(z: np.ndarray, stops: np.ndarray) -> None:

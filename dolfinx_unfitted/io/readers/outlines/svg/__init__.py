@@ -1,0 +1,1 @@
+"""SVG drawings, read as a viewer shows them."""
