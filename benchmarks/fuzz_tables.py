@@ -11,6 +11,7 @@ import tempfile
 import warnings
 from importlib.resources import files
 from pathlib import Path
+from types import FunctionType
 
 import atheris
 import numpy as np
@@ -31,6 +32,8 @@ TABLES = [
     '"Points:0","Points:1","Points:2"\n1,2,0\n',
     "NACA 0012\n3. 3.\n0 0\n.5 .1\n1 0\n0 0\n.5 -.1\n1 0\n",
     "'L'\n2\n0 50\n1 40\n",
+    ",0,1\n0,1.0,2.5\n1,3.0,4.0\n",
+    "0,1\n10.0,2.5\n30.0,4.0\n",
     "% t in us   speed mm/s\n0 1\n1 2\n",
 ]
 WORDS = (
@@ -45,7 +48,8 @@ KEYS = (
 def unit(path):
     """The factor of a unit, which is refused by a plain ValueError."""
     try:
-        return si_factor(path.read_bytes().decode(errors="replace"), "length", "pressure", "speed")
+        text = path.read_bytes().decode(errors="replace")
+        return si_factor(text, "length", "pressure", "speed", "density")
     except ValueError as error:
         if type(error) is ValueError and ("is not a" in str(error) or "could be" in str(error)):
             return 1.0
@@ -60,7 +64,7 @@ READERS = {
         lambda path: np.concatenate(read_interfaces(path)),
         ["Title\n2\n2 # flat\n0 0\n9.d2,0\n2\n0,5;1\n900 2\n12\n"],
     ),
-    "units": (unit, ["mm", "N/m^2", "kilometres per second", "kg m-1 s-2"]),
+    "units": (unit, ["mm", "N/m^2", "kilometres per second", "kg m-1 s-2", "Mg/m3"]),
     "case": (
         lambda path: read_case(path)[0].time.end,
         [(files("dolfinx_unfitted.case") / "example.toml").read_text()],
@@ -68,22 +72,24 @@ READERS = {
 }
 
 
-def main(name, *options):
-    read, seeds = READERS[name]
+def fuzz(read, seeds, words, options, suffix=""):
+    """Mutate some files, and stop at any fault but a `FileFormatError` of one line."""
     for module in list(sys.modules):
         if module.startswith(("dolfinx_unfitted.io.readers.", "dolfinx_unfitted.case.")):
-            for function in vars(importlib.import_module(module)).values():
-                if hasattr(function, "__code__") and function.__module__ == module:
+            own = list(vars(importlib.import_module(module)).values())
+            own += [f for kind in own if isinstance(kind, type) for f in vars(kind).values()]
+            for function in own:
+                if isinstance(function, FunctionType) and function.__module__ == module:
                     atheris.instrument_func(function)
     warnings.simplefilter("error")
-    warnings.filterwarnings("ignore", ".* is skipped as a comment")
+    warnings.filterwarnings("ignore", category=UserWarning, module="__main__|fuzz_")
 
     with tempfile.TemporaryDirectory() as scratch:
-        corpus, path, words = (Path(scratch, part) for part in ("corpus", "input", "words"))
+        corpus, path, listed = (Path(scratch, part) for part in ("corpus", f"a{suffix}", "words"))
         corpus.mkdir()
         for k, seed in enumerate(seeds):
-            (corpus / str(k)).write_text(seed)
-        words.write_text("".join(f'"{w}"\n' for w in (KEYS if name == "case" else WORDS).split()))
+            (corpus / str(k)).write_bytes(seed if isinstance(seed, bytes) else seed.encode())
+        listed.write_text("".join(f'"{word}"\n' for word in words.split()))
 
         def run(data):
             path.write_bytes(data)
@@ -94,9 +100,10 @@ def main(name, *options):
             else:
                 assert np.isfinite(values).all()
 
-        atheris.Setup([sys.argv[0], str(corpus), f"-dict={words}", *options], run)
+        atheris.Setup([sys.argv[0], str(corpus), f"-dict={listed}", *options], run)
         atheris.Fuzz()
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    name, *options = sys.argv[1:]
+    fuzz(*READERS[name], KEYS if name == "case" else WORDS, options)
