@@ -20,6 +20,7 @@ from mpi4py import MPI
 import numpy as np
 import shapely
 from PIL import Image
+from pyproj import Transformer
 
 import dolfinx_unfitted as du
 
@@ -51,7 +52,12 @@ def skull(folder):
 
 
 def buildings(folder):
-    regions = du.io.read_shapes(folder / "buildings.geojson")
+    """The file is in Web Mercator without saying so, which stretches Prague 1.56 times."""
+    to_utm = Transformer.from_crs(3857, 32633, always_xy=True).transform
+    regions = {
+        name: shapely.transform(shape, to_utm, interleaved=False)
+        for name, shape in du.io.read_shapes(folder / "buildings.geojson").items()
+    }
     low, high = shapely.total_bounds(list(regions.values())).reshape(2, 2) + np.c_[[-20, 20]]
     materials = {"background": AIR} | dict.fromkeys(regions, HARD)
     heard = np.linspace((low[0] + 10, high[1] - 10), high - 10, 5)
