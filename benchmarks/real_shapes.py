@@ -120,7 +120,7 @@ def create(scene, accuracy):
         sources=[du.PointSource(scene.source, du.Ricker(scene.frequency))],
         accuracy=accuracy,
         duration=scene.end,
-        boundary=dict.fromkeys(scene.sides, du.PML()),
+        boundary=dict.fromkeys(SIDES, "soft") | dict.fromkeys(scene.sides, "pml"),
     )
 
 

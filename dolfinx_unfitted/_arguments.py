@@ -10,12 +10,14 @@ import numpy as np
 import numpy.typing as npt
 
 __all__ = [
+    "Sealed",
     "Strict",
     "as_floats",
     "as_points",
     "checked_box",
     "checked_number",
     "checked_point",
+    "is_in_plane",
     "is_integer",
     "is_positive",
 ]
@@ -37,13 +39,29 @@ class Strict:
             caller = caller.f_back
         kind, by_us = type(self), caller.f_globals.get("__name__", "").startswith(_PACKAGE)
         known = name in vars(self) or hasattr(kind, name) or name.startswith("_")
-        if not (known or by_us) and kind.__module__.startswith(_PACKAGE):
+        is_foreign = not by_us and kind.__module__.startswith(_PACKAGE)
+        if is_foreign and not name.startswith("_") and self._refuses(name):
+            raise AttributeError(f"{name} cannot be assigned: make a new {kind.__name__}.")
+        if is_foreign and not known:
             message = f"{kind.__name__} has no attribute {name!r}"
             public = [other for other in dir(self) if not other.startswith("_")]
             if near := difflib.get_close_matches(name, public, 1, cutoff=0.7):
                 raise AttributeError(f"{message}: did you mean {near[0]!r}?")
             warnings.warn(f"{message}, so setting it changes no result.", stacklevel=2)
         super().__setattr__(name, value)
+
+    def _refuses(self, name: str) -> bool:
+        """Whether a user may not assign an attribute."""
+        return False
+
+
+class Sealed(Strict):
+    """One whose attributes a user may only read, since the rest of it was made from them."""
+
+    _assignable: tuple[str, ...] = ()
+
+    def _refuses(self, name: str) -> bool:
+        return name in vars(self) and name not in self._assignable
 
 
 def is_integer(value: object, least: float = -math.inf, most: float = math.inf) -> bool:
@@ -79,13 +97,18 @@ def as_floats(values: npt.ArrayLike, name: str) -> np.ndarray:
     raise ValueError(f"{name} are {values!r:.80}: give a list or an array of real numbers.")
 
 
+def is_in_plane(points: np.ndarray) -> bool:
+    """Whether points of shape (..., 2) or (..., 3) have no z beyond round-off."""
+    return not abs(points[..., 2:]).max(initial=0) > 1e-9 * abs(points[..., :2]).max()
+
+
 def as_points(points: npt.ArrayLike) -> np.ndarray:
     """A list of points of shape (n, 2) or (n, 3) as a new array of shape (n, 2)."""
     array = as_floats(points, "The points")
     if array.size == 0:
         return np.zeros((0, 2))
     if array.ndim == 2 and array.shape[1] in (2, 3):
-        if abs(array[:, 2:]).max(initial=0) > 1e-9 * abs(array[:, :2]).max():
+        if not is_in_plane(array):
             raise ValueError(
                 f"The points have shape {array.shape}, and a third column that is not zero: the "
                 "plane has no z. If their rows are x and y, write np.transpose(points)."
@@ -107,6 +130,8 @@ def checked_point(name: str, point: npt.ArrayLike) -> np.ndarray:
         array = np.empty(0)
     if array.shape not in ((2,), (3,)) or not np.isfinite(array).all():
         raise ValueError(f"{name} is {point!r}: give two finite numbers, (x, y).")
+    if not is_in_plane(array):
+        raise ValueError(f"{name} is {point!r}, but the plane has no z: give (x, y).")
     return array[:2]
 
 

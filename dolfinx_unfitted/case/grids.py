@@ -29,7 +29,6 @@ from dolfinx_unfitted.case.section import (
 )
 from dolfinx_unfitted.io.readers.grids import StoredGrid, read_grid
 from dolfinx_unfitted.io.readers.units import Dimension, si_factor
-from dolfinx_unfitted.model.materials import Material, Obstacle
 from dolfinx_unfitted.model.raster import Raster
 
 __all__ = [
@@ -37,8 +36,6 @@ __all__ = [
     "Gridded",
     "GriddedOrZero",
     "Speed",
-    "check_placing",
-    "properties_of",
     "property_of",
 ]
 
@@ -166,24 +163,3 @@ Density = Annotated[Positive, _or_grid(_DensityGrid), _AS_GIVEN]
 def property_of(value: float | GridTable) -> float | Raster:
     """A number as it is, and a grid as a raster."""
     return value._raster if isinstance(value, GridTable) else value
-
-
-def properties_of(material: Material | Obstacle) -> dict[str, Any]:
-    """Those of a material and of its loss, by their keys."""
-    loss = getattr(material, "attenuation", None)
-    return vars(material) | (vars(loss) if loss else {})
-
-
-def check_placing(material: Material | Obstacle, box: np.ndarray, fills_it: bool) -> None:
-    """Refuse a grid that misses the box, and warn of one that should fill it and is far from it."""
-    for key, raster in properties_of(material).items():
-        if not isinstance(raster, Raster):
-            continue
-        low, high = np.clip(raster.corners, *box)
-        share = np.prod((high - low) / (box[1] - box[0]))
-        spans = " x ".join(f"[{a:.6g}, {b:.6g}]" for a, b in raster.corners.T)
-        where, remedy = f"grid of {key} spans {spans}", "check that its place is in m, with y up"
-        if not share:
-            raise ValueError(f"the {where}, outside the domain: {remedy}")
-        if fills_it and share < 0.1:
-            warn(MPI.COMM_SELF, f"The background's {where}, {share:.2g} of the domain: {remedy}.")

@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dolfinx_unfitted.case.grids import properties_of
 from dolfinx_unfitted.case.study import Study
 from dolfinx_unfitted.io.plots import draw_interfaces
 from dolfinx_unfitted.model.raster import Raster
+from dolfinx_unfitted.model.slips import properties_of
 
 __all__ = ["draw_model"]
 

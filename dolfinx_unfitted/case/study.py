@@ -13,11 +13,11 @@ from mpi4py import MPI
 
 import numpy as np
 
+from dolfinx_unfitted._advice import warn
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.decisions import Decisions
 from dolfinx_unfitted.acoustics.fitting import Fitter, fits_for
 from dolfinx_unfitted.case.frame import Frame
-from dolfinx_unfitted.case.grids import check_placing
 from dolfinx_unfitted.case.reader import read_case
 from dolfinx_unfitted.case.regions import Filling
 from dolfinx_unfitted.fem.measures import SIDES
@@ -33,6 +33,7 @@ from dolfinx_unfitted.model.phased_arrays import representatives
 from dolfinx_unfitted.model.pml import PML
 from dolfinx_unfitted.model.resolution import Resolution
 from dolfinx_unfitted.model.rules import design_for, top_speed
+from dolfinx_unfitted.model.slips import misplaced_rasters
 from dolfinx_unfitted.model.walls import conditions
 from dolfinx_unfitted.model.wavelets import highest_frequency
 from dolfinx_unfitted.solver.observers import Callback
@@ -96,7 +97,7 @@ class Study:
             self.materials = {name: filling.material() for name, filling in fillings.items()}
             for name, material in self.materials.items():
                 with self._blaming(name if name == "background" else f"regions[{name!r}]"):
-                    check_placing(material, box, fills_it=name == "background")
+                    warn(MPI.COMM_SELF, misplaced_rasters({name: material}, box))
             self.stations = self._stations()
             self._choose_grid(box, accuracy or self.case.mesh.accuracy)
             if not (inside := self.frame.holds(self._points)).all():

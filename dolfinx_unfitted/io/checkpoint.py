@@ -110,6 +110,10 @@ def resume(problem: AcousticProblem, path: Path, callbacks: Sequence[Callback]) 
     run = run_of(simulation)
     if part := difference(fingerprint(run, header["num_steps"]), header["fingerprint"]):
         raise refuse(part)
+    # Earlier releases did not store these. A missing callback shows in the arrays.
+    for stored, own in zip(header.get("gathered", []), run.identities, strict=False):
+        if stored != own:
+            raise refuse(f"callbacks ({stored:.80}, not {own:.80})")
 
     if not header.get("has_wavelets", True):
         run.wavelets = [None]
@@ -146,6 +150,7 @@ def write_checkpoint(run: Run, path: Path, notes: Any) -> None:
         "unknowns": d.equations.pressure.dofmap.num_global,
         "fingerprint": fingerprint(run, run.stepper.num_steps),
         "arrays": {name: len(entry.array) for name, entry in arrays.items()},
+        "gathered": run.identities,
         "notes": notes,
     }
     text = json.dumps(header, default=np.generic.item).encode()

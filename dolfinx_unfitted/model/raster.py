@@ -3,7 +3,7 @@
 import numpy as np
 import numpy.typing as npt
 
-from dolfinx_unfitted._arguments import checked_box
+from dolfinx_unfitted._arguments import Sealed, checked_box
 from dolfinx_unfitted.linalg.jit import kernel
 
 __all__ = ["MOST_PIXELS", "Raster", "pixel_derivatives"]
@@ -13,7 +13,7 @@ MOST_PIXELS = 10**8
 _FLOOR = 0.8
 
 
-class Raster:
+class Raster(Sealed):
     """Values on a regular grid, for wherever a function of position goes.
 
     Each value holds at the centre of its pixel. Catmull-Rom cubics join them, which have a
@@ -45,7 +45,8 @@ class Raster:
         self.corners = checked_box(corners)
         self.spacing = (self.corners[1] - self.corners[0]) / array.shape[::-1]
         self.pixels: np.ndarray = np.ascontiguousarray(np.ma.filled(array.astype(float), np.nan))
-        self.pixels.flags.writeable = False
+        for own in self.pixels, self.corners, self.spacing:
+            own.flags.writeable = False
         self.require(np.isfinite(self.pixels), "The Raster", "finite")
         least = self.pixels.min()
         self._floor = _FLOOR * least if least >= 0 else -np.inf

@@ -2,7 +2,8 @@
 
 import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from functools import partial
+from typing import Any, ClassVar, cast
 
 import numpy as np
 import numpy.typing as npt
@@ -12,8 +13,16 @@ from dolfinx_unfitted.geometry.curves import polyline
 from dolfinx_unfitted.geometry.errors import Flaw
 from dolfinx_unfitted.geometry.numerics import as_complex, as_real
 from dolfinx_unfitted.geometry.segments import Segments
-from dolfinx_unfitted.geometry.shapes.arguments import distinct, point_list
+from dolfinx_unfitted.geometry.shapes.arguments import distinct
 from dolfinx_unfitted.geometry.shapes.outlines import Arc
+from dolfinx_unfitted.model.source_checks import (
+    Checked,
+    checked_direction,
+    checked_origin,
+    checked_path,
+    checked_profile,
+    checked_wavelet,
+)
 from dolfinx_unfitted.model.wavelets import Wavelet
 
 __all__ = [
@@ -62,7 +71,7 @@ class Source(Strict):
         return f"Source({self.shape!r}{wavelet})"
 
 
-class PointSource(Strict):
+class PointSource(Checked):
     """The source wavelet(t) delta(x - position): a line that injects volume, in m^2/s.
 
     On an axis it is a point in space, and off it a ring. Either injects wavelet(t) in m^3/s.
@@ -76,15 +85,19 @@ class PointSource(Strict):
         wavelet: As given.
     """
 
+    _checks: ClassVar = {
+        "position": partial(checked_point, "The position of a point source"),
+        "wavelet": checked_wavelet,
+    }
+
     def __init__(self, position: npt.ArrayLike, wavelet: Wavelet) -> None:
-        self.position = checked_point("The position of a point source", position)
-        self.wavelet = checked_wavelet(wavelet)
+        self.position, self.wavelet = cast(np.ndarray, position), wavelet
 
     def __repr__(self) -> str:
         return f"PointSource({tuple(self.position.tolist())}, {self.wavelet!r})"
 
 
-class PlaneWave(Strict):
+class PlaneWave(Checked):
     """The incident pressure wavelet(t - direction.(x - origin) / c), in Pa.
 
     It comes in through the sides that are PMLs or absorbing, along which the medium must be
@@ -103,24 +116,24 @@ class PlaneWave(Strict):
         origin: In m, shape (2,), or None.
     """
 
+    _checks: ClassVar = {
+        "direction": checked_direction,
+        "wavelet": checked_wavelet,
+        "origin": checked_origin,
+    }
+
     def __init__(
         self, direction: npt.ArrayLike, wavelet: Wavelet, origin: npt.ArrayLike | None = None
     ) -> None:
-        vector = checked_point("The direction of a plane wave", direction)
-        if not vector.any():
-            raise ValueError("The direction of a plane wave is zero: give one such as (1, 0).")
-        # What cos(pi / 2) leaves must not count as running into a wall.
-        vector[abs(vector) < 1e-12 * abs(vector).max()] = 0
-        self.direction = vector / np.hypot(*vector)
-        self.wavelet = checked_wavelet(wavelet)
-        self.origin = None if origin is None else checked_point("A plane wave's origin", origin)
+        self.direction, self.wavelet = cast(np.ndarray, direction), wavelet
+        self.origin = cast(np.ndarray | None, origin)
 
     def __repr__(self) -> str:
         origin = "" if self.origin is None else f", origin={tuple(self.origin.tolist())}"
         return f"PlaneWave({tuple(self.direction.tolist())}, {self.wavelet!r}{origin})"
 
 
-class Transducer(Strict):
+class Transducer(Checked):
     """A line or an arc that moves with the normal velocity weight(x) wavelet(t - delay(x)), in m/s.
 
     On a wall or a hard obstacle it is a piston, which pushes into the fluid. Within the fluid it is
@@ -140,6 +153,13 @@ class Transducer(Strict):
         weight: Likewise.
     """
 
+    _checks: ClassVar = {
+        "path": checked_path,
+        "wavelet": checked_wavelet,
+        "delay": partial(checked_profile, "delay"),
+        "weight": partial(checked_profile, "weight"),
+    }
+
     def __init__(
         self,
         path: npt.ArrayLike | Arc,
@@ -148,14 +168,8 @@ class Transducer(Strict):
         delay: Callable[[np.ndarray], Any] | None = None,
         weight: Callable[[np.ndarray], Any] | None = None,
     ) -> None:
-        for name, f in {"delay": delay, "weight": weight}.items():
-            if not (f is None or callable(f)):
-                raise ValueError(
-                    f"A transducer's {name} is {f!r:.80}: give a function of position. One that is "
-                    "the same everywhere belongs to the wavelet."
-                )
-        self.wavelet, self.delay, self.weight = checked_wavelet(wavelet), delay, weight
-        self.path = path if isinstance(path, Arc) else as_real(point_list(path, 2, "A Transducer"))
+        self.delay, self.weight, self.wavelet = delay, weight, wavelet
+        self.path = cast(np.ndarray | Arc, path)
         curve_of(self)
 
     def __repr__(self) -> str:
@@ -208,16 +222,6 @@ def checked_sources(sources: Sequence[AnySource]) -> Sequence[AnySource]:
             "Source, such as [PointSource(position, wavelet)]."
         )
     return sources
-
-
-def checked_wavelet(wavelet: Wavelet) -> Wavelet:
-    """A wavelet, or an error."""
-    if isinstance(wavelet, type):
-        name = wavelet.__name__
-        raise ValueError(f"The wavelet is the class {name} itself: make one, as in {name}(...).")
-    if not callable(wavelet):
-        raise ValueError(f"The wavelet is {wavelet!r}: give a function of time, such as a Ricker.")
-    return wavelet
 
 
 def _takes_two(f: Any) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 import numpy.typing as npt
 from scipy import special
 
-from dolfinx_unfitted._arguments import Strict, checked_number
+from dolfinx_unfitted._arguments import Sealed, Strict, checked_number
 
 __all__ = [
     "GaussianWavelet",
@@ -133,7 +133,7 @@ class ToneBurst(_Pulse):
         return burst * ((n > 0) & (n < self.cycles))
 
 
-class SampledWavelet(Strict):
+class SampledWavelet(Sealed):
     """A smooth wavelet through samples, and zero before the first and after the last.
 
     It is the spline of degree 5, so ten samples a period give four to five digits. Where gaps are
@@ -164,6 +164,7 @@ class SampledWavelet(Strict):
             i = rising.argmin()
             raise ValueError(f"the wavelet's time {t[i + 1]} follows {t[i]}: times must increase")
         self._curve = make_interp_spline(t, v, k=min(5, t.size - 1))
+        t.flags.writeable = v.flags.writeable = False
         if np.abs(self._curve((t[1:] + t[:-1]) / 2)).max() > 1.5 * float(np.abs(v).max()):
             self._curve = PchipInterpolator(t, v)
 

@@ -8,16 +8,19 @@ from mpi4py import MPI
 import numpy as np
 import numpy.typing as npt
 
+from dolfinx_unfitted._advice import warn
 from dolfinx_unfitted._arguments import checked_box
 from dolfinx_unfitted._communicators import duplicate
 from dolfinx_unfitted._parallel import collective
+from dolfinx_unfitted.model import slips
 from dolfinx_unfitted.model.materials import Material, Obstacle
 from dolfinx_unfitted.model.pml import PML
-from dolfinx_unfitted.model.sources import AnySource, checked_sources
+from dolfinx_unfitted.model.sources import AnySource, PlaneWave, checked_sources
 from dolfinx_unfitted.model.walls import BoundarySpec, conditions
 from dolfinx_unfitted.solver.problem import AcousticProblem
 from dolfinx_unfitted.solver.receivers import Receivers, all_points
 from dolfinx_unfitted.solver.request import Request
+from dolfinx_unfitted.sources.plane_wave import admitted
 
 __all__ = ["create_problem"]
 
@@ -61,7 +64,8 @@ def create_problem(
         frequency: The highest frequency that matters, in Hz. By default, the sources' wavelets say.
         degree: The polynomial degree, instead of the cheapest.
         boundary: As for `AcousticProblem`, but by default a PML on every side. A `PML()` is
-            designed for the run, and a patch that a function marks keeps its true ends.
+            designed for the run, and a patch that a function marks keeps its true ends. "pml"
+            stands for `PML()`. A side that a dict leaves out is soft, with a warning.
         axis: As for `AcousticProblem`.
         initial_pressure: Likewise.
         initial_velocity: Likewise.
@@ -87,7 +91,9 @@ def create_problem(
             )
         if not isinstance(regions := regions or {}, Mapping):
             raise ValueError(f"regions is {regions!r:.80}: map a name to each shape.")
-        entries, box = conditions(boundary, axis), checked_box(corners)
+        entries, box = conditions(slips.with_pmls(boundary), axis), checked_box(corners)
+        warn(comm, slips.sides_left_out(entries, box))
+        warn(comm, slips.misplaced_rasters(materials, box) or slips.transposed_rasters(materials))
         if not isinstance(smooth, bool | np.bool_):
             raise ValueError(f"smooth is {smooth!r}: give True or False.")
         listed = [receivers] if isinstance(receivers, Receivers) else receivers
@@ -119,4 +125,9 @@ def create_problem(
             raise ValueError(
                 f"{name!r} is in only one of regions and materials: add it to {remedy}."
             )
-    return request.problem(design)
+        warn(comm, slips.speed_in_kilometres(materials, box, design.frequency))
+    problem = request.problem(design)
+    for source in sources:
+        if isinstance(source, PlaneWave):
+            admitted(source, problem._discretisation.equations, problem._discretisation.boundary)
+    return problem

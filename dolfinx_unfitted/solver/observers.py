@@ -69,6 +69,10 @@ class Observer:
     def deliver(self, reach: float) -> None:
         """Hand the callback what has been gathered up to a time. Collective."""
 
+    def identity(self) -> str | None:
+        """What it gathers, in words, where the labels of its `state` do not tell."""
+        return None
+
     def state(self) -> dict[str, Labelled]:
         """What it has gathered, for a checkpoint. To restore it, the arrays are written to."""
         return {}

@@ -29,6 +29,7 @@ from dolfinx_unfitted.matrixfree.shell import Shell
 from dolfinx_unfitted.matrixfree.state import EliminatedFlux
 from dolfinx_unfitted.mesh import UnfittedMesh
 from dolfinx_unfitted.mesh.stored import cell_arrays
+from dolfinx_unfitted.model import slips
 from dolfinx_unfitted.model.design import Design
 from dolfinx_unfitted.model.materials import Material, Obstacle
 from dolfinx_unfitted.model.sources import AnySource, checked_sources
@@ -132,6 +133,9 @@ class AcousticProblem(Strict):
             degree = checked_degree(degree)
             in_order(mesh, materials)
             entries = conditions(boundary, axis)
+            box = mesh.induced.grid.to_physical(np.array([(0, 0), mesh.induced.grid.shape]))
+            warn(mesh.comm, slips.misplaced_rasters(materials, box))
+            warn(mesh.comm, slips.transposed_rasters(materials))
         if mass not in ("lumped", "consistent"):
             raise ValueError(f"mass is {mass!r}: choose 'lumped' or 'consistent'.")
         if operator not in ("matrix-free", "assembled"):
@@ -391,6 +395,8 @@ class AcousticProblem(Strict):
         points = all_points(e.comm, [c for c in callbacks if isinstance(c, Receivers)])
         with collective(e.comm):
             warn(e.comm, under_resolution(e.mesh.induced, e.medium, e.degree, wavelets, t_end))
+            if self.initial_pressure is None and self.initial_velocity is None:
+                warn(e.comm, slips.ends_before_the_sound(self.sources, t_end))
             warn(e.comm, past_duration(design, wavelets, t_end))
             warn(e.comm, receiver_too_close(e.mesh, design, points, self.sources))
             if d.attenuation:

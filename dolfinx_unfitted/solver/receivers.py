@@ -9,7 +9,7 @@ import numpy.typing as npt
 from scipy import sparse
 
 from dolfinx_unfitted._advice import warn
-from dolfinx_unfitted._arguments import Strict, as_floats, as_points
+from dolfinx_unfitted._arguments import Sealed, as_floats, as_points
 from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.acoustics.representation import Representation
 from dolfinx_unfitted.fem.probe import Probe
@@ -23,7 +23,7 @@ from dolfinx_unfitted.timestepping.system import SAME_TIME, Functional, Recordin
 __all__ = ["Receivers", "all_points", "check_traces", "relative_errors"]
 
 
-class Receivers(Strict):
+class Receivers(Sealed):
     """A callback that records traces. Each rank gets those at the points that it passed.
 
     Args:
@@ -39,6 +39,8 @@ class Receivers(Strict):
             `Simulation.update_receivers` fills in the times that it has reached.
         velocity: In m/s, shape (n, m, 2).
     """
+
+    _assignable = "region", "pressure", "velocity"
 
     def __init__(
         self, points: npt.ArrayLike, times: npt.ArrayLike, *, region: str | None = None
@@ -118,6 +120,10 @@ class _Traces(Observer):
         x, y = (probe.points + 0.0).view(np.int64).T
         names = (noise(noise(x).view(np.int64) ^ y) * 2.0**60).astype(np.int64) * 4
         self.labels = np.concatenate([names, (names[:, None] + (1, 2)).ravel()])
+
+    def identity(self) -> str:
+        """The side of an interface that they take. Their labels tell the points."""
+        return f"Receivers in the region {self._receivers.region!r}"
 
     def state(self) -> dict[str, Labelled]:
         """The traces so far."""

@@ -51,6 +51,7 @@ class Run:
         wavelets: Those of the sources, or only None once these have changed.
         extremes: How far this rank's state at t = 0 reaches above and below zero.
         output_times: The times of the snapshots before the end, then those of each recording.
+        identities: What the observers gather, for a checkpoint.
         pending: The times of the snapshots to come, the next one last. The end is among them.
         previous: When the last step began.
         final: The solution at the end, once that is reached.
@@ -80,6 +81,8 @@ class Run:
         self.loads = representation.place(loads)
 
         self._observers = [observer_for(callback, representation) for callback in callbacks]
+        by_kind = sorted(self._observers, key=lambda observer: type(observer).__name__)
+        self.identities = list(filter(None, (observer.identity() for observer in by_kind)))
         self._followers = [observer for observer in self._observers if observer.follows]
         self._calls: dict[float, list[Observer]] = {t_end: []}
         for observer in self._observers:

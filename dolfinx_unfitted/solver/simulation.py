@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from dolfinx_unfitted._arguments import Strict
+from dolfinx_unfitted._arguments import Sealed
 from dolfinx_unfitted.model.sources import AnySource
 from dolfinx_unfitted.solver.run import Run
 from dolfinx_unfitted.solver.solution import Solution
@@ -11,7 +11,7 @@ from dolfinx_unfitted.timestepping.system import SAME_TIME, Load
 __all__ = ["Simulation", "run_of"]
 
 
-class Simulation(Strict):
+class Simulation(Sealed):
     """A run in progress, made by `AcousticProblem.start`.
 
     Attributes:

@@ -4,7 +4,7 @@ import dolfinx
 import numpy as np
 import numpy.typing as npt
 
-from dolfinx_unfitted._arguments import Strict
+from dolfinx_unfitted._arguments import Sealed
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.acoustics.representation import energy
 from dolfinx_unfitted.fem import Function
@@ -14,7 +14,7 @@ from dolfinx_unfitted.solver.past import Past
 __all__ = ["Solution", "discretisation_of", "past_of"]
 
 
-class Solution(Strict):
+class Solution(Sealed):
     """The pressure and the particle velocity at one time. Later steps do not change it.
 
     It is made by `AcousticProblem.solve` and `Simulation.solution`, and passed to callbacks.

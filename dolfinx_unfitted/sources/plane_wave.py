@@ -31,7 +31,7 @@ from dolfinx_unfitted.sources.delay_line import Antiderivative, delay_line, shor
 from dolfinx_unfitted.sources.inlet import NORMALS, Inlet
 from dolfinx_unfitted.timestepping.system import Load
 
-__all__ = ["plane_wave_load"]
+__all__ = ["admitted", "plane_wave_load"]
 
 
 class _Wave(NamedTuple):
@@ -42,23 +42,31 @@ class _Wave(NamedTuple):
     origin: np.ndarray
 
 
-def plane_wave_load(
-    source: PlaneWave, e: Equations, flux: FluxEquation, boundary: Boundary
-) -> Load:
-    """This rank's share of the load. Collective."""
+def admitted(source: PlaneWave, e: Equations, boundary: Boundary) -> tuple[Inlet, list[_Wave]]:
+    """Where a plane wave enters, and its images; or an error if it cannot. Collective."""
     if (radial := e.symmetry.radial) is not None and source.direction[radial]:
         raise ValueError(
             "A plane wave is the same all round an axis only if it runs along it: give the "
             f"direction {(radial, 1 - radial)} or its opposite."
         )
     inlet = Inlet(e, boundary, source.direction)
-    box, x = boundary.layer.interior(), inlet.positions()
+    box = boundary.layer.interior()
     entry = np.where(source.direction < 0, box[1], box[0])
     origin = entry if source.origin is None else source.origin
     with collective(e.comm):
         waves = _with_images(_Wave(1.0, source.direction, origin), inlet, box)
         lead, crossing = np.array([origin - entry, box[1] - box[0]]) / inlet.speed
         _check_start(source.wavelet, lead @ source.direction, np.hypot(*crossing), entry)
+    return inlet, waves
+
+
+def plane_wave_load(
+    source: PlaneWave, e: Equations, flux: FluxEquation, boundary: Boundary
+) -> Load:
+    """This rank's share of the load. Collective."""
+    inlet, waves = admitted(source, e, boundary)
+    x = inlet.positions()
+    with collective(e.comm):
         terms = list(_commutators(e, flux, boundary, inlet, waves))
 
     # One column for each image of each unknown.

@@ -96,7 +96,7 @@ def test_a_window_on_a_larger_model_goes_straight_on_through_the_pml():
         ({"initial_pressure": np.cos}, "give frequency"),
         ({"materials": {"background": AIR}}, "'rod' is in only one"),
         ({"accuracy": 3}, "accuracy is 3"),
-        ({"boundary": "pml"}, r"write PML\(\)"),
+        ({"boundary": du.PML}, r"write PML\(\)"),
         ({"comm": BOX}, "communicator"),
     ],
 )

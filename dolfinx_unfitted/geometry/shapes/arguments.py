@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dolfinx_unfitted._arguments import Strict
+from dolfinx_unfitted._arguments import Strict, is_in_plane
 from dolfinx_unfitted.geometry.errors import Flaw, GeometryError
 from dolfinx_unfitted.geometry.numerics import EPSILON, as_complex
 
@@ -53,7 +53,12 @@ def numbers(value: Any, shape: tuple[int, ...], what: str, *, positive: bool = F
 def point_of(value: Any, what: str) -> complex:
     """A user's point, (x, y) or (x, y, z)."""
     size = 3 if _floats(value).size == 3 else 2
-    return complex(as_complex(numbers(value, (size,), f"{what} must be a finite point (x, y)")))
+    point = numbers(value, (size,), f"{what} must be a finite point (x, y)")
+    if not is_in_plane(point):
+        raise GeometryError(
+            f"{what} is {reprlib.repr(value)}, but the plane has no z: give (x, y)."
+        )
+    return complex(as_complex(point))
 
 
 def point_text(z: complex) -> str:
@@ -67,6 +72,8 @@ def point_list(value: Any, least: int, what: str) -> np.ndarray:
     if array.ndim != 2 or array.shape[1] not in (2, 3) or len(array) < least:
         given = f"shape {array.shape}" if array.size else reprlib.repr(value)
         raise GeometryError(f"{what} needs at least {least} points, in shape (n, 2), not {given}.")
+    if not is_in_plane(array):
+        raise GeometryError(f"{what} has a third coordinate that is not zero: the plane has no z.")
     return as_complex(array)
 
 

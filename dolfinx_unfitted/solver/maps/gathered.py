@@ -3,7 +3,7 @@
 import numpy as np
 import numpy.typing as npt
 
-from dolfinx_unfitted._arguments import Strict
+from dolfinx_unfitted._arguments import Sealed
 from dolfinx_unfitted.acoustics.discretisation import Discretisation
 from dolfinx_unfitted.acoustics.representation import Representation
 from dolfinx_unfitted.fem.probe import Probe
@@ -18,7 +18,7 @@ __all__ = ["Gatherer", "Map", "fields_of"]
 _STRETCH = 512
 
 
-class Map(Strict):
+class Map(Sealed):
     """A callback that holds some fields once its run has ended.
 
     Attributes:

@@ -47,9 +47,9 @@ class Spectrum(Map):
         self.frequencies = f = np.atleast_1d(as_floats(frequencies, "A spectrum's frequencies"))
         if f.ndim != 1 or not len(f) or not ((f > 0) & (f < np.inf)).all():
             raise ValueError(f"frequencies is {frequencies!r:.80}: give positive numbers, in Hz.")
-        self._wavelets: Sequence[Wavelet | None] = ()
+        f.flags.writeable = False
+        self._divisors: tuple[np.ndarray, float] | None = None
         self._reference: Wavelet | None = None
-        self._t_end = 0.0
 
     def pressure(self, points: npt.ArrayLike, *, region: str | None = None) -> np.ndarray:
         """The integral of p exp(-i omega t) in Pa s, shape (n, m). Collective.
@@ -80,20 +80,17 @@ class Spectrum(Map):
 
 
 def refer_to(spectrum: Spectrum, wavelet: Wavelet) -> None:
-    """Let the response be that to a wavelet, of which the sources' are multiples. Not public."""
+    """Before a run, refer it to a wavelet of which the sources' are multiples. Not public."""
     spectrum._reference = wavelet
 
 
 def divisors(spectrum: Spectrum) -> np.ndarray | None:
     """The transform of the sources' common wavelet, if they have one. Collective. Not public."""
-    e, wavelets = fields_of(spectrum)[0].equations, spectrum._wavelets
-    common = wavelets[0] if wavelets and all(w == wavelets[0] for w in wavelets) else None
-    if (wavelet := spectrum._reference or common) is None:
+    e = fields_of(spectrum)[0].equations
+    if spectrum._divisors is None:
         return None
     with collective(e.comm):
-        values, most = transform(
-            wavelet, spectrum.frequencies, spectrum._t_end, resolved_frequency(e)
-        )
+        values, most = spectrum._divisors
         if (faint := abs(values) <= _FAINT * most).any():
             message = (
                 f"The wavelet has {abs(values[faint][0]) / (most or 1):.1g} of its most at "
@@ -141,6 +138,10 @@ class _Transform(Gatherer):
         super().__init__(spectrum, representation, 2 * len(self._omega))
         self._stride = 0
 
+    def identity(self) -> str:
+        """Its frequencies."""
+        return f"a Spectrum at {', '.join(f'{f:.12g}' for f in self.callback.frequencies)} Hz"
+
     def is_like(self, other: Gatherer) -> bool:
         """Whether another has the same frequencies."""
         return isinstance(other, _Transform) and np.array_equal(other._omega, self._omega)
@@ -178,7 +179,12 @@ class _Transform(Gatherer):
     def finish(self, solution: Solution, wavelets: Sequence[Wavelet | None]) -> None:
         """Hand over the transform, and warn if more of it was to come. Collective."""
         d, spectrum = self.discretisation, self.callback
-        spectrum._wavelets, spectrum._t_end = wavelets, solution.t
+        common = wavelets[0] if wavelets and all(w == wavelets[0] for w in wavelets) else None
+        spectrum._divisors = None
+        with collective(d.equations.comm):  # now, since the user may yet change the wavelet
+            if (wavelet := spectrum._reference or common) is not None:
+                frequencies = spectrum.frequencies
+                spectrum._divisors = transform(wavelet, frequencies, solution.t, self._resolved)
         fields = [solution.pressure_function().x.array, *self.hand_over()]
         squares = np.array([x @ (d.mass @ x - d.layer_mass @ x) for x in fields])
         last, *parts = d.equations.comm.allreduce(squares)
