@@ -46,6 +46,16 @@ def test_the_mask_and_the_preview_of_a_tiff_are_no_slices(path):
     assert np.array_equal(read_picture(path).opaque, COUNTS != 7)
 
 
+@pytest.mark.parametrize("read", [read_grid, read_picture])
+def test_missing_strips_of_a_tiff_do_not_become_zeros(path, read):
+    tifffile.imwrite(path, np.int16(COUNTS), compression="zlib", rowsperstrip=2, metadata=None)
+    with tifffile.TiffFile(path, mode="r+") as file:
+        tag = file.pages.first.tags["StripByteCounts"]
+        tag.overwrite((tag.value[0], 0))
+    with pytest.raises(FileFormatError, match="pixels are missing"):
+        read(path)
+
+
 def png(samples, depth, kind, *more):
     """Written from the standard, for samples of shape (rows, columns, channels)."""
     bits = samples[..., None] >> np.arange(depth)[::-1] & 1

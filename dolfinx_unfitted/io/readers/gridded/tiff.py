@@ -78,7 +78,7 @@ def read_band(path: Path) -> Band | None:
         # Pillow would cut deep colours to 8 bits, though they may all be grey.
         is_deep = is_rgb and bands == 3 and page.bitspersample != 8
         if not (is_deep or (bands == 1 and page.photometric in (0, 1, 4))):
-            _require_codec(page)
+            _require_decodable(page)
             return None
         samples = _decoded(page)
         if (samples[..., :bands] != samples[..., :1]).any() and is_deep:
@@ -106,15 +106,21 @@ def upright(values: np.ndarray, orientation: int) -> np.ndarray:
     return values[:: -1 if turn % 4 >= 2 else 1, :: -1 if turn % 4 in (1, 2) else 1]
 
 
-def _require_codec(page: Any) -> None:
+def _require_decodable(page: Any) -> None:
     if page.compression not in tifffile.TIFF.DECOMPRESSORS:
         name = getattr(page.compression, "name", page.compression)
         raise Refusal(f"it is a TIFF with the compression {name}, which is not supported")
+    # tifffile would fill what is missing with zeros. A sparse file of GDAL's leaves out its gaps.
+    offsets, counts = (np.array(a, dtype=float) for a in (page.dataoffsets, page.databytecounts))
+    is_listed = len(offsets) == len(counts) >= math.prod(page.chunked)
+    is_whole = is_listed and ((offsets * counts).all() or "GDAL_NODATA" in page.tags)
+    if not (is_whole and (offsets < page.parent.filehandle.size).all()):
+        raise Refusal("it is damaged or cut short: some of its pixels are missing")
 
 
 def _decoded(page: Any) -> np.ndarray:
     """The samples of a page, of shape (rows, columns, bands)."""
-    _require_codec(page)
+    _require_decodable(page)
     if page.dtype is None or page.dtype.kind not in "biuf":
         raise Refusal(
             f"it is a TIFF whose samples of {page.bitspersample} bits are no real numbers"
