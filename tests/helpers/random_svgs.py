@@ -172,8 +172,9 @@ class Artist:
         for k in range(self.pick(0, 1, 2)):
             rule = self.maybe(0.3, 'clip-rule="evenodd"')
             shapes = self.shape(self.maybe(0.3, self.transform()))
-            if k:  # Chromium unites crossing paths wrongly, unless one has a clip path of its own.
-                shapes += self.shape('clip-path="url(#c0)"')
+            # Chromium unites crossing parts wrongly unless one is clipped, and resvg if one is.
+            if k:
+                shapes += self.shape('clip-path="url(#c0)"' * self.browser)
             moved = self.maybe(0.3, self.transform())
             self.definitions.append(f'<clipPath id="c{k}" {rule} {moved}>{shapes}</clipPath>')
             self.clips.append(f"c{k}")
