@@ -169,3 +169,14 @@ def pytest_collection_modifyitems(config, items):
                 first.setdefault(item.nodeid.partition("[")[0], item)
         config.hook.pytest_deselected(items=list(set(items) - set(first.values())))
         items[:] = first.values()
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Save a text under a name, and give its path."""
+
+    def save(name, text, encoding="utf-8"):
+        (tmp_path / name).write_bytes(text.encode(encoding))
+        return tmp_path / name
+
+    return save

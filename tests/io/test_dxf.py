@@ -18,15 +18,6 @@ PI = math.pi
 
 
 @pytest.fixture
-def saved(tmp_path):
-    def save(name, text, encoding="utf-8"):
-        (tmp_path / name).write_bytes(text.encode(encoding))
-        return tmp_path / name
-
-    return save
-
-
-@pytest.fixture
 def dxf(tmp_path):
     """Save what a function draws in the model space, in mm."""
 

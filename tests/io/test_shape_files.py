@@ -21,15 +21,6 @@ PLATE = "POLYGON ((0 0, 4 0, 4 3, 0 3, 0 0), (1 1, 2 1, 2 2, 1 1))"
 BED = "'L'\n3\n0.0 200\n0.4 200\n1.0 80\n"
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(name, text, encoding="utf-8"):
-        (tmp_path / name).write_bytes(text.encode(encoding))
-        return tmp_path / name
-
-    return save
-
-
 def geojson(*features, **more):
     items = [
         {"type": "Feature", "properties": own, "geometry": g.__geo_interface__}

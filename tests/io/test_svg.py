@@ -18,15 +18,6 @@ PI = math.pi
 RINGS = "M10 10h60v60h-60z M20 20h20v20h-20z"
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(name, text, encoding="utf-8"):
-        (tmp_path / name).write_bytes(text.encode(encoding))
-        return tmp_path / name
-
-    return save
-
-
 @pytest.mark.parametrize(
     ("body", "exact"),
     [

@@ -18,12 +18,13 @@ from dolfinx_unfitted.io.readers.outlines.svg.coordinates import (
     quantity,
     view_box,
 )
+from dolfinx_unfitted.io.readers.outlines.svg.definitions import Definitions, address_of
 from dolfinx_unfitted.io.readers.outlines.svg.page import INKSCAPE
 from dolfinx_unfitted.io.readers.outlines.svg.shapes import LINES, SHAPES, strokes_of
 
 __all__ = ["Mark", "Scene"]
 
-_LABEL, _LINK = f"{INKSCAPE}label", "{http://www.w3.org/1999/xlink}href"
+_LABEL = f"{INKSCAPE}label"
 _PICTURES = {"image", "foreignObject", "video", "canvas", "iframe"}
 _DRAWN = SHAPES | _PICTURES | {"svg", "g", "a", "switch", "use"}
 _ANIMATIONS = {"animate", "animateColor", "animateMotion", "animateTransform", "set"}
@@ -75,7 +76,7 @@ class Scene:
         self._root, self._page, self._sheet = root, page, styles.StyleSheet(root)
         pages = (e for e in root.iter() if e.tag in ("svg", "symbol") and e is not root)
         self._on_inner_pages = {path for inner in pages for path in inner.iter("clipPath")}
-        self._targets = {element.get("id"): element for element in reversed([*root.iter()])}
+        self._defined = Definitions(root, self._sheet)
         self._count, self._budget, self.unpainted = 0, Budget(), 0
         self._clips: dict[tuple, Clip] = {}
 
@@ -136,8 +137,8 @@ class Scene:
             return
         fill, stroked = "none", False
         if not context.clipping:
-            fill = self._paint(style, "fill")
-            stroked = self._paint(style, "stroke") != "none" and _has_width(style)
+            fill = self._defined.paint(style, "fill")
+            stroked = self._defined.paint(style, "stroke") != "none" and _has_width(style)
             if fill == "none" and not stroked:
                 self.unpainted += 1
                 return
@@ -151,7 +152,7 @@ class Scene:
     def _contents(self, element: Element, context: _Context, clone: Element | None) -> list[Mark]:
         children, window = [child for child in element if child.tag in _DRAWN], None
         if element.tag == "use":
-            target = self._target(element.get("href") or element.get(_LINK, ""), "a clone")
+            target = self._defined.target(address_of(element), "a clone")
             if context.clipping and target.tag not in SHAPES:
                 raise ValueError(f"a clip path with a clone of <{target.tag}> is not supported")
             return self._draw(target, context, element) if target.tag in _DRAWN | {"symbol"} else []
@@ -169,7 +170,7 @@ class Scene:
             return None
         key = address, context.matrix.tobytes(), context.viewport
         if key not in self._clips:
-            path = self._target(address, "a clip-path")
+            path = self._defined.target(address, "a clip-path")
             if path.tag != "clipPath" or path.get("clipPathUnits") == "objectBoundingBox":
                 raise ValueError(
                     f"the clip-path {address!r:.60} must be a <clipPath> in user units"
@@ -188,30 +189,6 @@ class Scene:
             whole = Clip(shapely.union_all([shapely.Polygon(), *(p.area for p in parts)]), samples)
             self._clips[key] = whole.within([clip] if (clip := self._clip(own)) else [])
         return self._clips[key]
-
-    def _paint(self, style: styles.Style, name: str) -> str:
-        """A colour, the address of a gradient or a pattern, or "none"."""
-        if not styles.opacity(style, f"{name}-opacity") > 0:
-            return "none"
-        address, fallback = styles.link(style, name)
-        if address is None or (address[:1] == "#" and address[1:] not in self._targets):
-            return styles.colour(fallback, name)
-        server = self._target(address, f"a {name}")
-        for _ in range(_DEEPEST):  # A gradient may take its stops from another.
-            if len(server) or not (link := server.get("href") or server.get(_LINK)):
-                break
-            server = self._target(link, "a gradient")
-        stops = [self._sheet.computed(stop) for stop in server if stop.tag == "stop"]
-        seen = any(
-            styles.opacity(stop, "stop-opacity") > 0 and styles.colour(stop, "stop-color") != "none"
-            for stop in stops
-        )
-        return style[name].lower() if seen or (len(server) and not stops) else "none"
-
-    def _target(self, address: str, user: str) -> Element:
-        if not address.startswith("#") or address[1:] not in self._targets:
-            raise ValueError(f"{user} refers to {address!r:.60}, which is not in the file")
-        return self._targets[address[1:]]
 
 
 def _inner_page(
