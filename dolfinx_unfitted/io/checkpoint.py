@@ -108,7 +108,7 @@ def resume(problem: AcousticProblem, path: Path, callbacks: Sequence[Callback]) 
             f"{path} does not suit this problem or its callbacks. {error}"
         ) from error
     run = run_of(simulation)
-    if part := difference(fingerprint(run, header["num_steps"]), header["fingerprint"]):
+    if part := difference(header["fingerprint"], fingerprint(run, header["num_steps"])):
         raise refuse(part)
     # Earlier releases did not store these. A missing callback shows in the arrays.
     for stored, own in zip(header.get("gathered", []), run.identities, strict=False):

@@ -16,6 +16,7 @@ from dolfinx_unfitted._parallel import Route
 from dolfinx_unfitted.linalg.storage import aligned_zeros
 from dolfinx_unfitted.solver.run import Run
 from dolfinx_unfitted.timestepping.lanczos import noise
+from dolfinx_unfitted.timestepping.system import Force
 
 __all__ = ["Fingerprint", "difference", "fingerprint", "first_copies"]
 
@@ -56,6 +57,11 @@ def fingerprint(run: Run, num_steps: int) -> Fingerprint:
     system.derive(state, result)
     terms, once = (weights * result)[slots], first_copies(comm, labels)
     operator = [total(terms[once & part]) for part in (labels >= 0, labels < 0)]
+    # The operator is the same if all densities are doubled, but the response to a source is not.
+    pushed = once & (labels >= 0)
+    force = Force(slots[pushed].astype(np.uint32), noise(labels[pushed], 2))
+    system.derive(aligned_zeros(*state.shape), result, force)
+    response = total((weights * result)[slots][pushed])
 
     span = run.t_end if math.isfinite(run.t_end) else run.begin + num_steps * step
     sources = []
@@ -71,6 +77,7 @@ def fingerprint(run: Run, num_steps: int) -> Fingerprint:
     extremes = np.max(comm.allgather(run.extremes), axis=0).tolist()
     return {
         "mesh, degree, materials or boundaries": operator,
+        "densities": [response],
         "sources": sources,
         "initial data": [(value, max(extremes)) for value in extremes],
         "callbacks' times": [
@@ -79,12 +86,12 @@ def fingerprint(run: Run, num_steps: int) -> Fingerprint:
     }
 
 
-def difference(a: Fingerprint, b: Fingerprint) -> str | None:
-    """The first part in which two runs differ, if any."""
-    for part, sums in a.items():
-        others = b.get(part, [])
+def difference(stored: Fingerprint, own: Fingerprint) -> str | None:
+    """The first part of a stored run in which another differs, if any."""
+    for part, sums in stored.items():
+        others = own.get(part, [])
         pairs = zip(sums, others, strict=False)
-        close = all(abs(x - y) <= _TOLERANCE * size for (x, size), (y, _) in pairs)
+        close = all(abs(x - y) <= _TOLERANCE * size for (x, _), (y, size) in pairs)
         if not (close and len(sums) == len(others)):
             return part
     return None
