@@ -35,9 +35,6 @@ from dolfinx_unfitted.mesh import UnfittedMesh
 
 __all__ = ["Equations", "field_labels", "prepared"]
 
-# A fine rule has so many points for each node along a cell.
-_FINE = 4
-
 
 class Equations:
     """The spaces and the forms of one problem. Collective.
@@ -69,9 +66,9 @@ class Equations:
             tensor_rule(*pair) if lumped else None for pair in ((along, across), (across, along))
         ]
 
-    def with_fine_rules(self) -> "Equations":
-        """The same, whose products take many points on each uncut cell."""
-        fine, line = copy.copy(self), gauss(_FINE * self.degree)
+    def with_fine_rules(self, points: int) -> "Equations":
+        """The same, whose products take so many Gauss points along each uncut cell."""
+        fine, line = copy.copy(self), gauss(points)
         fine._pressure_rule = tensor_rule(line, line)
         fine._flux_rules = [fine._pressure_rule, fine._pressure_rule]
         return fine

@@ -16,7 +16,7 @@ from dolfinx_unfitted.fem.measures import SIDES
 from dolfinx_unfitted.geometry.details import Details
 from dolfinx_unfitted.mesh import UnfittedMesh
 from dolfinx_unfitted.mesh.lean.sizing import Sizing
-from dolfinx_unfitted.mesh.options import box_grid
+from dolfinx_unfitted.mesh.merging.boxes import LEAST_DELTA
 from dolfinx_unfitted.mesh.stored import CellArrays, with_cells
 from dolfinx_unfitted.mesh.unfitted import mesh_of_box
 from dolfinx_unfitted.model.features import Features
@@ -29,6 +29,11 @@ from dolfinx_unfitted.model.walls import Conditions
 from dolfinx_unfitted.model.widening import WidenedPML
 
 __all__ = ["Design"]
+
+_RECTANGLES = (
+    f"min_delta={LEAST_DELTA} merges cells into rectangles, which do not follow this scene's small "
+    "features, so the accuracy may be missed. Leave min_delta out."
+)
 
 
 @dataclass(frozen=True)
@@ -64,11 +69,11 @@ class Design:
     @cached_property
     def padded(self) -> tuple[np.ndarray, tuple[int, int]]:
         """The corners and the cells of the mesh."""
-        grid = box_grid(self.box, self.resolution.cells)
+        spacing = (self.box[1] - self.box[0]) / self.resolution.cells
         thickness = [self.layers[side].cells if side in self.layers else 0 for side in SIDES]
         before, after = np.reshape(thickness, (2, 2)).T
-        nx, ny = (before + grid.shape + after).tolist()
-        return self.box + grid.spacing * [-before, after], (nx, ny)
+        nx, ny = (before + self.resolution.cells + after).tolist()
+        return self.box + spacing * [-before, after], (nx, ny)
 
     def mesh(
         self, comm: MPI.Comm, regions: Mapping[str, Any], cells: CellArrays | None = None
@@ -81,6 +86,8 @@ class Design:
         def sizing_of(details: Details) -> Sizing:
             assert self.features
             sizing, warnings = self.features.sizing(details)
+            if len(sizing) and self.options.get("min_delta") == LEAST_DELTA:
+                warnings.append(_RECTANGLES)
             for warning in warnings:
                 warn(comm, warning)
             return sizing

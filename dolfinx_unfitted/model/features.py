@@ -233,7 +233,7 @@ def _foci(points: np.ndarray, sizes: np.ndarray) -> Sizing:
 def _over_budget(kind: str, cells: int, spots: Spots) -> str:
     z, length = spots.points[spots.lengths.argmin()], spots.lengths.min()
     return (
-        f"There are {kind} in {cells:,} cells, too many to refine: the smallest, of {length:.2g} m, "
-        f"is near ({z.real:.6g}, {z.imag:.6g}). Where sound resonates in them, the accuracy may be "
-        "missed. Estimate the error to see; a smaller accuracy refines more of them."
+        f"There are {kind} in {cells:,} cells, too many to refine: the smallest, of "
+        f"{length:.2g} m, is near ({z.real:.6g}, {z.imag:.6g}). Where sound resonates in them, the "
+        "accuracy may be missed. Estimate the error to see; a smaller accuracy refines more."
     )

@@ -99,9 +99,9 @@ def choose_resolution(
     checked_accuracy(accuracy)
     duration = crossing_time(box, speeds) if duration is None else duration
     spectra = spectra_of(frequency, duration, accuracy)
+    warn(MPI.COMM_SELF, costly_tail(np.ravel([frequency]).tolist(), duration, accuracy))
     chosen = cheapest_resolution(grid.spacing, speeds, spectra, duration, accuracy, {}, degree)
     waves = typical_waves(spectra, duration)
-    warn(MPI.COMM_SELF, costly_tail(np.ravel([frequency]).tolist(), duration, accuracy))
     warn(MPI.COMM_SELF, too_rough(materials, box, waves, accuracy, **vars(chosen)))
     return chosen
 

@@ -73,7 +73,11 @@ def design_for(
     spectra = spectra_of(wavelets if frequency is None else frequency, duration, share)
     spectra = [spectrum.in_space() if axis else spectrum for spectrum in spectra]
     choose = partial(design_for_spectra, box, materials, spectra, duration, accuracy)
-    design = choose(degree)
+    tail = costly_tail(wavelets if frequency is None else [], duration, share)
+    try:
+        design = choose(degree)
+    except ValueError as error:
+        raise ValueError(f"{error} {tail}") if tail else error from None
     if max(design.resolution.cells) < _SMALL_BOX:
         digits = min(math.ceil(-math.log10(share)), MAX_DEGREE)
         design = choose(degree or max(design.resolution.degree, digits), size.max() / _FEWEST_CELLS)
@@ -100,7 +104,6 @@ def design_for(
         or not set(walls) <= set(boundary),
         bool(axis),
     )
-    tail = costly_tail(wavelets if frequency is None else [], duration, share)
     return replace(
         design,
         layers=_layers(design, materials, boundary, axis, (min(typical), max(typical)), duration),

@@ -12,7 +12,7 @@ from dolfinx_unfitted.model.pml import PML
 from dolfinx_unfitted.model.raster import Raster
 from dolfinx_unfitted.model.sources import AnySource
 from dolfinx_unfitted.model.walls import BoundarySpec, Conditions
-from dolfinx_unfitted.model.wavelets import evaluate_wavelet, support
+from dolfinx_unfitted.model.wavelets import share_by, support
 
 __all__ = [
     "ends_before_the_sound",
@@ -121,24 +121,16 @@ def ends_before_the_sound(sources: Sequence[AnySource], t_end: float) -> str | N
     """Says so if a run from rest ends before any of its wavelets has begun."""
     if not (sources and 0 < t_end < math.inf):
         return None
-    peaks = []
     for source in sources:
         # An origin or a delay may bring the sound forward.
         is_shifted = any(getattr(source, key, None) is not None for key in ("origin", "delay"))
-        if is_shifted or not source.wavelet:
+        if is_shifted or not source.wavelet or share_by(source.wavelet, t_end) >= _FAINT:
             return None
-        first, last = support(source.wavelet)
-        if not t_end < last < math.inf:
-            return None
-        times = np.union1d(np.linspace(first, last, 1001), [t_end])
-        values = abs(evaluate_wavelet(source.wavelet, times))
-        if values[times <= t_end].max() >= _FAINT * values.max():
-            return None
-        peaks.append((times[values.argmax()], source.wavelet))
-    peak, wavelet = min(peaks, key=lambda pair: pair[0])
+    wavelet = min((s.wavelet for s in sources if s.wavelet), key=lambda w: sum(support(w)))
     return (
-        f"The run ends at t = {t_end:g} s, before the pulse begins: {wavelet!r:.80} peaks at "
-        f"{peak:.3g} s. Check that its frequency is in Hz, not kHz or MHz, and all times in s."
+        f"The run ends at t = {t_end:g} s, before the pulse begins: {wavelet!r:.80} has its middle "
+        f"at {sum(support(wavelet)) / 2:.3g} s. Check that its frequency is in Hz, not kHz or MHz, "
+        "and all times in s."
     )
 
 

@@ -14,6 +14,7 @@ from dolfinx_unfitted.model.wavelets import (
     Wavelet,
     evaluate_wavelet,
     highest_frequency,
+    share_by,
     support,
 )
 
@@ -27,6 +28,8 @@ __all__ = [
 ]
 
 _MOST_SAMPLES = 2**17
+# A pulse that stays below this share of its peak has not begun.
+_UNHEARD = 1e-6
 
 
 class PowerSpectrum(NamedTuple):
@@ -101,6 +104,7 @@ def nyquist(wavelet: Wavelet) -> float:
 def sounding(wavelets: Iterable[Wavelet], duration: float, accuracy: float) -> list[PowerSpectrum]:
     """The few spectra that bound those of some wavelets, up to any Nyquist frequency."""
     some = representatives((w for w in wavelets if support(w)[0] <= duration), duration)
+    some = [wavelet for wavelet in some if share_by(wavelet, duration) > _UNHEARD]
     pairs = ((whole_spectrum(wavelet, duration, accuracy), nyquist(wavelet)) for wavelet in some)
     return [spectrum.below(2 * np.pi * highest) for spectrum, highest in pairs if spectrum]
 

@@ -25,6 +25,7 @@ __all__ = [
     "evaluate_wavelet",
     "highest_frequency",
     "last_sound",
+    "share_by",
     "support",
 ]
 
@@ -196,6 +197,16 @@ def support(wavelet: Wavelet) -> tuple[float, float]:
         first, last = wavelet.times.take([loud[0] - 1, loud[-1] + 1], mode="clip").tolist()
         return first, last
     return -math.inf, math.inf
+
+
+def share_by(wavelet: Wavelet, t: float) -> float:
+    """The share of its peak that a wavelet has reached by a time; 1 for a user's function."""
+    first, last = support(wavelet)
+    if not t < last < math.inf:
+        return 1.0
+    times = np.union1d(np.linspace(first, last, 4001), [t])
+    values = abs(evaluate_wavelet(wavelet, times))
+    return float(values[times <= t].max() / (values.max() or 1))
 
 
 def blemish(wavelet: Wavelet, t_end: float) -> str | None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -17,8 +18,9 @@ from dolfinx_unfitted.model.spectra import wavelet_spectrum
 from dolfinx_unfitted.model.wavelets import Wavelet, highest_frequency, last_sound, support
 
 __all__ = [
+    "Overtime",
     "beyond_the_fit",
-    "past_duration",
+    "overtime",
     "receiver_in_layer",
     "receiver_too_close",
     "under_resolution",
@@ -85,17 +87,28 @@ def _cell_sizes(mesh: InducedMesh, points: np.ndarray) -> np.ndarray:
     return sizes * mesh.grid.spacing.max()
 
 
-def past_duration(design: Design | None, wavelets: Sequence[Wavelet], t_end: float) -> str | None:
-    """Says if a run lasts far longer than its grid was chosen for, or has later pulses."""
-    if not (design and design.duration and design.duration < t_end < math.inf):
-        return None
-    late = any(design.duration < support(wavelet)[0] < t_end for wavelet in wavelets)
-    if not (late or t_end > _OVERTIME * design.duration):
-        return None
-    cause = "a pulse that starts later was left out of it" if late else "errors grow with time"
-    return (
-        f"The run goes to t = {t_end:g} s, but the grid was chosen for a duration of "
-        f"{design.duration:g} s, and {cause}. Choose it for duration={t_end:g}."
+class Overtime(NamedTuple):
+    """When a run has outlasted the duration that its grid was chosen for, and why that matters."""
+
+    start: float = math.inf
+    reason: str = ""
+
+    def warning(self, t: float) -> str | None:
+        """Says so, if a run goes to a later time."""
+        if not self.start < t < math.inf:
+            return None
+        return f"The run goes to t = {t:g} s, but {self.reason}. Choose it for duration={t:g}."
+
+
+def overtime(design: Design | None, wavelets: Sequence[Wavelet]) -> Overtime:
+    """It begins far past a design's duration, or with a pulse that starts after that."""
+    if not (design and (duration := design.duration)):
+        return Overtime()
+    chosen = f"the grid was chosen for a duration of {duration:g} s, and "
+    late = (start for wavelet in wavelets if (start := support(wavelet)[0]) > duration)
+    return min(
+        Overtime(_OVERTIME * duration, chosen + "errors grow with time"),
+        Overtime(min(late, default=math.inf), chosen + "a pulse that starts later was left out"),
     )
 
 

@@ -125,7 +125,8 @@ def create_problem(
             raise ValueError(
                 f"{name!r} is in only one of regions and materials: add it to {remedy}."
             )
-        warn(comm, slips.speed_in_kilometres(materials, box, design.frequency))
+        if not design.warnings:  # or they tell why the waves are short
+            warn(comm, slips.speed_in_kilometres(materials, box, design.frequency))
     problem = request.problem(design)
     for source in sources:
         if isinstance(source, PlaneWave):

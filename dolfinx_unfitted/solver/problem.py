@@ -35,14 +35,16 @@ from dolfinx_unfitted.model.materials import Material, Obstacle
 from dolfinx_unfitted.model.sources import AnySource, checked_sources
 from dolfinx_unfitted.model.walls import BoundarySpec, conditions
 from dolfinx_unfitted.solver.advice import (
+    Overtime,
     beyond_the_fit,
-    past_duration,
+    overtime,
     receiver_too_close,
     under_resolution,
 )
 from dolfinx_unfitted.solver.gradient.misfit import Misfit
 from dolfinx_unfitted.solver.gradient.result import Gradient, check_request, wanted_regions
 from dolfinx_unfitted.solver.gradient.shot import SetUp, Shot
+from dolfinx_unfitted.solver.initial_data import initial_values
 from dolfinx_unfitted.solver.observers import Callback
 from dolfinx_unfitted.solver.options import Options
 from dolfinx_unfitted.solver.past import Past, extremes
@@ -53,7 +55,6 @@ from dolfinx_unfitted.solver.receivers import Receivers, all_points, check_trace
 from dolfinx_unfitted.solver.resources import require_room_for_mesh
 from dolfinx_unfitted.solver.run import Run, check_outputs
 from dolfinx_unfitted.solver.simulation import Simulation
-from dolfinx_unfitted.solver.smoothing import InitialData, projected
 from dolfinx_unfitted.solver.solution import Solution, past_of
 from dolfinx_unfitted.sources import load_of
 from dolfinx_unfitted.timestepping.system import Load
@@ -349,12 +350,12 @@ class AcousticProblem(Strict):
             if past:
                 options = past.admit(d, float(t_end), options)
         loads, wavelets = self._loads(self.sources), [source.wavelet for source in self.sources]
-        self._advise(t_end, callbacks)
+        late = self._advise(t_end, callbacks)
         if past and past.t:
             stepped = past.planner, past.representation, past.state
             run = Run(*stepped, loads, float(t_end), options, callbacks, wavelets, past)
             run.take_over(past)
-            return Simulation(run, self._loads)
+            return Simulation(run, self._loads, late)
 
         pressure, velocity = (
             None if data is None else e.coefficient(data, name, shape)
@@ -367,29 +368,26 @@ class AcousticProblem(Strict):
         options = replace(options, cutoff=choose_cutoff(d, options, t_end, wavelets, fields))
         planner = self._scaled_planner(options.cutoff) if options.cutoff else self._planner
 
-        # Initial data are projections in the product of the mass.
-        operator = planner.operator
         design, _, request = self._origin
-        smooth = bool(request and request.smooth)
-        load, flux, flux_energy = projected(d, pressure, velocity, finely=smooth)
-        force = d.flux.force(flux) if design and flux is not None else None
+        operator, smooth = planner.operator, bool(request and request.smooth)
+        start = initial_values(planner, pressure, velocity, design, smooth)
         representation: Representation = (
-            EliminatedFlux(operator, flux)
+            EliminatedFlux(operator, start.flux)
             if self._matrix_free
-            else PressureAndFlux(self._assembled(operator.scaling), flux)
+            else PressureAndFlux(self._assembled(operator.scaling), start.flux)
         )
-        state = representation.initial_state(load)
-        if fields and design and design.frequency:
-            data = InitialData(planner, state, force, design)
-            data.smooth() if smooth else data.check(flux_energy)
+        state = representation.initial_state(start.load)
+        if start.pressure is not None:
+            state[-1, representation.pressure_slots] = start.pressure
         stepped = planner, representation, state
         past = None
         if begin:
             past = Past(planner, representation, options, extremes(state), begin, state, wavelets)
         run = Run(*stepped, loads, float(t_end), options, callbacks, wavelets, past)
-        return Simulation(run, self._loads)
+        return Simulation(run, self._loads, late)
 
-    def _advise(self, t_end: float, callbacks: Sequence[Callback]) -> None:
+    def _advise(self, t_end: float, callbacks: Sequence[Callback]) -> Overtime:
+        """Warn of what will spoil a run. One with no end must be told later that it is too long."""
         d, e, design = self._discretisation, self._discretisation.equations, self._origin.design
         wavelets = [source.wavelet for source in self.sources if source.wavelet]
         points = all_points(e.comm, [c for c in callbacks if isinstance(c, Receivers)])
@@ -397,10 +395,11 @@ class AcousticProblem(Strict):
             warn(e.comm, under_resolution(e.mesh.induced, e.medium, e.degree, wavelets, t_end))
             if self.initial_pressure is None and self.initial_velocity is None:
                 warn(e.comm, slips.ends_before_the_sound(self.sources, t_end))
-            warn(e.comm, past_duration(design, wavelets, t_end))
+            warn(e.comm, (late := overtime(design, wavelets)).warning(t_end))
             warn(e.comm, receiver_too_close(e.mesh, design, points, self.sources))
             if d.attenuation:
                 warn(e.comm, beyond_the_fit(d.attenuation.sound, wavelets))
+        return late if t_end == math.inf else Overtime()
 
     def _loads(self, sources: Sequence[AnySource]) -> list[Load]:
         d = self._discretisation

@@ -2,8 +2,11 @@
 
 from collections.abc import Callable, Sequence
 
+from dolfinx_unfitted._advice import warn
 from dolfinx_unfitted._arguments import Sealed
+from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.model.sources import AnySource
+from dolfinx_unfitted.solver.advice import Overtime
 from dolfinx_unfitted.solver.run import Run
 from dolfinx_unfitted.solver.solution import Solution
 from dolfinx_unfitted.timestepping.system import SAME_TIME, Load
@@ -23,8 +26,13 @@ class Simulation(Sealed):
         substeps: A tuple: for each level of local steps, its steps in one of the level before.
     """
 
-    def __init__(self, run: Run, loads_of: Callable[[Sequence[AnySource]], list[Load]]) -> None:
-        self._run, self._loads_of, plan = run, loads_of, run.plan
+    def __init__(
+        self,
+        run: Run,
+        loads_of: Callable[[Sequence[AnySource]], list[Load]],
+        overtime: Overtime = Overtime(),  # noqa: B008
+    ) -> None:
+        self._run, self._loads_of, self._overtime, plan = run, loads_of, overtime, run.plan
         self.t_end, self.scheme, self.time_step = run.t_end, plan.scheme, plan.stepper.time_step
         self.expected_steps, self.substeps = plan.num_steps, plan.substeps
         self.mass_scaling = run.options.cutoff is not None
@@ -56,6 +64,10 @@ class Simulation(Sealed):
                 "problem.start(later_end, after=simulation.solution())."
             )
         self._run.step()
+        if warning := self._overtime.warning(self.t):
+            self._overtime = Overtime()
+            with collective(self._run.comm):
+                warn(self._run.comm, warning)
 
     def solution(self, t: float | None = None) -> Solution:
         """The solution at `self.t`, or at any time within the last step. Collective."""

@@ -30,7 +30,7 @@ def continued(shape: Any, box: np.ndarray, padded: np.ndarray, overhang: bool = 
     if isinstance(shape, Below):
         return _layer(shape, box, padded)
     if isinstance(shape, LabelImage):
-        outward = np.c_[[-1, 1]]
+        shape, outward = shape._continues[0] if shape._continues else shape, np.c_[[-1, 1]]
         sides = ((shape._box - box) * outward >= -side_tolerance(box)) & (padded != box)
         window, reach = np.where(sides, box, shape._box), np.where(sides, padded, np.nan)
         image = shape._window(window, reach, overhang)
