@@ -131,7 +131,7 @@ def test_the_tutorial_shows_what_it_says(run):
     assert front[before_echo] == pytest.approx(incident[before_echo], abs=10)
     assert times[np.argmin(front - incident)] == pytest.approx(7.5e-6 + 0.039 / 1480, abs=3e-7)
     assert abs(scope["behind"]).max() > 2000
-    assert scope["error"] < 1e-2
+    assert scope["errors"].max() < 1e-2
     assert len(scope["log"].values) == len(scope["frames"])
     assert Path("tutorial.png").exists() and Path("rod.vtkhdf").exists()
 

@@ -14,6 +14,7 @@ from exact import (
     point_source_pressure,
     published_rows,
     tilted_layer,
+    transfers,
 )
 
 OFFSETS = np.arange(-3, 4)
@@ -147,3 +148,28 @@ def test_extreme_densities_are_obstacles():
     rays = (x[..., None] + 1e-3 * normal[..., None] * steps).reshape(2, -1)
     fit = np.polyfit(steps, Cylinder(rho=1e12).pressure(rays, 0.8).reshape(9, 6).T, 5)
     assert np.abs(fit[-2]).max() < 1e-7 * np.abs(fit[-1]).max()
+
+
+S, FLUID = np.array([0.3 + 1j, 0.2 + 9j]), (1.3, lambda s: s / 0.9)
+
+
+@pytest.mark.parametrize("axis", [False, True])
+def test_the_transfer_of_a_wall_is_that_of_an_image(axis):
+    point, source = 1.2 + 0.3j, 0.5j
+    direct, image = (transfers.free(S, point, z, FLUID, axis) for z in (source, -source))
+    for wall, sign in ("hard", 1), ("soft", -1), (FLUID, 0), ((3 * 1.3, FLUID[1]), 0.5):
+        found = transfers.strata(S, point, source, FLUID, axis, below=[(wall, np.inf)])
+        assert_allclose(found, direct + sign * image, rtol=1e-7)
+
+
+@pytest.mark.parametrize("axis", [False, True])
+def test_the_transfer_of_a_ball_meets_the_conditions_on_it(axis):
+    def at(r, filling):
+        return transfers.ball(S, r * np.exp(0.7j), -1j, FLUID, axis, radius=0.5, filling=filling)
+
+    gel, h = (2.6, lambda s: s / 0.6), 1e-6
+    inner, inside, outside, outer = (at(0.5 + d, gel) for d in (-h, -1e-13, 1e-13, h))
+    assert_allclose(inside, outside, rtol=1e-7)
+    assert_allclose((inside - inner) / 2.6, (outer - outside) / 1.3, rtol=1e-4)
+    assert abs(at(0.5 + 1e-13, "soft")).max() < 1e-7 * abs(outside).min()
+    assert_allclose(at(0.2, FLUID), transfers.free(S, 0.2 * np.exp(0.7j), -1j, FLUID, axis), 1e-7)

@@ -12,6 +12,7 @@ import dolfinx_unfitted as du
 import pinned
 import pinned_2
 from dolfinx_unfitted import cli
+from dolfinx_unfitted.legacy.rules import design_for
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*under-resolved")
 
@@ -72,3 +73,9 @@ def test_a_folder_of_results_resumes(tmp_path, name, killed):
     found, stored = (json.loads((f / "run.json").read_text()) for f in (folder, unbroken))
     assert found["steps"] == stored["steps"]
     assert stored["chosen"].items() <= found["chosen"].items()
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_rules_of_the_second_release_choose_what_it_chose():
+    stored = json.loads((pinned_2.FOLDER / "designs.json").read_text())
+    assert [pinned_2.summary(design_for, seed) for seed in range(len(stored))] == stored

@@ -303,7 +303,7 @@ def test_the_units_of_tables_reach_the_model(study, tmp_path):
 
 def test_an_array_file_cannot_bring_code(study, tmp_path):
     np.save(tmp_path / "labels.npy", np.array([[{}]]), allow_pickle=True)
-    with pytest.raises(ValueError, match="cannot read"):
+    with pytest.raises(ValueError, match="holds Python objects"):
         _ = study(BASE + REGION + 'shape = "image"\nfile = "labels.npy"').mesh
 
 

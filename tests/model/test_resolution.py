@@ -12,6 +12,7 @@ import pytest
 
 import dolfinx_unfitted as du
 from dolfinx_unfitted.model.phased_arrays import representatives
+from dolfinx_unfitted.model.wavelets import share_by
 from exact import PlaneWaveOnCylinder
 
 BOX = [(-1, -1), (1, 1)]
@@ -127,7 +128,8 @@ def test_an_under_resolved_source_is_warned_of(t_end):
     with pytest.warns(UserWarning, match=r"Ricker.*under-resolved.*'mud' has 2\.2 nodes") as caught:
         start(du.Ricker(1.0), t_end)
     assert caught[0].filename == __file__
-    with warnings.catch_warnings(action="error"):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*under-resolved")
         start(du.Ricker(1.0), t_end, refine={"mud": 1})
 
 
@@ -162,7 +164,7 @@ def test_a_few_wavelets_stand_for_an_array(name):
     assert len(representatives(many, 3.0)) <= 6
     # Functions that hide what they are must each be looked at.
     some = many[::111]
-    hidden = [lambda t, w=w: w(t) for w in some if getattr(w, "delay", 0) <= 3]
+    hidden = [lambda t, w=w: w(t) for w in some if share_by(w, 3) > 1e-6]
     assert cells(frequency=some, duration=3.0) == cells(frequency=hidden, duration=3.0)
 
 

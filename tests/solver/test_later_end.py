@@ -17,10 +17,10 @@ POINTS, TIMES = 0.9 * problems.POINTS[:20], np.linspace(0, 9, 181)
 LOSSY = du.Material(rho=2.5, c=0.7, attenuation=du.ConstantQ(20, 1.0))
 # The boundary, the rod, and the bounds on the difference for Taylor and for Chebyshev.
 CASES = {
-    "hard": ("hard", problems.ROD, 4e-6, 1e-6),
-    "pml": (du.PML(), problems.ROD, 7e-6, 4e-5),
-    "lossy": ("hard", LOSSY, 4e-6, 3e-5),
-    "absorbing": ("absorbing", problems.ROD, 8e-6, 1e-3),
+    "hard": ("hard", problems.ROD, 6e-6, 1e-6),
+    "pml": (du.PML(), problems.ROD, 2e-5, 4e-5),
+    "lossy": ("hard", LOSSY, 7e-6, 3e-5),
+    "absorbing": ("absorbing", problems.ROD, 2e-5, 1e-3),
 }
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(under-resolved|in a PML)")

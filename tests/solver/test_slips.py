@@ -32,7 +32,7 @@ def problem():
 
 def test_hertz_for_kilohertz():
     slow = create(sources=[du.PointSource(POINT, du.Ricker(20))])
-    with pytest.warns(UserWarning, match="before the pulse begins.* peaks at 0.075 s.* not kHz"):
+    with pytest.warns(UserWarning, match=r"before the pulse begins.* middle at 0.075 s.* not kHz"):
         slow.start(END)
 
 
@@ -40,7 +40,7 @@ def test_hertz_for_kilohertz():
     ("c", "rho"), [(1.48, 1000), (0.343, 1.2), (du.Raster(SPEEDS / 1e3, BOX), 1e3)]
 )
 def test_kilometres_a_second_are_warned_of_before_the_grid_is_built(c, rho):
-    with pytest.raises(UserWarning, match="'background' is .*, which looks like km/s"):
+    with pytest.raises(UserWarning, match=r"'background' is .*, which looks like km/s"):
         create(c, rho)
 
 
