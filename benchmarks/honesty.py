@@ -19,7 +19,7 @@ import ducts as guides
 from scenes import KINDS, drawn
 
 # The factors of the rules were measured on the seeds below this.
-FIRST_SEED = 1000
+FIRST_SEED = 3000
 
 
 def print_table(header, rows):
@@ -29,54 +29,41 @@ def print_table(header, rows):
 
 
 def sweep(options, declares):
-    """By seed and accuracy: the worst trace's error over the accuracy; the same with deep shadows
-    counted as `Scene.lit` does; and whether there was a warning.
-    """  # noqa: D205
-    found = np.zeros((len(options.seeds), len(options.accuracies), 3))
-    for seed, row in zip(options.seeds, found, strict=True):
+    """By seed and accuracy: the worst trace's error over the accuracy, and whether it warned."""
+    found = np.zeros((2, len(options.seeds), len(options.accuracies)))
+    for i, seed in enumerate(options.seeds):
         kind, scene = drawn(seed)
         scene.declares = declares
-        for accuracy, entry in zip(options.accuracies, row, strict=True):
-            errors, lit, said, *_ = scene.outcome(accuracy)
-            entry[:] = errors.max() / accuracy, lit.max() / accuracy, bool(said)
+        for j, accuracy in enumerate(options.accuracies):
+            errors, said, *_ = scene.outcome(accuracy)
+            found[:, i, j] = errors.max() / accuracy, bool(said)
             if errors.max() > accuracy:
-                print(seed, kind, accuracy, entry[:2].round(2), *said[:1], file=sys.stderr)
-    return found
+                print(seed, kind, accuracy, found[0, i, j].round(2), *said[:1], file=sys.stderr)
+    return found[0], found[1] > 0
 
 
 def promise(options):
-    own, lit, warned = sweep(options, declares=True).transpose(2, 0, 1)
+    errors, warned = sweep(options, declares=True)
     kinds = np.array([drawn(seed)[0] for seed in options.seeds])
     groups = {f"All, at {a:.0e}": np.s_[:, k] for k, a in enumerate(options.accuracies)}
     groups |= {kind.capitalize(): kinds == kind for kind in KINDS if kind in kinds}
-    print_table(
-        "Scenes | Runs | Within the accuracy | Median | Worst | Warned of "
-        "| Within, shadows too | Worst, shadows too",
-        (
-            [
-                name,
-                lit[part].size,
-                f"{(lit[part] <= 1).mean():.1%}",
-                f"{np.median(lit[part]):.2f}",
-                f"{lit[part].max():.2f}",
-                int(warned[part].sum()),
-                f"{(own[part] <= 1).mean():.1%}",
-                f"{own[part].max():.3g}",
-            ]
-            for name, part in groups.items()
-        ),
-    )
-    return (lit <= 1).mean(axis=0).min() >= 0.98 and (lit[warned == 0] <= 3).all()
+    rows = []
+    for name, part in groups.items():
+        own = errors[part]
+        figures = f"{(own <= 1).mean():.1%}", f"{np.median(own):.2f}", f"{own.max():.2f}"
+        rows.append([name, own.size, *figures, warned[part].sum()])
+    print_table("Scenes | Runs | Within the accuracy | Median | Worst | Warned of", rows)
+    return (errors <= 1).mean(axis=0).min() >= 0.98 and (errors[~warned] <= 3).all()
 
 
 def warned_of(options):
-    _, lit, warned = sweep(options, declares=False).transpose(2, 1, 0)
-    silent = np.where(warned, 0, lit)
+    errors, warned = sweep(options, declares=False)
+    silent = np.where(warned, 0, errors)
     print_table(
-        "Asked | Runs | Warned of | Over the accuracy with no warning | The worst of those",
+        "Asked | Runs | Warned of | Over the accuracy with no warning | The worst with none",
         (
-            [f"{a:.0e}", len(w), int(w.sum()), (s > 1).sum(), f"{s.max():.2f}"]
-            for a, w, s in zip(options.accuracies, warned, silent, strict=True)
+            [f"{a:.0e}", len(w), w.sum(), (s > 1).sum(), f"{s.max():.2f}"]
+            for a, w, s in zip(options.accuracies, warned.T, silent.T, strict=True)
         ),
     )
     return silent.max() <= 3
@@ -88,7 +75,7 @@ def estimate(options):
     for accuracy in options.accuracies:
         ratios, times = [], []
         for seed, scene in zip(options.seeds, scenes, strict=True):
-            errors, _, _, problem, receivers = scene.outcome(accuracy)
+            errors, _, problem, receivers = scene.outcome(accuracy)
             estimates = problem.estimate_error(receivers)
             # Both are timed once more, now that their kernels are loaded.
             clock = [time.process_time()]

@@ -33,6 +33,7 @@ from dolfinx_unfitted.model.phased_arrays import representatives
 from dolfinx_unfitted.model.pml import PML
 from dolfinx_unfitted.model.resolution import Resolution
 from dolfinx_unfitted.model.rules import design_for, top_speed
+from dolfinx_unfitted.model.shadows import hides_a_receiver
 from dolfinx_unfitted.model.slips import misplaced_rasters
 from dolfinx_unfitted.model.walls import conditions
 from dolfinx_unfitted.model.wavelets import highest_frequency
@@ -99,7 +100,11 @@ class Study:
                 with self._blaming(name if name == "background" else f"regions[{name!r}]"):
                     warn(MPI.COMM_SELF, misplaced_rasters({name: material}, box))
             self.stations = self._stations()
-            self._choose_grid(box, accuracy or self.case.mesh.accuracy)
+            self._shadows, accuracy = False, accuracy or self.case.mesh.accuracy
+            self._choose_grid(box, accuracy)
+            if not decisions and hides_a_receiver(self.design, self.sources, self._build_shapes):
+                self._shadows = True
+                self._choose_grid(box, accuracy)
             if not (inside := self.frame.holds(self._points)).all():
                 k = int(inside.argmin())
                 sides = " x ".join(f"[{low:.10g}, {high:.10g}]" for low, high in box.T)
@@ -120,14 +125,17 @@ class Study:
     @cached_property
     def shapes(self) -> dict[str, Shape]:
         """The regions, in the order of painting."""
-        regions, shapes = {region.name: region for region in self.case.regions}, {}
         with collective(self.comm):
-            for name in list(self.materials)[1:]:
-                with self._blaming(f"regions[{name!r}]" if name in regions else name):
-                    if name in regions:
-                        shapes[name] = regions[name].build(self.frame)
-                    elif self.case.layers:
-                        shapes[name] = self.case.layers.build(name, self.frame)
+            return self._build_shapes()
+
+    def _build_shapes(self) -> dict[str, Shape]:
+        regions, shapes = {region.name: region for region in self.case.regions}, {}
+        for name in list(self.materials)[1:]:
+            with self._blaming(f"regions[{name!r}]" if name in regions else name):
+                if name in regions:
+                    shapes[name] = regions[name].build(self.frame)
+                elif self.case.layers:
+                    shapes[name] = self.case.layers.build(name, self.frame)
         return shapes
 
     @cached_property
@@ -237,7 +245,8 @@ class Study:
                 if self.edition == 2:
                     design = legacy.design_for(*parts, layers, **wanted)
                 else:
-                    design = design_for(*parts, boundary, receivers=points, **wanted)
+                    wanted |= {"receivers": points, "shadows": self._shadows}
+                    design = design_for(*parts, boundary, **wanted)
             design = replace(design, layers=layers) if self.case.domain.pml_cells else design
         refine = design.resolution.refine | {
             n: f.refine for n, f in fillings.items() if f.refine is not None

@@ -3,6 +3,7 @@
 Points are complex, x + iy, in m.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -58,10 +59,14 @@ class Details:
 
     Attributes:
         names: Those of the regions.
+        region_at: Gives the region of points (n, 2).
+        diameter: That of the domain.
     """
 
     def __init__(self, arrangement: Arrangement, domain: shapely.Geometry) -> None:
         self.names, self._domain = arrangement.names, domain
+        self.region_at = arrangement.region_at
+        self.diameter = math.dist(domain.bounds[:2], domain.bounds[2:])
         self._table = table = InterfaceTable(arrangement.interfaces)
         self._nodes = as_complex(np.reshape(arrangement.nodes, (-1, 2)))
         first = np.flatnonzero(np.diff(table.samples.real) == 0)
@@ -113,6 +118,14 @@ class Details:
         found = np.full(len(corners), np.inf)
         np.fmin.at(found, ray // len(_RAYS), distances)
         return found
+
+    def crossings(self, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, Spots]:
+        """Where lines cross interfaces: the number of each line, its start, and the distance."""
+        lines = lines_between(starts, ends)
+        k, piece = self._tree.query(lines, "intersects")
+        hits = shapely.intersection(lines[k], self._tree.geometries[piece])
+        distances = shapely.distance(shapely.points(as_real(starts[k])), hits)
+        return k, Spots(starts[k], distances, self._table.sides[self._curves[piece]])
 
     def near(self, points: np.ndarray, reach: float) -> tuple[np.ndarray, Spots]:
         """Each pair of a point and an interface within a reach of it.

@@ -49,6 +49,7 @@ class Design:
         duration: For how long a run, in s.
         frequency: And up to which frequency, in Hz.
         features: What the triangles allow for, besides the wavelength.
+        shadows: Whether the cells allow for receivers in the shadow of a soft body.
         overhang: Whether an image keeps the pixels that a PML's side cuts through.
         rough: The regions whose materials vary too fast for the cells that the waves need.
         warnings: Why the accuracy will be missed, or the grid is large, if so.
@@ -62,6 +63,7 @@ class Design:
     duration: float | None = None
     frequency: float | None = None
     features: Features | None = None
+    shadows: bool = False
     overhang: bool = False
     rough: Sequence[str] = ()
     warnings: Sequence[str] = ()

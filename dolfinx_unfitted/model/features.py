@@ -111,7 +111,7 @@ class Features:
         sizes = np.full((2, len(points)), np.inf)
         if not len(points):
             return sizes
-        (k, near), (density, speed) = details.near(points, self.cell), self._media(details)
+        (k, near), (density, speed) = details.near(points, self.cell), self.media(details)
         own, other = density[near.sides.T]
         soft = (other < own / 2) & (own < np.inf)
         k, near, floors = k[soft], near[soft], other[soft] / own[soft]
@@ -181,7 +181,7 @@ class Features:
 
     def _singular(self, details: Details) -> Corners:
         """The corners that have a fluid in their wider angle."""
-        densities = self._media(details)[0][details.corners.wide]
+        densities = self.media(details)[0][details.corners.wide]
         return details.corners[(densities > 0) & (densities < np.inf)]
 
     def _tips(self, gaps: np.ndarray | float, powers: np.ndarray | float) -> np.ndarray:
@@ -195,19 +195,19 @@ class Features:
         rates = (strengths**2 * self.periods / self.accuracy) ** (0.5 / self.degree)
         return np.clip(_slope(rates), _LEAST_SLOPE, most)
 
-    def _media(self, details: Details) -> np.ndarray:
+    def media(self, details: Details) -> np.ndarray:
         """The density and the speed of each region. An obstacle is weightless or immovable."""
         obstacles = {name: (0 if name in self.soft else math.inf, 1) for name in details.names}
         return np.transpose([self.fluids.get(name, obstacles[name]) for name in details.names])
 
     def _yields(self, details: Details, sides: np.ndarray) -> np.ndarray:
-        density, speed = self._media(details)
+        density, speed = self.media(details)
         low, high = np.sort((density * speed**2)[sides], axis=1).T
         return (_YIELDING * low < high) & (high < np.inf)
 
     def _strengths(self, details: Details, sides: np.ndarray) -> np.ndarray:
         """The contrast of interfaces, |rho_1 - rho_2| / (rho_1 + rho_2); 1 if a side yields."""
-        low, high = np.sort(self._media(details)[0][sides], axis=1).T
+        low, high = np.sort(self.media(details)[0][sides], axis=1).T
         is_wet = ((low > 0) | (high < np.inf)) & (low < high)
         ratios = np.divide(low, high, out=np.ones(len(low)), where=is_wet)
         return np.where(self._yields(details, sides), 1, (1 - ratios) / (1 + ratios))

@@ -47,6 +47,8 @@ _SMALL_BOX, _FEWEST_CELLS = 8, 4
 _RINGING = 5
 # The highest frequency of a pulse over its typical one.
 _BREADTH = 2.5
+# The cells leave so many times more error in the shadow of a soft body.
+_SHADOW = 20
 
 type Materials = Mapping[str, Material | Obstacle]
 
@@ -63,8 +65,12 @@ def design_for(
     degree: int | None = None,
     axis: str | None = None,
     receivers: npt.ArrayLike = (),
+    shadows: bool = False,
 ) -> Design:
-    """The cheapest design for the arguments of `create_problem`, with receivers as points."""
+    """The cheapest design for the arguments of `create_problem`, with receivers as points.
+
+    With `shadows` it serves those that `shadows.hides_a_receiver` finds too.
+    """
     box, wavelets = checked_box(corners), [source.wavelet for source in sources if source.wavelet]
     size, speeds = box[1] - box[0], slowest_speeds(box[0], box[1] - box[0], materials)
     if duration is None:
@@ -72,7 +78,8 @@ def design_for(
     share = share_of(accuracy)
     spectra = spectra_of(wavelets if frequency is None else frequency, duration, share)
     spectra = [spectrum.in_space() if axis else spectrum for spectrum in spectra]
-    choose = partial(design_for_spectra, box, materials, spectra, duration, accuracy)
+    of_cells = max(accuracy / _SHADOW, ACCURACIES[0]) if shadows else accuracy
+    choose = partial(design_for_spectra, box, materials, spectra, duration, of_cells)
     tail = costly_tail(wavelets if frequency is None else [], duration, share)
     try:
         design = choose(degree)
@@ -82,6 +89,7 @@ def design_for(
         digits = min(math.ceil(-math.log10(share)), MAX_DEGREE)
         design = choose(degree or max(design.resolution.degree, digits), size.max() / _FEWEST_CELLS)
 
+    design = replace(design, accuracy=accuracy, shadows=shadows)
     typical = [spectrum.typical() for spectrum in spectra]
     if frequency is not None:
         typical = _typical_below(max(typical), wavelets, duration)

@@ -13,6 +13,7 @@ from dolfinx_unfitted.mesh import InducedMesh, UnfittedMesh
 from dolfinx_unfitted.model.design import Design
 from dolfinx_unfitted.model.phased_arrays import representatives
 from dolfinx_unfitted.model.relaxation import Sound
+from dolfinx_unfitted.model.shadows import shadowed
 from dolfinx_unfitted.model.sources import AnySource, PointSource
 from dolfinx_unfitted.model.spectra import wavelet_spectrum
 from dolfinx_unfitted.model.wavelets import Wavelet, highest_frequency, last_sound, support
@@ -22,6 +23,7 @@ __all__ = [
     "beyond_the_fit",
     "overtime",
     "receiver_in_layer",
+    "receiver_in_shadow",
     "receiver_too_close",
     "under_resolution",
 ]
@@ -74,6 +76,20 @@ def receiver_too_close(
         f"{['a point source', 'an outline'][cause]} for cells of {sizes[cause, k]:.2g} m, so its "
         f"trace is less accurate than the rest: {remedy}."
     )
+
+
+def receiver_in_shadow(
+    mesh: UnfittedMesh, design: Design | None, points: np.ndarray, sources: Sequence[AnySource]
+) -> str | None:
+    """Says which of some points (n, 2) is in a shadow that a design does not serve, if any."""
+    if not (design and design.features and mesh._details) or design.shadows:
+        return None
+    for x, y in shadowed(design.features, mesh._details, sources, points):
+        return (
+            f"The receiver at ({x:.10g}, {y:.10g}) is in the shadow of a soft body, so its faint "
+            "trace is less accurate than the rest: pass the receivers to create_problem."
+        )
+    return None
 
 
 def _cell_sizes(mesh: InducedMesh, points: np.ndarray) -> np.ndarray:

@@ -38,6 +38,7 @@ from dolfinx_unfitted.solver.advice import (
     Overtime,
     beyond_the_fit,
     overtime,
+    receiver_in_shadow,
     receiver_too_close,
     under_resolution,
 )
@@ -396,7 +397,8 @@ class AcousticProblem(Strict):
             if self.initial_pressure is None and self.initial_velocity is None:
                 warn(e.comm, slips.ends_before_the_sound(self.sources, t_end))
             warn(e.comm, (late := overtime(design, wavelets)).warning(t_end))
-            warn(e.comm, receiver_too_close(e.mesh, design, points, self.sources))
+            for misplaced in receiver_too_close, receiver_in_shadow:
+                warn(e.comm, misplaced(e.mesh, design, points, self.sources))
             if d.attenuation:
                 warn(e.comm, beyond_the_fit(d.attenuation.sound, wavelets))
         return late if t_end == math.inf else Overtime()

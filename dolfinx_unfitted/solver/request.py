@@ -17,6 +17,7 @@ from dolfinx_unfitted.model.design import Design
 from dolfinx_unfitted.model.materials import Material, Obstacle, continued_material
 from dolfinx_unfitted.model.pml import PML
 from dolfinx_unfitted.model.rules import design_for, finer_accuracy
+from dolfinx_unfitted.model.shadows import hides_a_receiver
 from dolfinx_unfitted.model.sources import AnySource
 from dolfinx_unfitted.model.walls import Conditions
 from dolfinx_unfitted.solver.problem import AcousticProblem, Origin, problem_from
@@ -67,7 +68,9 @@ class Request:
     def design(self) -> Design:
         """The design by this release's rules. Not collective."""
         given = self.box, self.materials, self.sources, self.boundary
-        return design_for(*given, receivers=self.receivers, **self.wanted)
+        choose = partial(design_for, *given, receivers=self.receivers, **self.wanted)
+        hides = hides_a_receiver(design := choose(), self.sources, lambda: self.regions)
+        return choose(shadows=True) if hides else design
 
     def problem(
         self, design: Design, cells: CellArrays | None = None, fitter: Fitter = fits_for

@@ -20,14 +20,12 @@ from exact.lossy import constant_q, power_law
 
 SIDES = "left", "right", "bottom", "top"
 UNIT = du.Material(rho=1, c=1)
-SHADOW = 0.03
 
 
 class Outcome(NamedTuple):
-    """Each trace's l2 error over its norm and over `Scene.lit`; the warnings; and what was run."""
+    """The relative l2 error of each trace, the warnings, and the problem with its receivers."""
 
     errors: np.ndarray
-    lit_errors: np.ndarray
     warnings: list
     problem: du.AcousticProblem
     receivers: du.Receivers
@@ -56,17 +54,6 @@ class Scene:
         s, weights = wavelet_rule(self.source.wavelet, self.times, 1e-7)
         return np.array([(weights @ self.transfer(s, point)).real for point in self.points])
 
-    @cached_property
-    def lit(self):
-        """The norm of each trace, or 3% of that in open water if it lies in a deeper shadow."""
-        s, weights = wavelet_rule(self.source.wavelet, self.times, 1e-7)
-        free = np.ones((len(self.points), len(s)))
-        if isinstance(self.source, du.PointSource):
-            at, fluid = complex(*self.source.position), as_exact(self.materials["background"])
-            free = [transfers.free(s, z, at, fluid, "axis" in self.options) for z in self.points]
-        floors = SHADOW * np.linalg.norm((weights @ np.transpose(free)).real, axis=0)
-        return np.maximum(np.linalg.norm(self.exact, axis=1), floors)
-
     def solve(self, accuracy, comm=MPI.COMM_SELF, **options):
         receivers = du.Receivers([xy(point) for point in self.points], self.times)
         given = {"duration": self.end} | ({"receivers": receivers} if self.declares else {})
@@ -86,8 +73,7 @@ class Scene:
         with warnings.catch_warnings(record=True, action="always") as caught:
             problem, receivers = self.solve(accuracy, **options)
         said = [str(w.message) for w in caught if w.category is UserWarning]
-        lit = np.linalg.norm(receivers.pressure - self.exact, axis=1) / self.lit
-        return Outcome(errors(receivers.pressure, self.exact), lit, said, problem, receivers)
+        return Outcome(errors(receivers.pressure, self.exact), said, problem, receivers)
 
 
 def xy(z):

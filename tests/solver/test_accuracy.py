@@ -98,7 +98,7 @@ def test_three_ranks_have_it_too(on_ranks, name):
 @pytest.mark.parametrize("seed", range(2000, 2016))
 def test_a_seeded_scene_has_it(seed):
     accuracy, scene = [1e-2, 1e-3, 1e-4][seed % 3], replace(drawn(seed)[1], declares=True)
-    assert scene.outcome(accuracy).lit_errors.max() < accuracy
+    assert scene.outcome(accuracy).errors.max() < accuracy
 
 
 def resonator():
@@ -230,6 +230,32 @@ def test_a_receiver_that_needs_smaller_cells_gets_them_or_a_warning(point, cause
     with pytest.warns(UserWarning, match=f"too close to {cause}.*receivers to create_problem"):
         scene.solve(1e-3)
     assert errors(replace(scene, declares=True).solve(1e-3)[1].pressure, scene.exact) < 1e-3
+
+
+def test_so_does_one_in_the_shadow_of_a_soft_body():
+    scene = beside_a_rod(0.1, points=[0.8])
+    with pytest.warns(UserWarning, match=r"shadow of a soft body.*receivers to create_problem"):
+        coarse, receivers = scene.solve(1e-3)
+    assert errors(receivers.pressure, scene.exact) > 1e-3
+    assert errors(replace(scene, declares=True).solve(1e-3)[1].pressure, scene.exact) < 1e-3
+    lit = replace(scene, declares=True, points=[-1.2 + 0.8j]).solve(1e-3)[0]
+    assert lit.degree == coarse.degree
+    assert lit.mesh.induced.grid.shape == coarse.mesh.induced.grid.shape
+
+
+def test_a_case_allows_for_that_shadow(command):
+    scene = beside_a_rod(0.1, points=[0.8])
+    case = """
+        domain.corners = [[-1.5, -1], [1.5, 1]]
+        time.end = 5
+        background = {rho = 1, c = 1}
+        regions = [{name = "a", shape = "circle", centre = [0, 0], radius = 0.5, obstacle = "soft"}]
+        sources = [{position = [-0.6, 0], wavelet = "ricker", frequency = 1}]
+        receivers = [{points = [[0.8, 0]]}]
+        output = {pictures = false, snapshots = 0, sample_interval = INTERVAL}
+    """
+    assert command("run case.toml", case.replace("INTERVAL", str(scene.times[1])))[0] == 0
+    assert errors(np.load("case_results/traces.npz")["pressure"], scene.exact) < 1e-3
 
 
 def test_a_receiver_on_a_source_is_warned_of():
