@@ -49,7 +49,7 @@ class Design:
         duration: For how long a run, in s.
         frequency: And up to which frequency, in Hz.
         features: What the triangles allow for, besides the wavelength.
-        shadows: Whether the cells allow for receivers in the shadow of a soft body.
+        shadows: Whether the cells allow for receivers that little sound reaches.
         overhang: Whether an image keeps the pixels that a PML's side cuts through.
         rough: The regions whose materials vary too fast for the cells that the waves need.
         warnings: Why the accuracy will be missed, or the grid is large, if so.

@@ -23,7 +23,7 @@ __all__ = ["Features"]
 
 # The factors here are measured: see benchmarks/honesty.py. These are the errors at a point over
 # x^(-p - 1): near a source, near a bend or a corner, and what an axis multiplies both by.
-_NEAR_SOURCE, _NEAR_SHAPE, _IN_SPACE = 3.0, 10.0, 5.0
+_NEAR_SOURCE, _NEAR_SHAPE, _IN_SPACE = 6.0, 10.0, 5.0
 # Triangles are less accurate at a point than on average. So these are the edges at a point, in
 # cells: within a cell of an outline, and near a soft one, before its gain is allowed for.
 _NEAR_OUTLINE, _NEAR_SOFT = 0.7, 0.6

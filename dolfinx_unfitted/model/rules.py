@@ -47,7 +47,7 @@ _SMALL_BOX, _FEWEST_CELLS = 8, 4
 _RINGING = 5
 # The highest frequency of a pulse over its typical one.
 _BREADTH = 2.5
-# The cells leave so many times more error in the shadow of a soft body.
+# The cells leave so many times more error at a receiver that little sound reaches.
 _SHADOW = 20
 
 type Materials = Mapping[str, Material | Obstacle]

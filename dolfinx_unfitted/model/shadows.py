@@ -1,7 +1,8 @@
-"""Receivers in the shadow of a soft body.
+"""Receivers that little sound reaches, whose traces need a finer grid.
 
-Sound creeps around such a body so poorly that a wavelength behind it a thousandth may be left.
-The grid's own short waves get there more easily, so a trace there needs a finer grid.
+Sound creeps around a soft body so poorly that a wavelength behind it a thousandth may be left, and
+the grid's own short waves get there more easily. Inside a far denser or lighter fluid, a trace is
+mostly the ringing of that body, at frequencies that are weak elsewhere.
 """
 
 import warnings
@@ -14,7 +15,7 @@ import shapely
 
 from dolfinx_unfitted.geometry import arrange
 from dolfinx_unfitted.geometry.details import Details
-from dolfinx_unfitted.geometry.numerics import as_complex
+from dolfinx_unfitted.geometry.numerics import as_complex, as_real
 from dolfinx_unfitted.model.design import Design
 from dolfinx_unfitted.model.features import Features
 from dolfinx_unfitted.model.sources import AnySource, PlaneWave, PointSource, Transducer, curve_of
@@ -32,7 +33,7 @@ _MOST_SOURCES, _MOST_RECEIVERS = 8, 500
 def hides_a_receiver(
     design: Design, sources: Sequence[AnySource], shapes: Callable[[], Mapping[str, Any]]
 ) -> bool:
-    """Whether any receiver of a design is in such a shadow. Shapes are traced only if need be."""
+    """Whether any receiver of a design is hidden. Shapes are traced only if need be."""
     features = design.features
     if not (features and len(features.receivers) and _has_soft_parts(features)):
         return False
@@ -47,7 +48,7 @@ def hides_a_receiver(
 def shadowed(
     features: Features, details: Details, sources: Sequence[AnySource], points: np.ndarray
 ) -> np.ndarray:
-    """Those of some points (n, 2) from which soft bodies hide all the sources."""
+    """Those of some points (n, 2) that are hidden from all the sources."""
     if not (sources and len(points) and _has_soft_parts(features)):
         return points[:0]
     points, (density, speed) = _some(points, _MOST_RECEIVERS), features.media(details)
@@ -61,7 +62,10 @@ def shadowed(
         first, last = np.full((2, len(ends)), [[np.inf], [-np.inf]])
         np.minimum.at(first, k[soft], crossings.lengths[soft])
         np.maximum.at(last, k[soft], crossings.lengths[soft])
-        hidden &= last - first > _DEPTH * 2 * np.pi * speed[own] / features.omega
+        behind = last - first > _DEPTH * 2 * np.pi * speed[own] / features.omega
+        there = density[details.region_at(as_real(starts))]
+        low, high = np.sort([density[own], there], axis=0)
+        hidden &= behind | ((_DENSER * low > 0) & (_DENSER * low < high) & (high < np.inf))
     return points[hidden]
 
 

@@ -86,8 +86,9 @@ def receiver_in_shadow(
         return None
     for x, y in shadowed(design.features, mesh._details, sources, points):
         return (
-            f"The receiver at ({x:.10g}, {y:.10g}) is in the shadow of a soft body, so its faint "
-            "trace is less accurate than the rest: pass the receivers to create_problem."
+            f"The receiver at ({x:.10g}, {y:.10g}) is in the shadow of a soft body, or in a far "
+            "lighter or denser fluid than the sources. So its trace is less accurate than the "
+            "rest: pass the receivers to create_problem."
         )
     return None
 

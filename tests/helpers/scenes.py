@@ -20,6 +20,8 @@ from exact.lossy import constant_q, power_law
 
 SIDES = "left", "right", "bottom", "top"
 UNIT = du.Material(rho=1, c=1)
+# The exact traces are those of a whole pulse. A deep shadow would show the usual cut at t = 0.
+PULSE = du.Ricker(1, delay=1.8)
 
 
 class Outcome(NamedTuple):
@@ -51,7 +53,7 @@ class Scene:
 
     @cached_property
     def exact(self):
-        s, weights = wavelet_rule(self.source.wavelet, self.times, 1e-7)
+        s, weights = wavelet_rule(self.source.wavelet, self.times, 1e-11)
         return np.array([(weights @ self.transfer(s, point)).real for point in self.points])
 
     def solve(self, accuracy, comm=MPI.COMM_SELF, **options):
@@ -126,7 +128,7 @@ def _around(rng, points, axis, least):
 
 
 def _scene(rng, box, regions, materials, source, points, transfer, axis, ring=6, **options):
-    end = abs(box[1] - box[0]) + 3 + rng.uniform(0, ring)
+    end = abs(box[1] - box[0]) + 3.3 + rng.uniform(0, ring)
     options |= {"axis": "left"} if axis else {}
     return Scene(
         box, regions, materials, source, points, end, transfer, options, rng.random() < 0.5
@@ -144,11 +146,11 @@ def ball(rng, axis):
     points, at = distances * turns, (radius + _between(rng, 0.001, 2)) * heading
     extent = [*points, at, radius * (1 + 1j), -radius * (1 + 1j)]
     box = _around(rng, extent, axis, 0.4 if plane_wave else 0.05)  # it needs a cell to enter in
-    source = du.PointSource(xy(at), du.Ricker(1))
+    source = du.PointSource(xy(at), PULSE)
     if plane_wave:
         corners = np.array([box[0], box[1], box[0].real + 1j * box[1].imag])
         at = heading * (np.append(corners, sum(box) - corners[2]) / heading).real.max()
-        source = du.PlaneWave(xy(-heading), du.Ricker(1), origin=xy(at))
+        source = du.PlaneWave(xy(-heading), PULSE, origin=xy(at))
     inside = {"radius": radius, "filling": as_exact(filling), "plane_wave": plane_wave}
     transfer = partial(transfers.ball, source=at, fluid=as_exact(UNIT), axis=axis, **inside)
     regions, materials = {"ball": du.Circle((0, 0), radius)}, {"background": UNIT, "ball": filling}
@@ -164,7 +166,7 @@ def open_water(rng, axis, lossy=False):
     at = complex(0 if axis else width * _between(rng, 0.01, 0.5), length * _between(rng, 0.01, 0.2))
     points = width * rng.random(3) + 1j * length * rng.uniform(0.4, 1, 3)
     transfer = partial(transfers.free, source=at, fluid=as_exact(fluid), axis=axis)
-    source, box = du.PointSource(xy(at), du.Ricker(1)), (0j, complex(width, length))
+    source, box = du.PointSource(xy(at), PULSE), (0j, complex(width, length))
     return _scene(rng, box, {}, {"background": fluid}, source, points, transfer, axis)
 
 
@@ -193,7 +195,7 @@ def duct(rng, axis):
     materials = dict(zip(regions, map(du.Obstacle, kinds), strict=False)) | {"background": UNIT}
     if thick and rng.random() < 0.5:
         boundary = du.PML()
-    source = du.PointSource(xy(at), du.Ricker(1))
+    source = du.PointSource(xy(at), PULSE)
     return _scene(
         rng, box, regions, materials, source, points, transfer, axis, 30, boundary=boundary
     )
@@ -216,7 +218,7 @@ def layers(rng, axis):
     ends |= {"above": [("soft", 0)], "height": depth} if surface else {}
     transfer = partial(transfers.strata, source=at, fluid=as_exact(UNIT), axis=axis, **ends)
     boundary = dict.fromkeys(SIDES[axis:], du.PML()) | ({"top": "soft"} if surface else {})
-    source = du.PointSource(xy(at), du.Ricker(1))
+    source = du.PointSource(xy(at), PULSE)
     return _scene(rng, box, regions, materials, source, points, transfer, axis, boundary=boundary)
 
 

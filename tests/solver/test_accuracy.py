@@ -101,6 +101,22 @@ def test_a_seeded_scene_has_it(seed):
     assert scene.outcome(accuracy).errors.max() < accuracy
 
 
+def test_a_film_of_air_does_not_loosen_the_scaling_of_the_mass():
+    bed = {"film": du.Material(rho=1.2e-3, c=0.23), "rock": du.Material(rho=830, c=4.4)}
+    below = [(as_exact(bed["film"]), 0.017), (as_exact(bed["rock"]), np.inf)]
+    strata = partial(transfers.strata, below=below, above=[("soft", 0)], height=0.6)
+    shapes, walls = {"film": du.Below(0), "rock": du.Below(-0.017)}, OPEN | {"top": "soft"}
+    scene = pulsed((-0.25j, 1.2 + 0.6j), shapes, bed, 0.1 + 0.37j, [0.7 + 0.46j], 6, strata)
+    assert errors(scene.solve(1e-3, boundary=walls)[1].pressure, scene.exact) < 1e-3
+
+
+def test_the_inside_of_a_dense_body_is_heard_as_well():
+    scene = replace(beside_a_rod(0.3, du.Material(rho=830, c=2.5), [0.1 + 0.03j]), end=8)
+    with pytest.warns(UserWarning, match="far lighter or denser fluid"):
+        scene.solve(1e-3)
+    assert errors(replace(scene, declares=True).solve(1e-3)[1].pressure, scene.exact) < 1e-3
+
+
 def resonator():
     wall = shapely.box(-0.06, -0.06, 0.06, 0.06) - shapely.box(-0.05, -0.05, 0.05, 0.05)
     wall -= shapely.box(-0.2, -0.005, 0, 0.005)

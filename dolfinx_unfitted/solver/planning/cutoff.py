@@ -18,6 +18,7 @@ from dolfinx_unfitted.mesh import Costs
 from dolfinx_unfitted.mesh.partition import SCALED_COSTS
 from dolfinx_unfitted.model.phased_arrays import representatives
 from dolfinx_unfitted.model.resolution import error_in_space
+from dolfinx_unfitted.model.rules import share_of
 from dolfinx_unfitted.model.spectra import PowerSpectrum, wavelet_spectrum
 from dolfinx_unfitted.model.wavelets import Wavelet
 from dolfinx_unfitted.solver.options import Options
@@ -120,6 +121,8 @@ class _Cells:
         self.work, self.in_band = work.sum(), work >= Costs.refined
         design = discretisation.decisions.design
         designed = bool(design and design["features"])
+        # A few coarse triangles in a slow region are no reason to allow more than was asked.
+        self._most_error = share_of(design["accuracy"]) if design and designed else math.inf
         self.extra = np.where(
             uncut, _BODY_COST if designed else _QUADRILATERAL_COST, _TRIANGLE_COST
         )
@@ -143,6 +146,7 @@ class _Cells:
             errors = np.minimum((s * omega**2) ** 2 * np.hypot(omega, gamma) * stay / 2, 1)
             # On fine grids the estimate of the error in space is high, so less of it is allowed.
             in_space = max(error_in_space(spectrum, self._degree, self.transit, duration), 1e-12)
+            in_space = min(in_space, self._most_error)
             allowed = in_space * np.clip(math.sqrt(in_space / 4e-4), 0.1, 0.5)
             excess = max(excess, math.sqrt(spectrum.shares @ errors**2) / allowed)
         # Few distinct values keep the round-off of a partition out of the choice.
