@@ -19,7 +19,7 @@ import ducts as guides
 from scenes import KINDS, drawn
 
 # The factors of the rules were measured on the seeds below this.
-FIRST_SEED = 4000
+FIRST_SEED = 5000
 
 
 def print_table(header, rows):

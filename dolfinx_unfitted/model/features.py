@@ -23,7 +23,7 @@ __all__ = ["Features"]
 
 # The factors here are measured: see benchmarks/honesty.py. These are the errors at a point over
 # x^(-p - 1): near a source, near a bend or a corner, and what an axis multiplies both by.
-_NEAR_SOURCE, _NEAR_SHAPE, _IN_SPACE = 6.0, 10.0, 5.0
+_NEAR_SOURCE, _NEAR_SHAPE, _IN_SPACE = 6.0, 10.0, 25.0
 # Triangles are less accurate at a point than on average. So these are the edges at a point, in
 # cells: within a cell of an outline, and near a soft one, before its gain is allowed for.
 _NEAR_OUTLINE, _NEAR_SOFT = 0.7, 0.6
@@ -38,7 +38,7 @@ _NEAREST = 8
 # A region yields like a bubble if it is so many times more compliant than the one beside it.
 _YIELDING = 20
 # Its near field holds all the energy of its resonance, and counts so many times more.
-_BUBBLE = 10
+_BUBBLE = 40
 # At an accuracy of 1e-3, bends and gaps are followed if they lie in at most so many cells. A gap
 # costs some hundred triangles. Those that are left out are warned of below this share of a cell.
 _BUDGETS, _SMALL = {"tight bends": 320, "narrow gaps": 32}, 0.25

@@ -59,6 +59,21 @@ def bubble():
     return Scene((-1j, 1 + 1j), *shapes, wave, [0.5], 20, series, {"axis": "left"})
 
 
+def tube_of_gas():
+    air = du.Material(rho=1.2e-3, c=0.23)
+    series = partial(transfers.ball, radius=0.009, filling=as_exact(air))
+    shapes = {"air": du.Circle((0, 0), 0.009)}, {"air": air}
+    scene = pulsed((-1 - 0.5j, 0.6 + 0.5j), *shapes, -0.8, [0.015j, 0.005], 6, series)
+    return replace(scene, declares=True)
+
+
+def near_on_the_axis():
+    scene = pulsed(
+        (0j, 0.047 + 0.3j), {}, {}, 0.022j, [0.015 + 0.146j], 5, transfers.free, axis="left"
+    )
+    return replace(scene, declares=True)
+
+
 def lossy_path(q):
     fluid = du.Material(rho=1, c=1, attenuation=du.ConstantQ(q, 1))
     gamma, sheet = as_exact(fluid)[1], du.Transducer([(0.5, 0), (0.5, 0.5)], PULSE)
@@ -77,6 +92,8 @@ KNOWN = {
     "a box of a hundredth": (partial(small_box, 0.01), [1e-3, 1e-4]),
     "modes near their cut-offs": (near_cut_offs, [1e-3, 1e-5]),
     "a bubble at resonance": (bubble, [1e-2, 1e-4]),
+    "beside a thin tube of gas": (tube_of_gas, [1e-4]),
+    "near a source on the axis": (near_on_the_axis, [1e-4]),
     "a path that loses 16 dB": (partial(lossy_path, 30), [1e-3]),
     "a path that loses 38 dB": (partial(lossy_path, 10), [1e-2, 1e-3]),
 }
