@@ -63,6 +63,7 @@ class Study:
         first_end: The end to choose the grid for, if not the case's.
         decisions: Those of a stored run, to follow instead of choosing.
         accuracy: In the place of the case's.
+        degree: Likewise.
 
     Attributes:
         inputs: The case file and the files that it names.
@@ -84,6 +85,7 @@ class Study:
         first_end: float | None = None,
         decisions: Decisions | None = None,
         accuracy: float | None = None,
+        degree: int | None = None,
     ) -> None:
         self.comm, self.path, self.edition, self._decisions = comm, path, edition, decisions
         with collective(comm):
@@ -100,7 +102,8 @@ class Study:
                 with self._blaming(name if name == "background" else f"regions[{name!r}]"):
                     warn(MPI.COMM_SELF, misplaced_rasters({name: material}, box))
             self.stations = self._stations()
-            self._shadows, accuracy = False, accuracy or self.case.mesh.accuracy
+            self._shadows, self._degree = False, degree
+            accuracy = accuracy or self.case.mesh.accuracy
             self._choose_grid(box, accuracy)
             if not decisions and hides_a_receiver(self.design, self.sources, self._build_shapes):
                 self._shadows = True
@@ -228,7 +231,7 @@ class Study:
         wanted: dict[str, Any] = {
             "accuracy": accuracy,
             "duration": self.first_end,
-            "degree": mesh.degree,
+            "degree": self._degree or mesh.degree,
         }
         if mesh.cells and mesh.degree:
             resolution = Resolution(mesh.degree, mesh.cells, {})

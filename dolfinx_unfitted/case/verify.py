@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from dolfinx_unfitted._parallel import collective
 from dolfinx_unfitted.case.folder import Folder
 from dolfinx_unfitted.case.resources import needs_of_grid
 from dolfinx_unfitted.case.study import Study
-from dolfinx_unfitted.model.rules import finer_accuracy
+from dolfinx_unfitted.model.rules import finer_accuracy, finer_degree
 from dolfinx_unfitted.solver.receivers import Receivers, relative_errors
 
 __all__ = ["finer_study", "stored_traces", "verify"]
@@ -21,7 +22,11 @@ def finer_study(study: Study) -> Study:
         raise ValueError("--verify chooses a finer grid: give mesh.accuracy instead of mesh.cells")
     if not study.stations.names:
         raise ValueError("--verify compares traces: add [[receivers]] to the case")
-    finer = Study(study.comm, study.path, accuracy=finer_accuracy(study.case.mesh.accuracy))
+    again = partial(
+        Study, study.comm, study.path, accuracy=finer_accuracy(study.case.mesh.accuracy)
+    )
+    if degree := finer_degree(study.design, (finer := again()).design):
+        finer = again(degree=degree)
     needs_of_grid(finer)
     return finer
 

@@ -34,7 +34,14 @@ from dolfinx_unfitted.model.walls import Conditions
 from dolfinx_unfitted.model.wavelets import Wavelet, last_sound
 from dolfinx_unfitted.model.widening import widened_pml
 
-__all__ = ["design_for", "design_for_spectra", "finer_accuracy", "share_of", "top_speed"]
+__all__ = [
+    "design_for",
+    "design_for_spectra",
+    "finer_accuracy",
+    "finer_degree",
+    "share_of",
+    "top_speed",
+]
 
 # The cells, the corners, the details and the layers each add an error, and may have this share.
 _SHARE = 0.5
@@ -173,6 +180,15 @@ def finer_accuracy(accuracy: float) -> float:
             f"a tenth of it, and the least is {ACCURACIES[0]:g}."
         )
     return max(accuracy / 10, ACCURACIES[0])
+
+
+def finer_degree(first: Design, second: Design) -> int | None:
+    """The degree that the second run must be given, if its cheapest is lower than the first's.
+
+    In a small box a run may be far better than it was asked to be, and so than such a second one.
+    """
+    degree = first.resolution.degree
+    return min(degree + 1, MAX_DEGREE) if second.resolution.degree < degree else None
 
 
 def top_speed(materials: Materials, box: np.ndarray) -> float:

@@ -34,8 +34,9 @@ _SIGNIFICANT, _FEWEST_NODES = 0.01, math.pi
 _MOST_WAVELETS = 8
 # Errors grow with time, and a grid has room for a run so many times longer than it was made for.
 _OVERTIME = 3
-# A cell so many times larger than a receiver needs has about three times the error.
-_OVERSIZE = 1.5
+# A cell so many times larger than a receiver needs may have three times the error: near a source,
+# and near an outline.
+_OVERSIZE = np.c_[[1.1, 1.5]]
 
 
 def receiver_in_layer(mesh: InducedMesh, interior: np.ndarray, points: np.ndarray) -> str | None:

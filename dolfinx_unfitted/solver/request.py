@@ -16,7 +16,7 @@ from dolfinx_unfitted.mesh.stored import CellArrays
 from dolfinx_unfitted.model.design import Design
 from dolfinx_unfitted.model.materials import Material, Obstacle, continued_material
 from dolfinx_unfitted.model.pml import PML
-from dolfinx_unfitted.model.rules import design_for, finer_accuracy
+from dolfinx_unfitted.model.rules import design_for, finer_accuracy, finer_degree
 from dolfinx_unfitted.model.shadows import hides_a_receiver
 from dolfinx_unfitted.model.sources import AnySource
 from dolfinx_unfitted.model.walls import Conditions
@@ -115,7 +115,9 @@ class Request:
             try:
                 finer = request.design()
             except ValueError:  # the wavelets tell nothing of the sound within this time
-                finer = replace(request, frequency=design.frequency).design()
+                finer = (request := replace(request, frequency=design.frequency)).design()
+            if degree := finer_degree(design, finer):
+                finer = replace(request, degree=degree).design()
         # Initial data are filtered as they were.
         return request.problem(replace(finer, frequency=design.frequency))
 

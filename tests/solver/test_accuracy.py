@@ -59,21 +59,6 @@ def bubble():
     return Scene((-1j, 1 + 1j), *shapes, wave, [0.5], 20, series, {"axis": "left"})
 
 
-def tube_of_gas():
-    air = du.Material(rho=1.2e-3, c=0.23)
-    series = partial(transfers.ball, radius=0.009, filling=as_exact(air))
-    shapes = {"air": du.Circle((0, 0), 0.009)}, {"air": air}
-    scene = pulsed((-1 - 0.5j, 0.6 + 0.5j), *shapes, -0.8, [0.015j, 0.005], 6, series)
-    return replace(scene, declares=True)
-
-
-def near_on_the_axis():
-    scene = pulsed(
-        (0j, 0.047 + 0.3j), {}, {}, 0.022j, [0.015 + 0.146j], 5, transfers.free, axis="left"
-    )
-    return replace(scene, declares=True)
-
-
 def lossy_path(q):
     fluid = du.Material(rho=1, c=1, attenuation=du.ConstantQ(q, 1))
     gamma, sheet = as_exact(fluid)[1], du.Transducer([(0.5, 0), (0.5, 0.5)], PULSE)
@@ -92,8 +77,6 @@ KNOWN = {
     "a box of a hundredth": (partial(small_box, 0.01), [1e-3, 1e-4]),
     "modes near their cut-offs": (near_cut_offs, [1e-3, 1e-5]),
     "a bubble at resonance": (bubble, [1e-2, 1e-4]),
-    "beside a thin tube of gas": (tube_of_gas, [1e-4]),
-    "near a source on the axis": (near_on_the_axis, [1e-4]),
     "a path that loses 16 dB": (partial(lossy_path, 30), [1e-3]),
     "a path that loses 38 dB": (partial(lossy_path, 10), [1e-2, 1e-3]),
 }
@@ -112,9 +95,14 @@ def test_three_ranks_have_it_too(on_ranks, name):
     on_ranks(3, test_a_hard_scene_has_the_accuracy_asked_for, name)
 
 
-@pytest.mark.parametrize("seed", range(2000, 2016))
-def test_a_seeded_scene_has_it(seed):
-    accuracy, scene = [1e-2, 1e-3, 1e-4][seed % 3], replace(drawn(seed)[1], declares=True)
+SEEDS = {seed: [1e-2, 1e-3, 1e-4][seed % 3] for seed in range(2000, 2016)}
+# Near a source on an axis, in open water and in a ball; and beside a thin tube of gas.
+SEEDS |= dict.fromkeys((4042, 4145, 4261), 1e-4)
+
+
+@pytest.mark.parametrize(("seed", "accuracy"), SEEDS.items())
+def test_a_seeded_scene_has_it(seed, accuracy):
+    scene = replace(drawn(seed)[1], declares=True)
     assert scene.outcome(accuracy).errors.max() < accuracy
 
 
@@ -265,7 +253,12 @@ def test_a_receiver_that_needs_smaller_cells_gets_them_or_a_warning(point, cause
     assert errors(replace(scene, declares=True).solve(1e-3)[1].pressure, scene.exact) < 1e-3
 
 
-def test_so_does_one_in_the_shadow_of_a_soft_body():
+def test_one_near_a_source_on_an_axis_is_warned_of_from_farther_away():
+    with pytest.warns(UserWarning, match="too close to a point source"):
+        replace(drawn(5090)[1], declares=False).solve(1e-3)
+
+
+def test_one_in_the_shadow_of_a_soft_body_gets_them_or_a_warning():
     scene = beside_a_rod(0.1, points=[0.8])
     with pytest.warns(UserWarning, match=r"shadow of a soft body.*receivers to create_problem"):
         coarse, receivers = scene.solve(1e-3)

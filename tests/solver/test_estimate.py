@@ -1,7 +1,6 @@
 """`estimate_error` and `run --verify` tell the true error of the traces."""
 
 import json
-from dataclasses import replace
 from pathlib import Path
 
 from mpi4py import MPI
@@ -18,11 +17,13 @@ QUIET, LINE = {"pictures": False, "snapshots": 0}, {"line": [[0.2, 0.9], [1.9, 0
 CASE = rod_case(mesh=None, receivers=LINE, output=QUIET) + "[mesh]\naccuracy = 0.02\n"
 
 
-@pytest.mark.filterwarnings("ignore:.*too close")
-@pytest.mark.parametrize("seed", [2000, 2001, 2003, 2007])
-def test_the_estimate_is_near_the_true_error_of_each_trace(seed):
-    scene = replace(drawn(seed)[1], declares=False)
-    problem, receivers = scene.solve(1e-2, MPI.COMM_WORLD)
+@pytest.mark.filterwarnings("ignore:The receiver at")
+@pytest.mark.parametrize(
+    ("seed", "accuracy"), [(2000, 1e-2), (2001, 1e-2), (2003, 1e-2), (2007, 1e-2), (5018, 1e-3)]
+)
+def test_the_estimate_is_near_the_true_error_of_each_trace(seed, accuracy):
+    scene = drawn(seed)[1]
+    problem, receivers = scene.solve(accuracy, MPI.COMM_WORLD)
     ratios = problem.estimate_error(receivers) / errors(receivers.pressure, scene.exact)
     assert ((ratios > 0.6) & (ratios < 1.5)).all()
 
