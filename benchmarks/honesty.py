@@ -51,8 +51,8 @@ def promise(options):
     for name, part in groups.items():
         own = errors[part]
         figures = f"{(own <= 1).mean():.1%}", f"{np.median(own):.2f}", f"{own.max():.2f}"
-        rows.append([name, own.size, *figures, warned[part].sum()])
-    print_table("Scenes | Runs | Within the accuracy | Median | Worst | Warned of", rows)
+        rows.append([name, own.size, *figures])
+    print_table("Scenes | Runs | Within the accuracy | Median | Worst", rows)
     return (errors <= 1).mean(axis=0).min() >= 0.98 and (errors[~warned] <= 3).all()
 
 

@@ -13,6 +13,8 @@
 # fluid, without shear waves. See [Gradients](../gradients.md).
 
 # +
+import warnings
+
 from mpi4py import MPI
 
 import numpy as np
@@ -100,7 +102,9 @@ points = np.stack(np.meshgrid(r, z), axis=-1).reshape(-1, 2)
 for ax, name, x, count in zip(axes, ("rays", "found"), (start, best.x), counts, strict=True):
     coarse, fine = (du.Receivers([(0, focus)], times) for _ in range(2))
     everywhere = du.Receivers(points, times)
-    create(x, 3e-2).solve(times[-1], callbacks=[coarse, everywhere])
+    with warnings.catch_warnings():  # The picture may be less accurate at the lens's corners.
+        warnings.filterwarnings("ignore", "The receiver .* too close to an outline")
+        create(x, 3e-2).solve(times[-1], callbacks=[coarse, everywhere])
     create(x, 1e-2 if report.quick else 3e-3).solve(times[-1], callbacks=[fine])
     rough, gain = (-loss(receivers.pressure)[0] for receivers in (coarse, fine))
     report.row(name, count, f"{gain:.2f}", f"{abs(rough / gain - 1):.1e}")

@@ -19,7 +19,7 @@ from dolfinx_unfitted.geometry.details import Corners, Details, Spots
 from dolfinx_unfitted.geometry.numerics import as_complex, as_real
 from dolfinx_unfitted.mesh.lean.sizing import NO_SIZING, Sizing
 
-__all__ = ["Features"]
+__all__ = ["Features", "Points"]
 
 # The factors here are measured: see benchmarks/honesty.py. These are the errors at a point over
 # x^(-p - 1): near a source, near a bend or a corner, and what an axis multiplies both by.

@@ -11,6 +11,7 @@ from dolfinx_unfitted.acoustics.medium import Medium
 from dolfinx_unfitted.geometry.numerics import as_complex
 from dolfinx_unfitted.mesh import InducedMesh, UnfittedMesh
 from dolfinx_unfitted.model.design import Design
+from dolfinx_unfitted.model.features import Points
 from dolfinx_unfitted.model.phased_arrays import representatives
 from dolfinx_unfitted.model.relaxation import Sound
 from dolfinx_unfitted.model.shadows import shadowed
@@ -66,7 +67,10 @@ def receiver_too_close(
         distances, nearest = KDTree(positions).query(points)
         sizes[0] = np.maximum(own, _cell_sizes(mesh.induced, positions)[nearest]) * (own > 0)
         allowed[0] = np.minimum(allowed[0], distances)
-    if not (coarse := sizes > allowed).any():
+    coarse = sizes > allowed
+    if features and len(positions) and _are_among(positions, features.sources).all():
+        coarse &= ~_are_among(points, features.receivers) | (allowed[0] == 0)  # it was meshed for
+    if not coarse.any():
         return None
     cause, k = np.argwhere(coarse)[0]
     remedy = "pass the receivers to create_problem" if features else "use smaller cells there"
@@ -74,7 +78,7 @@ def receiver_too_close(
         remedy = "take it off the source, where the pressure is infinite"
     return (
         f"The receiver at ({points[k, 0]:.10g}, {points[k, 1]:.10g}) is too close to "
-        f"{['a point source', 'an outline'][cause]} for cells of {sizes[cause, k]:.2g} m, so its "
+        f"{['a point source', 'an outline'][cause]} for cells of {sizes[cause, k]:.3g} m, so its "
         f"trace is less accurate than the rest: {remedy}."
     )
 
@@ -92,6 +96,10 @@ def receiver_in_shadow(
             "rest: pass the receivers to create_problem."
         )
     return None
+
+
+def _are_among(points: np.ndarray, others: Points) -> np.ndarray:
+    return np.isin(as_complex(points), as_complex(np.reshape(others, (-1, 2))))
 
 
 def _cell_sizes(mesh: InducedMesh, points: np.ndarray) -> np.ndarray:

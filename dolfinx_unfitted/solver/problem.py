@@ -312,8 +312,8 @@ class AcousticProblem(Strict):
         """The relative l2 error of each trace that a solve has given some receivers. Collective.
 
         It is their difference from those of a second run, with `accuracy` ten times smaller and
-        the present sources and initial data. That costs two to five times the first. So the problem
-        must come from `create_problem`.
+        the present sources and initial data. That costs up to about five times the first. The
+        problem must come from `create_problem`.
 
         Returns:
             Shape (points,), for the points that this rank passed.

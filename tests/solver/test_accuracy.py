@@ -103,7 +103,9 @@ SEEDS |= dict.fromkeys((4042, 4145, 4261), 1e-4)
 @pytest.mark.parametrize(("seed", "accuracy"), SEEDS.items())
 def test_a_seeded_scene_has_it(seed, accuracy):
     scene = replace(drawn(seed)[1], declares=True)
-    assert scene.outcome(accuracy).errors.max() < accuracy
+    outcome = scene.outcome(accuracy)
+    assert outcome.errors.max() < accuracy
+    assert not outcome.warnings
 
 
 def test_a_film_of_air_does_not_loosen_the_scaling_of_the_mass():
