@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import dolfinx_unfitted as du
+from dolfinx_unfitted._memory import room_of
+from dolfinx_unfitted.solver import resources
 from scenes import UNIT, errors
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -53,8 +55,10 @@ def refuse_a_huge_grid():
     for side, error in (4, MemoryError), (400, ValueError):
         with pytest.raises(error, match=r"(of memory|too many to mesh).* jump .*frequency="):
             sounding(du.Ricker(1, delay=0), box=[(0, 0), (side, side)], duration=3, accuracy=1e-2)
-    with pytest.raises(MemoryError, match=r"needs about .* of memory.*SI units"):
-        sounding(du.Ricker(500))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(resources, "room_of", lambda comm: room_of(comm)._replace(machines=2e9))
+        with pytest.raises(MemoryError, match=r"needs about .* and there is 2 GB.*SI units"):
+            sounding(du.Ricker(500))
 
 
 def test_a_grid_beyond_the_memory_is_refused_before_it_is_built(on_ranks):
