@@ -113,7 +113,7 @@ def accuracy(arguments):
         for name, scene in real or made_up_scenes(wanted):
             chosen = design(scene, wanted, DEGREE)
             tolerance = chosen.options["tolerance"]
-            tolerance = replace(tolerance, error=tolerance.error / 1000)
+            tolerance = replace(tolerance, accuracy=tolerance.accuracy / 1000)
             fine = replace(chosen, options={**chosen.options, "tolerance": tolerance})
             meshes, ratio = [d.mesh(MPI.COMM_SELF, scene.regions) for d in (chosen, fine)], 0.0
             if meshes[0].tidied:
