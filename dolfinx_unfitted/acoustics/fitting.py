@@ -16,7 +16,7 @@ from dolfinx_unfitted.fem.elements import element
 from dolfinx_unfitted.fem.forms.form import chunks
 from dolfinx_unfitted.mesh import UnfittedMesh
 from dolfinx_unfitted.model.design import Design
-from dolfinx_unfitted.model.materials import Material, Obstacle
+from dolfinx_unfitted.model.materials import Material, Materials
 from dolfinx_unfitted.model.relaxation import Fit, Sound, cheapest_fit
 from dolfinx_unfitted.model.resolution import error_in_space
 from dolfinx_unfitted.model.rules import share_of
@@ -43,7 +43,6 @@ _FREQUENCIES = 64
 # A designed problem keeps its accuracy until the losses have left so little of a pulse.
 _FAINTEST = 1e-3
 
-type Materials = Mapping[str, Material | Obstacle]
 type Wavelets = Sequence[Wavelet] | None
 
 

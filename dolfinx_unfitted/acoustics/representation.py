@@ -60,10 +60,8 @@ def energy(representation: Representation, state: np.ndarray, in_layers: bool = 
     memory = representation.relaxations(state)
     fields = [u, *(d.attenuation.fields(memory) if d.attenuation else ())]
     total = sum(x @ (d.mass @ x - (0 if in_layers else d.layer_mass @ x)) for x in fields)
-    total, left_out = (
-        total + representation.added_energy(state),
-        d.layer.outside() & (not in_layers),
-    )
+    total += representation.added_energy(state)
+    left_out = d.layer.outside() & (not in_layers)
     for blocks in d.flux.all_blocks:
         values = q[d.flux.space.nodes(blocks.cells)]
         values[left_out[blocks.cells.indices]] = 0

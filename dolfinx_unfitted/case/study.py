@@ -30,7 +30,7 @@ from dolfinx_unfitted.mesh import UnfittedMesh
 from dolfinx_unfitted.model.design import Design
 from dolfinx_unfitted.model.materials import Material, continued_material
 from dolfinx_unfitted.model.phased_arrays import representatives
-from dolfinx_unfitted.model.pml import PML
+from dolfinx_unfitted.model.pml import layers_of
 from dolfinx_unfitted.model.resolution import Resolution
 from dolfinx_unfitted.model.rules import design_for, top_speed
 from dolfinx_unfitted.model.shadows import hides_a_receiver
@@ -227,7 +227,7 @@ class Study:
         """The grid and the options of the mesh: those that the case gives, and the rest chosen."""
         mesh, box, fillings = self.case.mesh, self._box, self._fillings
         boundary = conditions(self.case.domain.conditions())
-        layers = {str(s): c for s, c in boundary.items() if isinstance(c, PML)}
+        layers = layers_of(boundary)
         wanted: dict[str, Any] = {
             "accuracy": accuracy,
             "duration": self.first_end,

@@ -9,11 +9,10 @@ from functools import cached_property
 
 import numpy as np
 import shapely
-from scipy import sparse
 
 from dolfinx_unfitted.geometry.arrangement import Arrangement
 from dolfinx_unfitted.geometry.interface import InterfaceTable
-from dolfinx_unfitted.geometry.numerics import as_complex, as_real, lines_between
+from dolfinx_unfitted.geometry.numerics import as_complex, as_real, components, lines_between
 from dolfinx_unfitted.geometry.tables import Table
 
 __all__ = ["Corners", "Details", "Spots"]
@@ -159,8 +158,7 @@ class Details:
     def _spans(self) -> np.ndarray:
         """For each node, the diagonal of the box around all interfaces that are joined to it."""
         a, b = self._table.nodes[self._table.nodes[:, 0] >= 0].T
-        links = sparse.coo_array((np.ones(len(a)), (a, b)), 2 * self._nodes.shape)
-        count, labels = sparse.csgraph.connected_components(links, directed=False)
+        labels = components(count := len(self._nodes), a, b)
         starts = self._table.nodes[self._curves, 0]
         owners = np.tile(labels[starts[starts >= 0]], 2)
         xy = as_real(self._ends[:, starts >= 0].ravel())

@@ -24,7 +24,7 @@ from dolfinx_unfitted.acoustics.fitting import (
 from dolfinx_unfitted.fem.measures import SIDES
 from dolfinx_unfitted.mesh import UnfittedMesh
 from dolfinx_unfitted.model.design import Design
-from dolfinx_unfitted.model.materials import Material, Obstacle
+from dolfinx_unfitted.model.materials import Materials
 from dolfinx_unfitted.model.phased_arrays import representatives
 from dolfinx_unfitted.model.pml import PML
 from dolfinx_unfitted.model.relaxation import cheapest_fit
@@ -43,8 +43,6 @@ from dolfinx_unfitted.solver.problem import AcousticProblem
 from dolfinx_unfitted.solver.replay import decisions_of, rebuilt, request_of
 
 __all__ = ["as_released", "choose_resolution", "design_for", "fits_for"]
-
-type Materials = Mapping[str, Material | Obstacle]
 
 
 def as_released(problem: AcousticProblem) -> AcousticProblem:

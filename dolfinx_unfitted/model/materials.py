@@ -1,6 +1,6 @@
 """What fills the regions of a mesh."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -11,9 +11,10 @@ from dolfinx_unfitted._arguments import is_positive
 from dolfinx_unfitted.model.attenuation import Attenuation
 from dolfinx_unfitted.model.raster import Raster
 
-__all__ = ["Held", "Material", "Obstacle", "Property", "continued_material", "sampled"]
+__all__ = ["Held", "Material", "Materials", "Obstacle", "Property", "continued_material", "sampled"]
 
 Property = float | Callable[[np.ndarray], Any]
+type Materials = Mapping[str, Material | Obstacle]
 
 
 @dataclass(frozen=True, kw_only=True)

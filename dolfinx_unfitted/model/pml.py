@@ -1,7 +1,8 @@
 """The perfectly matched layer that a user asks for."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 import numpy.typing as npt
@@ -10,7 +11,7 @@ from dolfinx_unfitted._arguments import is_integer, is_positive
 from dolfinx_unfitted.fem.measures import SIDES
 from dolfinx_unfitted.mesh.options import box_grid
 
-__all__ = ["PML"]
+__all__ = ["PML", "layers_of"]
 
 
 @dataclass(frozen=True)
@@ -58,3 +59,8 @@ class PML:
         before, after = self.cells * np.isin(SIDES, names).reshape(2, 2).T
         nx, ny = (before + grid.shape + after).tolist()
         return np.asarray(corners) + grid.spacing * [-before, after], (nx, ny)
+
+
+def layers_of(conditions: Mapping[Any, Any]) -> dict[str, PML]:
+    """The PMLs among the conditions of a boundary, by side."""
+    return {str(side): c for side, c in conditions.items() if isinstance(c, PML)}

@@ -1,7 +1,7 @@
 """Chooses the design of a problem for some waves and an accuracy."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -13,10 +13,10 @@ from dolfinx_unfitted.fem.elements import MAX_DEGREE
 from dolfinx_unfitted.fem.measures import SIDES
 from dolfinx_unfitted.model.design import Design
 from dolfinx_unfitted.model.features import Features
-from dolfinx_unfitted.model.materials import Material, Obstacle, sampled
+from dolfinx_unfitted.model.materials import Material, Materials, Obstacle, sampled
 from dolfinx_unfitted.model.patches import patch_ends
 from dolfinx_unfitted.model.phased_arrays import representatives
-from dolfinx_unfitted.model.pml import PML
+from dolfinx_unfitted.model.pml import PML, layers_of
 from dolfinx_unfitted.model.resolution import (
     ACCURACIES,
     cheapest_resolution,
@@ -57,8 +57,6 @@ _BREADTH = 2.5
 # The cells leave so many times more error at a receiver that little sound reaches.
 _SHADOW = 20
 
-type Materials = Mapping[str, Material | Obstacle]
-
 
 def design_for(
     corners: npt.ArrayLike,
@@ -91,7 +89,9 @@ def design_for(
     try:
         design = choose(degree)
     except ValueError as error:
-        raise ValueError(f"{error} {tail}") if tail else error from None
+        if not tail:
+            raise
+        raise ValueError(f"{error} {tail}") from None
     if max(design.resolution.cells) < _SMALL_BOX:
         digits = min(math.ceil(-math.log10(share)), MAX_DEGREE)
         design = choose(degree or max(design.resolution.degree, digits), size.max() / _FEWEST_CELLS)
@@ -213,7 +213,7 @@ def _layers(
     duration: float,
 ) -> dict[str, PML]:
     """The user's PMLs, with a widened one in the place of each plain `PML()`."""
-    layers = {str(side): c for side, c in boundary.items() if isinstance(c, PML)}
+    layers = layers_of(boundary)
     size, speed = np.ptp(design.box, axis=0), top_speed(materials, design.box)
     rings = len(materials) > 1 and speed * duration > _RINGING * math.hypot(*size)
     assert design.accuracy

@@ -65,7 +65,7 @@ def shadowed(
         behind = last - first > _DEPTH * 2 * np.pi * speed[own] / features.omega
         there = density[details.region_at(as_real(starts))]
         low, high = np.sort([density[own], there], axis=0)
-        hidden &= behind | ((_DENSER * low > 0) & (_DENSER * low < high) & (high < np.inf))
+        hidden &= behind | ((low > 0) & (_DENSER * low < high) & (high < np.inf))
     return points[hidden]
 
 

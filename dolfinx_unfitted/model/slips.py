@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dolfinx_unfitted.fem.measures import SIDES
-from dolfinx_unfitted.model.materials import Material, Obstacle
+from dolfinx_unfitted.model.materials import Material, Materials, Obstacle
 from dolfinx_unfitted.model.pml import PML
 from dolfinx_unfitted.model.raster import Raster
 from dolfinx_unfitted.model.sources import AnySource
@@ -32,8 +32,6 @@ _SLOWEST, _SLOWEST_GAS = 15, 100
 _SUSPECT_WAVES, _ABSURD_WAVES, _LIGHTEST_LIQUID = 500, 3000, 100
 # A wavelet has not begun while it is below this share of its peak.
 _FAINT = 1e-2
-
-type Materials = Mapping[str, Material | Obstacle]
 
 
 def properties_of(material: Material | Obstacle) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from dolfinx_unfitted.geometry.shapes.continuation import continued
 from dolfinx_unfitted.mesh.stored import CellArrays
 from dolfinx_unfitted.model.design import Design
 from dolfinx_unfitted.model.materials import Material, Obstacle, continued_material
-from dolfinx_unfitted.model.pml import PML
+from dolfinx_unfitted.model.pml import PML, layers_of
 from dolfinx_unfitted.model.rules import design_for, finer_accuracy, finer_degree
 from dolfinx_unfitted.model.shadows import hides_a_receiver
 from dolfinx_unfitted.model.sources import AnySource
@@ -50,7 +50,7 @@ class Request:
     @property
     def layers(self) -> dict[str, PML]:
         """The PMLs, by side."""
-        return {str(side): c for side, c in self.boundary.items() if isinstance(c, PML)}
+        return layers_of(self.boundary)
 
     @property
     def wanted(self) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from dolfinx_unfitted.fem.measures import SIDES
 from dolfinx_unfitted.geometry import arrange
 from dolfinx_unfitted.mesh import InducedMesh, UnfittedMesh
 from dolfinx_unfitted.model.design import Design
-from dolfinx_unfitted.model.materials import Material, Obstacle
+from dolfinx_unfitted.model.materials import Material, Materials
 from dolfinx_unfitted.model.walls import Conditions
 
 __all__ = [
@@ -37,8 +37,6 @@ _UNKNOWN = 200  # the stepper's vectors, the sums of snapshots and a snapshot's 
 _LAYER_UNKNOWN = 560  # more, in a PML
 _TRIANGLE, _TRIANGLE_ENTRY = 7500, 135  # and for each entry of its mass matrix
 _LATER_MAPPINGS = 200e6  # address space that libraries take once the problem has been described
-
-type Materials = Mapping[str, Material | Obstacle]
 
 
 class Count(NamedTuple):

@@ -30,7 +30,7 @@ class Simulation(Sealed):
         self,
         run: Run,
         loads_of: Callable[[Sequence[AnySource]], list[Load]],
-        overtime: Overtime = Overtime(),  # noqa: B008
+        overtime: Overtime,
     ) -> None:
         self._run, self._loads_of, self._overtime, plan = run, loads_of, overtime, run.plan
         self.t_end, self.scheme, self.time_step = run.t_end, plan.scheme, plan.stepper.time_step

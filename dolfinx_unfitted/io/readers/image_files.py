@@ -74,11 +74,11 @@ def _fault(path: Path, head: bytes, error: Exception) -> str:
 def _image(path: Path, head: bytes, colours: bool, as_stored: bool) -> Picture:
     from PIL import Image
 
-    from dolfinx_unfitted.io.readers.gridded.tiff import read_band
+    if as_stored and head.startswith(TIFF):
+        from dolfinx_unfitted.io.readers.gridded.tiff import read_band
 
-    band = read_band(path) if as_stored and head.startswith(TIFF) else None
-    if band and not colours:
-        return _greys(band.values, band.shown)
+        if (band := read_band(path)) and not colours:
+            return _greys(band.values, band.shown)
     # Given a path, Pillow maps a TIFF into memory, and garbles one that is to be turned.
     with path.open("rb") as file, Image.open(file, formats=(*_LOSSLESS, "JPEG")) as image:
         require_modest(image.size)
@@ -98,12 +98,12 @@ def _image(path: Path, head: bytes, colours: bool, as_stored: bool) -> Picture:
 
 def _png(path: Path, head: bytes, image: Any) -> Picture | None:
     """The greys of a PNG with 2, 4 or 16 bits, which Pillow may stretch or cut to 8; or None."""
+    if (depth := head[_PNG_DEPTH]) in (1, 8) or image.mode == "P":
+        return None
     from imagecodecs import png_decode
 
     from dolfinx_unfitted.io.readers.gridded.tiff import upright
 
-    if (depth := head[_PNG_DEPTH]) in (1, 8) or image.mode == "P":
-        return None
     turn = int(image.getexif().get(_ORIENTATION, 1))
     samples = upright(np.atleast_3d(png_decode(path.read_bytes())), turn)
     has_alpha, full_scale = samples.shape[2] in (2, 4), np.iinfo(samples.dtype).max
